@@ -1,0 +1,104 @@
+"""The package's errors and warnings, and the checks of arguments that raise them."""
+
+import difflib
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class PairsurvError(Exception):
+    """Base of every error that pairsurv raises."""
+
+
+class ArgumentError(PairsurvError, ValueError):
+    """An argument has a value that the call cannot honour."""
+
+
+class FormulaError(PairsurvError, ValueError):
+    """The formula cannot be read, or does not suit the call."""
+
+
+class DataError(PairsurvError, ValueError):
+    """The table holds values that cannot be used."""
+
+
+class FitError(PairsurvError, ValueError):
+    """The data are valid but do not define the estimate."""
+
+
+class DependencyError(PairsurvError, ImportError):
+    """An optional dependency is missing or unusable."""
+
+
+class PairsurvWarning(UserWarning):
+    """Base of every warning that pairsurv gives."""
+
+
+class ConvergenceWarning(PairsurvWarning):
+    """An estimate is infinite, at the edge of its range, or did not converge."""
+
+
+class DataWarning(PairsurvWarning):
+    """The data appear to break an assumption of the method."""
+
+
+def warn(message: str, category: type[PairsurvWarning]) -> None:
+    """Warn at the user's line, however deep in the package the cause lies."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("pairsurv."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, for a message."""
+    head = [x.item() if isinstance(x, np.generic) else x for x in islice(items, most + 1)]
+    shown = [f"{x:.10g}" if isinstance(x, float) else repr(x) for x in head[:most]]
+    return ", ".join(shown + ["..."] * (len(head) > most))
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known spelling, or nothing if none is near."""
+    by_lower_case = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
+    return f" Did you mean {by_lower_case[near[0]]!r}?" if near else ""
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        known = ", ".join(map(repr, choices))
+        raise ArgumentError(f"{name} must be one of {known}; got {value!r}.{suggestion(value, choices)}")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ArgumentError(f"{name} must be True or False; got {value!r}.")
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ArgumentError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+
+
+def check_level(level: object) -> None:
+    if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
+        raise ArgumentError(f"level must lie between 0 and 1, as 0.95 does; got {level!r}.")
+
+
+def check_numbers(name: str, values: object) -> NDArray[np.float64]:
+    """A copy of the argument as floats, at least one-dimensional, with none missing."""
+    try:
+        # NumPy would turn these into counts of their unit, whatever that is.
+        if np.asarray(values).dtype.kind in "mM":
+            raise TypeError
+        floats = np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise ArgumentError(f"{name} must be a number or a sequence of numbers; got {values!r}.") from None
+    if np.isnan(floats).any():
+        raise ArgumentError(f"{name} has missing values.")
+    return floats

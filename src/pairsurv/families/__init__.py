@@ -1,0 +1,1 @@
+"""Internal: copula mathematics, one file a family."""

@@ -1,0 +1,1 @@
+"""Internal: formula text and a table become validated, frozen arrays."""

@@ -1,0 +1,1 @@
+"""Internal: variances, tests, the bootstrap and the base of the results."""

@@ -1,0 +1,1 @@
+"""Internal: Kaplan-Meier and Cox estimators on arrays, with their influence."""

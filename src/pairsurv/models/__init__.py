@@ -1,0 +1,1 @@
+"""Internal: one folder a method. The public calls are exported by ``pairsurv``."""

@@ -1,0 +1,1 @@
+"""The piecewise constant cross-ratio."""

@@ -1,0 +1,101 @@
+"""Starts R and runs code in it, leaving R's global environment and rpy2's converters alone."""
+
+import functools
+import shutil
+import subprocess
+from importlib import resources
+from typing import Any
+
+from pairsurv._errors import DependencyError, PairsurvError
+from pairsurv.r._convert import from_r, to_r
+
+_INSTALL_R = (
+    "Install R (Debian and Ubuntu: apt-get install r-base-core r-base-dev r-cran-survival r-cran-mets; "
+    "elsewhere see r-project.org)"
+)
+
+
+class RError(PairsurvError, RuntimeError):
+    """R signalled an error."""
+
+
+def _rpy2_advice() -> str:
+    """What to install, given the R on the path: rpy2 3.6 calls a function that R has from 4.5 on."""
+    rscript = shutil.which("Rscript")
+    if rscript is None:
+        return f"{_INSTALL_R}, then rpy2."
+    old = subprocess.run([rscript, "-e", 'cat(getRversion() < "4.5")'], capture_output=True, text=True)
+    return f"For this R, run: pip install '{'rpy2==3.5.17' if old.stdout == 'TRUE' else 'rpy2>=3.6'}'"
+
+
+@functools.cache
+def _interface() -> Any:
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except Exception as error:  # rpy2 fails in many ways, by version and platform
+        raise DependencyError(f"R cannot be started ({error}). {_rpy2_advice()}") from error
+    return rinterface
+
+
+def evaluate(code: str, /, **variables: object) -> Any:
+    """Run R code in a new environment and return its value as plain Python.
+
+    Data cross as ``variables`` and are never pasted into code. The functions of ``survival.R`` are in scope.
+    """
+    r = _interface()
+    scope = r.baseenv["new.env"](parent=_functions())
+    for name, value in variables.items():
+        scope[name] = to_r(r, value)
+    outcome = from_r(r, _functions()["attempt"](to_r(r, code), scope))
+    if "error" in outcome:
+        raise RError(f"R says: {outcome['error'][0]}")
+    return outcome["value"]
+
+
+@functools.cache
+def _functions() -> Any:
+    r = _interface()
+    # Below the global environment, so that a user's objects cannot mask what the code calls.
+    scope = r.baseenv["new.env"](parent=r.baseenv["parent.env"](r.globalenv))
+    for script in ("attempt.R", "survival.R"):
+        source = resources.files("pairsurv.r").joinpath(script).read_text(encoding="utf-8")
+        r.baseenv["eval"](r.parse(source), envir=scope)
+    return scope
+
+
+def versions(*packages: str) -> dict[str, str]:
+    """The versions of R and of the named R packages.
+
+    Parameters
+    ----------
+    *packages : str
+        Names of R packages.
+
+    Raises
+    ------
+    DependencyError
+        If R, rpy2 or a package is missing. The message says what to install.
+    """
+    found = {"R": evaluate("as.character(getRversion())")[0]}
+    for package in packages:
+        if not evaluate("nzchar(system.file(package = name))", name=package)[0]:
+            raise DependencyError(f'The R package {package} is missing. In R, run: install.packages("{package}")')
+        found[package] = evaluate("as.character(utils::packageVersion(name))", name=package)[0]
+    return found
+
+
+def available(*packages: str) -> bool:
+    """Whether R can be started and has the named packages.
+
+    Parameters
+    ----------
+    *packages : str
+        Names of R packages.
+    """
+    try:
+        versions(*packages)
+    except DependencyError:
+        return False
+    return True
