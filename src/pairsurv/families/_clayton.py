@@ -3,14 +3,24 @@
 The arguments are cumulative hazards, ``a = -log u`` and ``b = -log v``. All arrays broadcast.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from pairsurv._types import Floats
+from pairsurv._types import Bools, Floats
+from pairsurv.families._derivatives import Derivatives, blocks, store, zeros
+from pairsurv.families._family import Family
+from pairsurv.families._links import LOG_ONE_PLUS
+from pairsurv.numerics._jet import Jet, log1p
 
 # Below this |alpha| * max(a, b, 1), dividing by alpha loses more than the series' remainder does.
 _SERIES_BELOW = 1e-3
+
+
+def _derivative(formula: Callable[["JointHazard"], Floats]) -> "cached_property[Floats]":
+    """Computed when first read, and without a warning from rows where the copula is zero."""
+    return cached_property(np.errstate(all="ignore")(formula))
 
 
 class JointHazard:
@@ -18,24 +28,25 @@ class JointHazard:
 
     With ``alpha < 0`` the copula is zero beyond a curve. There ``value`` is infinite and the derivatives
     mean nothing. Derivatives are computed when first read, since Newton steps need few of them.
+    ``over`` is ``value - high``, ``high`` being the larger hazard, without the rounding of that difference.
     """
 
     def __init__(self, a: Floats, b: Floats, alpha: Floats | float) -> None:
         self.a, self.b, self.alpha = a, b, alpha
-        high, low = np.maximum(a, b), np.minimum(a, b)
+        self.high, self._low = high, low = np.maximum(a, b), np.minimum(a, b)
         with np.errstate(all="ignore"):
-            # With the larger hazard factored out, a large alpha cannot overflow.
-            excess = -np.exp(alpha * (low - high)) * np.expm1(-alpha * low)
-            value = high + np.log1p(np.maximum(excess, -1.0)) / alpha
+            # With the larger hazard factored out, a large alpha cannot overflow. A negative one is capped.
+            self._ratio = np.exp(np.minimum(alpha * (low - high), 700.0))
+            self._excess = -self._ratio * np.expm1(-alpha * low)
+            over = np.log1p(np.maximum(self._excess, -1.0)) / alpha
             self._near = np.abs(alpha) * np.maximum(high, 1.0) < _SERIES_BELOW
             self._any_near = bool(self._near.any())
             if self._any_near:
                 c1, c2, c3, c4 = self._series
-                series = a + b + alpha * (c1 + alpha * (c2 + alpha * (c3 + alpha * c4)))
-                value = np.where(self._near, series, value)
-            self.value: Floats = np.where(high < np.inf, value, np.inf)
-            self.d_a: Floats = np.exp(alpha * (a - value))
-            self.d_b: Floats = np.exp(alpha * (b - value))
+                series = low + alpha * (c1 + alpha * (c2 + alpha * (c3 + alpha * c4)))
+                over = np.where(self._near, series, over)
+            self.over: Floats = over
+            self.value: Floats = np.where(high < np.inf, high + over, np.inf)
 
     @cached_property
     def _series(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -48,51 +59,130 @@ class JointHazard:
             product * total * (square + 11 * product) / 24,
         )
 
-    @cached_property
-    def _mean(self) -> Floats:
-        return self.a * self.d_a + self.b * self.d_b
+    @_derivative
+    def _mean_over(self) -> Floats:
+        """``a * d_a + b * d_b - high``."""
+        return (self._low * self._ratio - self.high * self._excess) / (1 + self._excess)
 
-    @cached_property
+    @_derivative
+    def d_a(self) -> Floats:
+        return np.exp(self.alpha * (self.a - self.high - self.over))
+
+    @_derivative
+    def d_b(self) -> Floats:
+        return np.exp(self.alpha * (self.b - self.high - self.over))
+
+    @_derivative
     def d_alpha(self) -> Floats:
         alpha = self.alpha
+        exact = (self._mean_over - self.over) / alpha
         if not self._any_near:
-            return (self._mean - self.value) / alpha
+            return exact
         c1, c2, c3, c4 = self._series
-        series = c1 + alpha * (2 * c2 + alpha * (3 * c3 + alpha * 4 * c4))
-        return np.divide(self._mean - self.value, alpha, out=series, where=~self._near)
+        return np.where(self._near, c1 + alpha * (2 * c2 + alpha * (3 * c3 + alpha * 4 * c4)), exact)
 
-    @cached_property
+    @_derivative
     def d_alpha_alpha(self) -> Floats:
-        alpha = self.alpha
-        scaled = self.a * self.d_a_alpha + self.b * self.d_b_alpha - 2 * self.d_alpha
+        alpha, high, low, mean = self.alpha, self.high, self._low, self._mean_over
+        # a * d_a_alpha + b * d_b_alpha, without the cost of their exponentials.
+        spread = (low * self._ratio * (low - high - mean) - high * mean) / (1 + self._excess)
+        exact = (spread - 2 * self.d_alpha) / alpha
         if not self._any_near:
-            return scaled / alpha
+            return exact
         _, c2, c3, c4 = self._series
-        series = 2 * c2 + alpha * (6 * c3 + alpha * 12 * c4)
-        return np.divide(scaled, alpha, out=series, where=~self._near)
+        return np.where(self._near, 2 * c2 + alpha * (6 * c3 + alpha * 12 * c4), exact)
 
-    @cached_property
+    @_derivative
     def d_a_alpha(self) -> Floats:
-        return self.d_a * (self.a - self._mean)
+        return self.d_a * (self.a - self.high - self._mean_over)
 
-    @cached_property
+    @_derivative
     def d_b_alpha(self) -> Floats:
-        return self.d_b * (self.b - self._mean)
+        return self.d_b * (self.b - self.high - self._mean_over)
 
-    @cached_property
+    @_derivative
+    def d_a_a(self) -> Floats:
+        return self.alpha * self.d_a * (1 - self.d_a)
+
+    @_derivative
     def d_a_b(self) -> Floats:
         return -self.alpha * self.d_a * self.d_b
 
-    @cached_property
+    @_derivative
     def d_b_b(self) -> Floats:
         return self.alpha * self.d_b * (1 - self.d_b)
 
 
 def second_hazard(a: Floats, given: Floats, alpha: Floats | float) -> Floats:
-    """The ``b`` at which ``-log P(V <= v | U <= u)``, that is ``JointHazard(a, b).value - a``, is ``given``."""
+    """The ``b`` at which ``-log P(V <= v | U <= u)``, or ``JointHazard(a, b).value - a``, is ``given``."""
     with np.errstate(all="ignore"):
         # exp(alpha b) = 1 + exp(alpha a) expm1(alpha given), on the log scale where it can overflow.
         log_term = alpha * (a + given) + np.log(-np.expm1(-alpha * given))
-        positive = np.logaddexp(0.0, log_term) / alpha
-        negative = np.log1p(np.exp(alpha * a) * np.expm1(alpha * given)) / alpha
-    return np.where(alpha > 0, positive, np.where(alpha < 0, negative, given))
+        b = np.logaddexp(0.0, log_term) / alpha
+        if np.any(alpha < 0):
+            term = np.exp(alpha * a) * np.expm1(alpha * given)
+            # Near -1, one plus the term is better had as a sum of positive parts.
+            summed = np.log(np.exp(alpha * (a + given)) - np.expm1(alpha * a))
+            b = np.where(alpha < 0, np.where(term > -0.5, np.log1p(term), summed) / alpha, b)
+    return np.where(alpha == 0, given, b)
+
+
+def _pair_likelihood(joint: JointHazard, event1: Bools, event2: Bools, like: Jet) -> Jet:
+    """All four patterns in one expression, with the derivatives that ``like`` has."""
+    alpha, first, second = joint.alpha, event1.astype(float), event2.astype(float)
+    events, both = first + second, first * second
+    power = 1 + events * alpha
+    gap = first * (joint.a - joint.high) + second * (joint.b - joint.high)
+    value = both * np.log1p(alpha) + (1 + alpha) * gap + (events - 1) * joint.high - power * joint.over
+    slopes: dict[str, Callable[[], Floats]] = {
+        "a": lambda: (1 + alpha) * first - power * joint.d_a,
+        "b": lambda: (1 + alpha) * second - power * joint.d_b,
+        "parameter": lambda: both / (1 + alpha) + gap - events * joint.over - power * joint.d_alpha,
+    }
+    curvatures: dict[tuple[str, str], Callable[[], Floats]] = {
+        ("a", "a"): lambda: -power * joint.d_a_a,
+        ("a", "b"): lambda: -power * joint.d_a_b,
+        ("b", "b"): lambda: -power * joint.d_b_b,
+        ("a", "parameter"): lambda: first - events * joint.d_a - power * joint.d_a_alpha,
+        ("b", "parameter"): lambda: second - events * joint.d_b - power * joint.d_b_alpha,
+        ("parameter", "parameter"): lambda: (
+            -both / (1 + alpha) ** 2 - 2 * events * joint.d_alpha - power * joint.d_alpha_alpha
+        ),
+    }
+    return Jet(
+        np.where(joint.value < np.inf, value, -np.inf),
+        {name: slopes[name]() for name in like.first},
+        {pair: curvatures[pair]() for pair in like.second},
+    )
+
+
+class Clayton(Family):
+    name = "clayton"
+    link = LOG_ONE_PLUS
+    independence = 0.0
+    parameter_range = (-1.0, np.inf)
+    bounds = (-0.995, 200.0)
+
+    def _log_likelihood(
+        self, a: Floats, b: Floats, event1: Bools, event2: Bools, alpha: Floats, derivatives: Derivatives
+    ) -> Jet:
+        result = zeros(a.size, derivatives)
+        for rows in blocks(a.size):
+            joint = JointHazard(a[rows], b[rows], alpha[rows] if alpha.ndim else alpha)
+            store(result, rows, _pair_likelihood(joint, event1[rows], event2[rows], result))
+        return result
+
+    def _log_cross_ratio(self, a: Jet, b: Jet, alpha: Jet) -> Jet:
+        return log1p(alpha)
+
+    def _inverse_conditional(self, a: Floats, given: Floats, alpha: Floats) -> Floats:
+        return second_hazard(a, given / (1 + alpha), alpha)
+
+    def _inverse_distribution(self, a: Floats, given: Floats, alpha: Floats) -> Floats:
+        return second_hazard(a, given, alpha)
+
+    def _tau(self, alpha: Floats) -> tuple[Floats, Floats]:
+        return alpha / (alpha + 2), 2 / (alpha + 2) ** 2
+
+    def _from_tau(self, tau: Floats) -> Floats:
+        return 2 * tau / (1 - tau)

@@ -1,0 +1,80 @@
+"""Which derivatives a caller can ask of a family, and the bookkeeping of rows that goes with them."""
+
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from pairsurv._errors import check_choice
+from pairsurv._types import Bools, Floats, Ints
+from pairsurv.numerics._jet import Jet, Pair
+
+Derivatives: TypeAlias = Literal["none", "parameter", "first", "score", "all"]
+Formula: TypeAlias = Callable[[Jet, Jet, Jet], Jet]
+
+_NAMES = ("a", "b", "parameter")
+_OF_SCORE = tuple((name, "parameter") for name in _NAMES)
+_WANTED: dict[str, tuple[tuple[str, ...], tuple[Pair, ...]]] = {
+    "none": ((), ()),
+    "parameter": (("parameter",), (("parameter", "parameter"),)),
+    "first": (_NAMES, ()),
+    "score": (_NAMES, _OF_SCORE),
+    "all": (_NAMES, (*_OF_SCORE, ("a", "a"), ("a", "b"), ("b", "b"))),
+}
+
+# A formula's many temporaries stay in the cache at this many rows.
+_BLOCK = 8192
+
+
+def wanted(derivatives: Derivatives) -> tuple[tuple[str, ...], tuple[Pair, ...]]:
+    """The variables of the first derivatives, and those of the second."""
+    check_choice("derivatives", derivatives, list(_WANTED))
+    return _WANTED[derivatives]
+
+
+def zeros(size: int, derivatives: Derivatives) -> Jet:
+    names, pairs = wanted(derivatives)
+    first, second = {name: np.zeros(size) for name in names}, {pair: np.zeros(size) for pair in pairs}
+    return Jet(np.zeros(size), first, second, pairs)
+
+
+def blocks(size: int) -> list[slice]:
+    return [slice(start, start + _BLOCK) for start in range(0, size, _BLOCK)]
+
+
+def fill(result: Jet, rows: Ints, formula: Formula, a: Floats, b: Floats, parameter: Floats) -> None:
+    """Write the formula into those rows, with the derivatives that ``result`` has room for."""
+    for block in (rows[span] for span in blocks(len(rows))):
+        values = a[block], b[block], parameter[block] if parameter.ndim else parameter
+        part = formula(
+            *(
+                Jet.variable(name, x, result.pairs) if name in result.first else Jet(x)
+                for name, x in zip(_NAMES, values, strict=True)
+            )
+        )
+        store(result, block, part)
+
+
+def store(result: Jet, rows: Ints | slice, part: Jet) -> None:
+    result.value[rows] = part.value
+    for name, term in part.first.items():
+        result.first[name][rows] = term
+    for pair, term in part.second.items():
+        result.second[pair][rows] = term
+
+
+def flatten(result: Jet, rows: Bools, variable: str | None = None) -> None:
+    """Set to zero, in those rows, the derivatives that involve the variable, or else all of them."""
+    index = np.flatnonzero(rows)
+    for name, term in result.first.items():
+        if variable in (None, name):
+            term[index] = 0.0
+    for pair, term in result.second.items():
+        if variable in (None, *pair):
+            term[index] = 0.0
+
+
+def reshape(result: Jet, shape: tuple[int, ...]) -> Jet:
+    first = {name: term.reshape(shape) for name, term in result.first.items()}
+    second = {pair: term.reshape(shape) for pair, term in result.second.items()}
+    return Jet(result.value.reshape(shape), first, second, result.pairs)

@@ -1,0 +1,61 @@
+"""Scales on which a copula's parameter is unconstrained, for regression and for intervals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairsurv._types import Floats
+from pairsurv.numerics._jet import Number
+
+_Inverse = tuple[Floats, Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Link:
+    """``link(parameter)`` is the linear predictor, infinite at the ends of the range."""
+
+    name: str
+    _forward: Callable[[Floats], Floats]
+    _inverse: Callable[[Floats], _Inverse]
+
+    def __call__(self, parameter: Number) -> Floats:
+        with np.errstate(divide="ignore"):
+            return self._forward(np.asarray(parameter, dtype=float))
+
+    def inverse(self, predictor: Number) -> _Inverse:
+        """The parameter, and its first and second derivatives in the linear predictor."""
+        with np.errstate(over="ignore"):
+            return self._inverse(np.asarray(predictor, dtype=float))
+
+
+def _identity(x: Floats) -> _Inverse:
+    return x.copy(), np.ones_like(x), np.zeros_like(x)
+
+
+def _exp(x: Floats) -> _Inverse:
+    return np.exp(x), np.exp(x), np.exp(x)
+
+
+def _exp_less_one(x: Floats) -> _Inverse:
+    return np.expm1(x), np.exp(x), np.exp(x)
+
+
+def _exp_plus_one(x: Floats) -> _Inverse:
+    return 1 + np.exp(x), np.exp(x), np.exp(x)
+
+
+def _log_excess(parameter: Floats) -> Floats:
+    return np.log(parameter - 1)
+
+
+def _tanh(x: Floats) -> _Inverse:
+    value, slope = np.tanh(x), 1 / np.cosh(x) ** 2
+    return value, slope, -2 * value * slope
+
+
+IDENTITY = Link("theta", np.positive, _identity)
+LOG = Link("log(theta)", np.log, _exp)
+LOG_ONE_PLUS = Link("log(1 + theta)", np.log1p, _exp_less_one)
+LOG_EXCESS = Link("log(theta - 1)", _log_excess, _exp_plus_one)
+ATANH = Link("atanh(rho)", np.arctanh, _tanh)
