@@ -1,6 +1,56 @@
-"""Pairs of censored event times, in the idioms of R's ``survival``."""
+"""Pairs of censored event times, in the idioms of R's ``survival``.
 
-from pairsurv import r
-from pairsurv._errors import DependencyError
+The API is what this module exports. Every module whose name starts with an underscore is private.
+"""
 
-__all__ = ["DependencyError", "r"]
+from importlib.metadata import version as _version
+
+from pairsurv import datasets, r, simulate
+from pairsurv._errors import (
+    ArgumentError,
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    DependencyError,
+    FitError,
+    FormulaError,
+    PairsurvError,
+    PairsurvWarning,
+)
+from pairsurv.formula._pair import pair
+from pairsurv.inference._anova import anova
+from pairsurv.inference._hypotheses import HypothesisTest
+from pairsurv.inference._summary import Summary
+from pairsurv.models.coxph._call import coxph
+from pairsurv.models.coxph._result import CoxFit
+from pairsurv.models.crossratio._call import crossratio
+from pairsurv.models.crossratio._result import CrossRatioFit
+from pairsurv.models.survfit._call import survfit
+from pairsurv.models.survfit._result import SurvFit
+
+__version__ = _version("pairsurv")
+
+__all__ = [
+    "ArgumentError",
+    "ConvergenceWarning",
+    "CoxFit",
+    "CrossRatioFit",
+    "DataError",
+    "DataWarning",
+    "DependencyError",
+    "FitError",
+    "FormulaError",
+    "HypothesisTest",
+    "PairsurvError",
+    "PairsurvWarning",
+    "Summary",
+    "SurvFit",
+    "anova",
+    "coxph",
+    "crossratio",
+    "datasets",
+    "pair",
+    "r",
+    "simulate",
+    "survfit",
+]

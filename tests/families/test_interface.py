@@ -44,9 +44,7 @@ def test_each_row_of_the_likelihood_takes_its_own_form(family):
             assert_allclose(values[row], expected, rtol=1e-10, atol=1e-10)
 
 
-@pytest.mark.parametrize(
-    ("derivatives", "count"), [("none", 1), ("parameter", 3), ("first", 4), ("score", 7)]
-)
+@pytest.mark.parametrize(("derivatives", "count"), [("none", 1), ("parameter", 3), ("first", 4), ("score", 7)])
 def test_fewer_derivatives_are_the_same_derivatives(family, derivatives, count):
     for form in FORMS:
         arguments = np.append(HAZARDS, 0)[:, None], HAZARDS, family.from_tau(0.4)
@@ -124,8 +122,7 @@ def test_inverses(family, form):
     size = 1 + a + np.abs(theta) / 10 * (family.name == "frank")
     shift, rounding = (a, 1e-14 * size) if form == "distribution" else (0, 0)
     below, above = (
-        -getattr(family, f"log_{form}")(a, b * factor, theta).value - shift
-        for factor in (1 - 1e-11, 1 + 1e-11)
+        -getattr(family, f"log_{form}")(a, b * factor, theta).value - shift for factor in (1 - 1e-11, 1 + 1e-11)
     )
     assert (below <= given + rounding).all()
     assert (above >= given - rounding).all()

@@ -49,15 +49,11 @@ class Family(ABC):
         low, high = self.bounds
         return float(self.link(low + 1e-8 * self.independence_is_edge)), float(self.link(high))
 
-    def log_distribution(
-        self, a: Number, b: Number, parameter: Number, derivatives: Derivatives = "none"
-    ) -> Jet:
+    def log_distribution(self, a: Number, b: Number, parameter: Number, derivatives: Derivatives = "none") -> Jet:
         """``log C``."""
         return self.log_likelihood(a, b, False, False, parameter, derivatives)
 
-    def log_conditional(
-        self, a: Number, b: Number, parameter: Number, derivatives: Derivatives = "none"
-    ) -> Jet:
+    def log_conditional(self, a: Number, b: Number, parameter: Number, derivatives: Derivatives = "none") -> Jet:
         """``log dC/du``, which is ``log P(V <= v | U = u)``."""
         return self.log_likelihood(a, b, True, False, parameter, derivatives)
 
@@ -84,18 +80,14 @@ class Family(ABC):
                 a, b, event1, event2 = a[rows], b[rows], event1[rows], event2[rows]
                 top = np.where(event1 & event2, _LARGE, HUGE)
                 theta = parameter[rows] if parameter.ndim else parameter
-                edge = self._log_likelihood(
-                    _inside(a, top), _inside(b, top), event1, event2, theta, derivatives
-                )
+                edge = self._log_likelihood(_inside(a, top), _inside(b, top), event1, event2, theta, derivatives)
                 _set_edges(edge, a, b, event1, event2)
                 store(result, rows, edge)
         if (impossible := result.value == -np.inf).any():
             flatten(result, impossible)
         return reshape(result, shape)
 
-    def log_cross_ratio(
-        self, a: Number, b: Number, parameter: Number, derivatives: Derivatives = "none"
-    ) -> Jet:
+    def log_cross_ratio(self, a: Number, b: Number, parameter: Number, derivatives: Derivatives = "none") -> Jet:
         """``log(C c / (C_u C_v))``, the local cross-ratio of the two times."""
         shape, parameter, (a, b) = self._rows(parameter, a, b)
         result = zeros(a.size, derivatives)
@@ -224,9 +216,7 @@ class Family(ABC):
         hazards = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
         for hazard in hazards:
             if not hazard.min(initial=0.0) >= 0:
-                raise ArgumentError(
-                    f"Cumulative hazards must be at least 0; got {listing(hazard[~(hazard >= 0)])}."
-                )
+                raise ArgumentError(f"Cumulative hazards must be at least 0; got {listing(hazard[~(hazard >= 0)])}.")
         shapes = [np.shape(x) for x in (*hazards, *events, parameter)]
         try:
             shape = np.broadcast_shapes(*shapes)

@@ -47,9 +47,7 @@ def _log_wedge(distance: Floats, height: Floats) -> Floats:
     result[central] = np.log(np.maximum(special.ndtr(-h) / 2 - special.owens_t(h, k / h), 0.0))
 
     h, k = distance[distant], size[distant]
-    scaled_t = sum(
-        w * np.exp(-((k * t) ** 2) / 2) / (h * h + (k * t) ** 2) for t, w in zip(*_LEGENDRE, strict=True)
-    )
+    scaled_t = sum(w * np.exp(-((k * t) ** 2) / 2) / (h * h + (k * t) ** 2) for t, w in zip(*_LEGENDRE, strict=True))
     result[distant] = np.log(special.erfcx(h / np.sqrt(2)) / 4 - scaled_t * h * k / (2 * np.pi)) - h * h / 2
 
     h, square = distance[far], size[far] ** 2

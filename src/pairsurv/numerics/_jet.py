@@ -75,9 +75,7 @@ class Jet:
 
     def __mul__(self, other: "Jet | Number") -> "Jet":
         if not isinstance(other, Jet):
-            return Jet(
-                self.value * other, _scaled(self.first, other), _scaled(self.second, other), self.pairs
-            )
+            return Jet(self.value * other, _scaled(self.first, other), _scaled(self.second, other), self.pairs)
         pairs = self.pairs or other.pairs
         first = _sum(_scaled(self.first, other.value), _scaled(other.first, self.value))
         second = _sum(_scaled(self.second, other.value), _scaled(other.second, self.value))

@@ -26,7 +26,9 @@ def _vector(r: Any, column: pd.Series) -> Any:
         levels = r.StrSexpVector([str(level) for level in column.cat.categories])
         return r.baseenv["factor"](_vector(r, column.astype("string")), levels=levels)
     if column.dtype.kind in "iuf":
-        return r.FloatSexpVector(column.to_numpy(dtype=float, na_value=np.nan))
+        numbers = r.FloatSexpVector(column.to_numpy(dtype=float, na_value=np.nan))
+        # NA, not NaN, which factor() would take for a level.
+        return r.baseenv["replace"](numbers, r.baseenv["is.nan"](numbers), r.NA_Real)
     if column.dtype.kind == "b":
         return r.baseenv["as.logical"](_vector(r, column.astype("Float64")))
     return r.StrSexpVector([r.NA_Character if pd.isna(x) else str(x) for x in column])

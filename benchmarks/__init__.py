@@ -1,0 +1,1 @@
+"""The timings behind ``make bench``. Each module has ``run(bench)``. No timing is a test."""

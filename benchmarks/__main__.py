@@ -1,0 +1,58 @@
+"""python -m benchmarks [module ...]. A run of all modules rewrites docs/performance.md."""
+
+import importlib
+import os
+import pkgutil
+import platform
+import re
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import benchmarks
+import pairsurv as ps
+from benchmarks._bench import Bench
+
+PAGE = """# Performance
+
+`make bench` writes this page. Each time is the least of a few warm runs on simulated data, from a table and a
+formula, with standard errors. Peers run on the same rows in the same run, and where both estimate the same
+thing the answers are checked against each other.
+
+{machine}
+
+## Beside a peer
+
+The ratio is the peer's time over ours.
+
+| Work | Seconds | Peer | Peer's seconds | Ratio | Target |
+|---|---:|---|---:|---:|---:|
+{speeds}
+
+## Growth
+
+Memory is the peak that `tracemalloc` sees during the call. The last two columns compare with a tenth of the rows.
+
+| Work | Rows | Seconds | MB | Time, times | Memory, times |
+|---|---:|---:|---:|---:|---:|
+{growths}
+"""
+
+
+def machine():
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    software = {"Python": platform.python_version(), **{name: version(name) for name in ("numpy", "pandas")}}
+    versions = ", ".join(f"{name} {v}" for name, v in (software | ps.r.versions("survival", "mets")).items())
+    return f"Hardware: {os.cpu_count()} cores, {model[1] if model else platform.machine()}. Software: {versions}."
+
+
+known = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name[0] != "_"]
+if unknown := set(sys.argv[1:]) - set(known):
+    sys.exit(f"No benchmark is named {', '.join(unknown)}. There are: {', '.join(known)}.")
+bench = Bench()
+for name in sys.argv[1:] or known:
+    importlib.import_module(f"benchmarks.{name}").run(bench)
+if not sys.argv[1:]:
+    page = PAGE.format(machine=machine(), speeds="\n".join(bench.speeds), growths="\n".join(bench.growths))
+    (Path(__file__).parent.parent / "docs" / "performance.md").write_text(page)

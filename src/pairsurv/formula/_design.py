@@ -1,0 +1,192 @@
+"""Turns terms into a design matrix, through formulaic, and encodes new rows the same way."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pairsurv import _limits
+from pairsurv._errors import DataError, FormulaError, listing
+from pairsurv._types import Floats, Ints
+from pairsurv.formula._evaluate import Evaluator, Learned
+from pairsurv.formula._functions import Function
+from pairsurv.formula._syntax import Node, column_names, is_call
+from pairsurv.formula._table import Table
+from pairsurv.formula._terms import Terms
+from pairsurv.formula._values import (
+    Basis,
+    Column,
+    Factor,
+    Numbers,
+    Unusable,
+    as_factor,
+    as_numbers,
+    levels_as_numbers,
+)
+
+
+@dataclass(frozen=True)
+class Design:
+    """One right-hand side as arrays, for n rows and p columns."""
+
+    names: tuple[str, ...]
+    matrix: Floats  # (p, n): each column of the design is contiguous
+    offset: Floats  # (n,)
+    stratum: Ints  # (n,), an index into the encoder's strata
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """What a right-hand side learned from the fitted rows. formulaic holds none of it, so it cannot lose any."""
+
+    terms: Terms
+    keep_intercept: bool
+    levels: Mapping[Node, tuple[str, ...]]
+    strata: tuple[str, ...]  # their labels; one empty label if there are no strata
+    learned: Learned
+    functions: Mapping[str, Function]
+
+    @classmethod
+    def learn(cls, terms: Terms, evaluator: Evaluator, keep_intercept: bool = False) -> Encoder:
+        """``evaluator`` holds complete rows only."""
+        levels, widths = {}, {}
+        for node in terms.covariates:
+            value = evaluator.column(node)
+            widths[node] = value.values.shape[1] if isinstance(value, Basis) else 1
+            if isinstance(value, Factor) or (isinstance(value, Numbers) and value.kind == "logical"):
+                with evaluator.blame(node):
+                    levels[node] = _covariate_levels(node, as_factor(value).without_unused())
+                widths[node] = len(levels[node])
+        if sum(math.prod(widths[node] for node in term) for term in terms.products) > _limits.DESIGN_COLUMNS:
+            raise FormulaError(
+                f"The design would have more than {_limits.DESIGN_COLUMNS:,} columns. "
+                "Merge levels, drop interactions, or move a factor into strata()."
+            )
+        strata = tuple(evaluator.crossed(terms.strata).labels) if terms.strata else ("",)
+        return cls(terms, keep_intercept, levels, strata, evaluator.learned, evaluator.extra_functions)
+
+    @property
+    def has_covariates(self) -> bool:
+        return bool(self.terms.products or self.terms.offsets)
+
+    @property
+    def has_strata(self) -> bool:
+        return bool(self.terms.strata)
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that new rows need."""
+        nodes = (*self.terms.covariates, *self.terms.strata, *self.terms.offsets)
+        return list(dict.fromkeys(name for node in nodes for name in column_names(node)))
+
+    def encode_new(self, table: Table) -> Design:
+        evaluator = Evaluator(table, self.learned, self.functions)
+        for node in (*self.terms.covariates, *self.terms.strata, *self.terms.offsets):
+            if (missing := evaluator.column(node).missing).any():
+                raise DataError(
+                    f"In {table.what}, {node} is missing or outside its levels ({table.describe(missing)})."
+                )
+        return self.encode(evaluator)
+
+    def encode(self, evaluator: Evaluator) -> Design:
+        size = len(evaluator.table)
+        offset, stratum = np.zeros(size), np.zeros(size, dtype=np.intp)
+        for node in self.terms.offsets:
+            with evaluator.blame(node):
+                offset += _finite(as_numbers(evaluator.column(node)))
+        if self.has_strata:
+            with evaluator.blame(" + ".join(map(str, self.terms.strata))):
+                stratum = _codes(evaluator.crossed(self.terms.strata), self.strata)
+        names, matrix = self._materialise(evaluator)
+        for array in (matrix, offset, stratum):
+            array.flags.writeable = False
+        return Design(names, matrix, offset, stratum)
+
+    def _materialise(self, evaluator: Evaluator) -> tuple[tuple[str, ...], Floats]:
+        from formulaic import Formula
+
+        size, variables = len(evaluator.table), self.terms.covariates
+        intercept = self.terms.intercept or not self.keep_intercept
+        if not variables:
+            wanted = int(intercept and self.keep_intercept)
+            return ("(Intercept)",) * wanted, np.ones((wanted, size))
+        context = {}
+        for index, node in enumerate(variables):
+            with evaluator.blame(node):
+                context[f"v{index}"] = self._for_formulaic(node, evaluator.column(node))
+        # The intercept and the strata's own effects decide the contrasts, as in R, and are then dropped.
+        absorbed = [(node,) for node in variables if is_call(node, "strata")]
+        terms = [":".join(f"v{variables.index(x)}" for x in term) for term in (*absorbed, *self.terms.products)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            built = Formula(" + ".join([str(int(intercept)), *terms])).get_model_matrix(
+                pd.DataFrame(index=pd.RangeIndex(size)), context=context, output="numpy", na_action="ignore"
+            )
+        by_term = list(built.model_spec.term_indices.values())
+        kept = by_term[: int(intercept and self.keep_intercept)] + by_term[int(intercept) + len(absorbed) :]
+        columns = [column for term in kept for column in term]
+        names = tuple(self._name(built.model_spec.column_names[column]) for column in columns)
+        if len(set(names)) < len(names):
+            twice = {name for name in names if names.count(name) > 1}
+            raise FormulaError(f"Two coefficients would be named {listing(sorted(twice))}. Rename a column.")
+        matrix = np.ascontiguousarray(np.asarray(built, dtype=float).T[columns])
+        with evaluator.blame("the design matrix"):
+            _finite(matrix.T)
+        return names, matrix
+
+    def _for_formulaic(self, node: Node, value: Column) -> object:
+        if node in self.levels:
+            levels = self.levels[node]
+            codes = _codes(as_factor(value), levels)
+            # formulaic would drop a factor of one level unseen. As a constant, it gets a NaN coefficient.
+            if len(levels) == 1:
+                return np.ones(len(codes))
+            return pd.Series(pd.Categorical.from_codes(codes, range(len(levels))))
+        if isinstance(value, Basis):
+            return dict(enumerate(_finite(value.values).T, start=1))
+        return _finite(as_numbers(value))
+
+    def _name(self, column: str) -> str:
+        """R's name for one of formulaic's columns: ``v0[T.1]:v1`` becomes ``sexmale:age``."""
+        parts = []
+        for index, level in re.findall(r"v(\d+)(?:\[(?:T\.)?(\d+)\])?", column):
+            node = self.terms.covariates[int(index)]
+            parts.append(f"{node}{self.levels[node][int(level or 0)] if node in self.levels else level}")
+        return ":".join(parts) or "(Intercept)"
+
+
+def _covariate_levels(node: Node, factor: Factor) -> tuple[str, ...]:
+    if factor.is_text and len(factor.levels) > 2:
+        stray = np.isnan(levels_as_numbers(factor))
+        rows = factor.spread(stray, False).astype(bool)
+        if not stray.any():
+            cure = f"Write as.numeric({node}) for a slope, or factor({node}) for a coefficient for each value."
+            raise Unusable("the numbers are stored as text", ~rows, cure)
+        if stray.mean() < 0.5:
+            cure = f"Correct them or make them missing; or write factor({node}) if all are labels."
+            raise Unusable(f"most values are numbers, but not {listing(factor.levels[stray])}", rows, cure)
+    if len(factor.levels) > _limits.FACTOR_LEVELS:
+        raise Unusable(
+            f"there are {len(factor.levels):,} levels; the limit is {_limits.FACTOR_LEVELS}",
+            cure="Merge levels, or use strata() or cluster().",
+        )
+    return tuple(factor.labels)
+
+
+def _codes(factor: Factor, levels: tuple[str, ...]) -> Ints:
+    codes = factor.recode(levels)
+    if (unseen := codes < 0).any():
+        names = listing(factor.take(unseen).without_unused().labels)
+        raise Unusable(f"the fit has not seen {names}", unseen, f"It knows {listing(levels, 12)}.")
+    return codes
+
+
+def _finite(values: Floats) -> Floats:
+    if not np.isfinite(values).all():
+        rows = (~np.isfinite(values)).reshape(len(values), -1).sum(axis=1) > 0
+        raise Unusable("there are infinite values", rows, "Correct them, or make them missing.")
+    return values

@@ -1,0 +1,108 @@
+"""Evaluates the expressions of a formula on a table."""
+
+import inspect
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TypeAlias
+
+import numpy as np
+
+from pairsurv._errors import DataError, FormulaError, suggestion
+from pairsurv.formula._functions import FUNCTIONS, Function, State
+from pairsurv.formula._syntax import Call, Constant, Name, Node, Sum
+from pairsurv.formula._table import Table
+from pairsurv.formula._values import Column, Factor, Numbers, Unusable, Value, as_factor, as_numbers, label
+
+Learned: TypeAlias = dict[Node, State]
+
+SPECIALS = ("strata", "cluster", "offset")
+
+
+class Evaluator:
+    """Evaluates each expression once. Transforms store what they learn in ``learned``, or find it there."""
+
+    def __init__(
+        self, table: Table, learned: Learned | None = None, functions: Mapping[str, Function] | None = None
+    ) -> None:
+        self.table = table
+        self.learned: Learned = {} if learned is None else learned
+        self.extra_functions = dict(functions or {})
+        self._values: dict[Node, Value] = {}
+
+    @contextmanager
+    def blame(self, node: object) -> Iterator[None]:
+        """Turn an unusable value into an error that names the expression, the rows and the cure."""
+        try:
+            yield
+        except Unusable as error:
+            where = "" if error.rows is None else f" ({self.table.describe(error.rows)})"
+            kind = FormulaError if error.rows is None else DataError
+            raise kind(f"In {node}, {error.problem}{where}. {error.cure}".strip()) from None
+
+    def column(self, node: Node) -> Column:
+        """The value as one entry a row; a constant is repeated."""
+        value = self.value(node)
+        if isinstance(value, Column):
+            return value
+        with self.blame(node):
+            return Numbers(np.full(len(self.table), as_numbers(value)))
+
+    def value(self, node: Node) -> Value:
+        if node not in self._values:
+            with self.blame(node):
+                self._values[node] = self._compute(node)
+        return self._values[node]
+
+    def _compute(self, node: Node) -> Value:
+        match node:
+            case Constant(value):
+                return value
+            case Name(name):
+                return self.table.column(name)
+            case Sum(first, rest):
+                total = self.value(first)
+                for sign, term in rest:
+                    total = FUNCTIONS[sign]({}, total, self.value(term))
+                return total
+        return self._special(node) if node.function in SPECIALS else self._call(node)
+
+    def _call(self, node: Call) -> Value:
+        functions = FUNCTIONS | self.extra_functions
+        if node.function not in functions:
+            hint = suggestion(node.function, [*functions, *SPECIALS]) or " Compute the term as a column."
+            raise FormulaError(f"Formulas have no function {node.function}().{hint}")
+        function, state = functions[node.function], self.learned.setdefault(node, {})
+        arguments = [self.value(argument) for argument in node.arguments]
+        keywords = {name.lower().replace(".", "_"): self.value(value) for name, value in node.keywords}
+        try:
+            inspect.signature(function).bind(state, *arguments, **keywords)
+        except TypeError as error:
+            raise Unusable(f"the arguments do not fit: {error}") from None
+        if not arguments and not keywords:
+            raise Unusable("an argument is needed")
+        return function(state, *arguments, **keywords)
+
+    def _special(self, node: Call) -> Column:
+        several = node.function == "strata"
+        if node.keywords or not node.arguments or (len(node.arguments) > 1 and not several):
+            raise Unusable(f"{node.function}() takes {'columns' if several else 'one column'} and no options")
+        if several:
+            return self.crossed(node.arguments)
+        value = self.column(node.arguments[0])
+        return as_factor(value) if node.function == "cluster" else Numbers(as_numbers(value))
+
+    def crossed(self, nodes: tuple[Node, ...]) -> Factor:
+        """The combinations that occur, the first variable varying slowest, labelled as ``sex=1, arm=b``."""
+        codes, names = np.zeros(len(self.table), dtype=np.intp), [""]
+        for node in nodes:
+            with self.blame(node):
+                factor = as_factor(self.column(node))
+            size = max(len(factor.levels), 1)
+            combined = as_factor(Numbers(np.where(factor.missing | (codes < 0), np.nan, codes * size + factor.codes)))
+            prefix = "" if isinstance(node, Call) and node.function == "strata" else f"{node}="
+            pairs = (divmod(int(level), size) for level in combined.levels)
+            codes, names = (
+                combined.codes,
+                [f"{names[i]}, {prefix}{label(factor.levels[j])}" for i, j in pairs],
+            )
+        return Factor(codes, np.array([name.removeprefix(", ") for name in names], dtype=object))

@@ -1,0 +1,175 @@
+"""What an expression in a formula evaluates to. Missing values stay missing, as in R."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pairsurv._errors import listing
+from pairsurv._types import Bools, Floats, Ints
+
+
+class Unusable(Exception):
+    """A value that a function cannot take. The evaluator adds where it arose and raises a public error."""
+
+    def __init__(self, problem: str, rows: Bools | None = None, cure: str = "") -> None:
+        self.problem, self.rows, self.cure = problem, rows, cure
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """One number a row, NaN where missing. Dates and durations are in days."""
+
+    values: Floats
+    kind: Literal["number", "logical", "date", "duration"] = "number"
+
+    @property
+    def missing(self) -> Bools:
+        return np.isnan(self.values)
+
+    def take(self, rows: Bools | Ints) -> Numbers:
+        return Numbers(self.values[rows], self.kind)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """An index into ``levels`` for each row, -1 where missing. ``is_text``: nobody declared it a factor."""
+
+    codes: Ints
+    levels: NDArray[Any]
+    is_text: bool = False
+
+    @property
+    def missing(self) -> Bools:
+        return self.codes < 0
+
+    @property
+    def labels(self) -> list[str]:
+        return [label(level) for level in self.levels]
+
+    def take(self, rows: Bools | Ints) -> Factor:
+        return Factor(self.codes[rows], self.levels, self.is_text)
+
+    def spread(self, per_level: NDArray[Any], if_missing: float) -> NDArray[Any]:
+        """For each row, the entry of its level."""
+        return np.append(per_level, if_missing)[self.codes]
+
+    def recode(self, labels: Iterable[str]) -> Ints:
+        """For each row, the position of its level among ``labels``, or -1."""
+        position = {name: index for index, name in enumerate(labels)}
+        return self.spread(np.array([position.get(name, -1) for name in self.labels], dtype=np.intp), -1)
+
+    def without_unused(self) -> Factor:
+        used = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:] > 0
+        return Factor(self.spread(np.cumsum(used) - 1, -1), self.levels[used], self.is_text)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Several columns from one variable, as an (n, k) array."""
+
+    values: Floats
+
+    @property
+    def missing(self) -> Bools:
+        return np.asarray(np.isnan(self.values).any(axis=1))
+
+    def take(self, rows: Bools | Ints) -> Basis:
+        return Basis(self.values[rows])
+
+
+Column: TypeAlias = Numbers | Factor | Basis
+Scalar: TypeAlias = float | str | bool | None
+Value: TypeAlias = Column | Scalar | tuple[Scalar, ...]
+
+
+def label(level: object) -> str:
+    """A level as R prints it. Levels match by label, so 1, 1.0 and "1" are one level."""
+    if isinstance(level, bool | np.bool_):
+        return "TRUE" if level else "FALSE"
+    if isinstance(level, float | np.floating):
+        number = float(level)
+        return f"{number:.0f}" if number.is_integer() and abs(number) < 1e17 else f"{number:.15g}"
+    return str(level)
+
+
+def text_factor(values: NDArray[Any]) -> Factor:
+    codes, found = pd.factorize(values)
+    names = [label(level) for level in found]
+    # Dictionary order, as R's in most locales: the first level is the reference.
+    levels = sorted(set(names), key=lambda name: (name.casefold(), name.swapcase()))
+    unsorted = Factor(codes.astype(np.intp), np.array(names, dtype=object))
+    return Factor(unsorted.recode(levels), np.array(levels, dtype=object), is_text=True)
+
+
+def as_factor(value: Value) -> Factor:
+    if isinstance(value, Factor):
+        return value
+    if not isinstance(value, Numbers):
+        raise Unusable("a single column is needed")
+    codes, levels = pd.factorize(value.values + 0.0, sort=True)  # + 0.0 makes -0.0 the same level as 0.0
+    if value.kind == "logical":
+        levels = levels.astype(bool)
+    elif value.kind == "date":
+        levels = pd.to_datetime(levels, unit="D").round("ms").astype(str).to_numpy(dtype=object)
+    elif value.kind == "number" and (levels != np.round(levels)).any():
+        # Numbers that print alike, such as 0.1 + 0.2 and 0.3, are one level.
+        merged, levels = pd.factorize(np.array([float(label(level)) for level in levels]))
+        codes = np.append(merged, -1)[codes]
+    return Factor(codes.astype(np.intp), levels)
+
+
+def levels_as_numbers(factor: Factor) -> Floats:
+    """The number that each level plainly is, or NaN."""
+    parsed = pd.to_numeric(pd.Series(factor.labels, dtype=object).str.strip(), errors="coerce")
+    # Python's own reading is exact to the last digit; that of pandas is not.
+    numbers = [float(name) if ok else np.nan for name, ok in zip(factor.labels, parsed.notna(), strict=True)]
+    return np.array(numbers, dtype=float)
+
+
+def as_numbers(value: Value, cure: str = "Correct these entries, or make them missing.") -> Floats:
+    """Numbers, logicals, durations, and text that is plainly a number. A constant gives a 0-d array."""
+    if isinstance(value, Numbers):
+        if value.kind == "date":
+            raise Unusable("dates are not numbers", cure="Subtract the starting date: end - start is in days.")
+        return value.values
+    if isinstance(value, Factor):
+        value = value.without_unused()
+        numbers = levels_as_numbers(value)
+        if (stray := np.isnan(numbers)).any():
+            rows = value.spread(stray, False).astype(bool)
+            raise Unusable(f"these values are not numbers: {listing(value.levels[stray])}", rows, cure)
+        return value.spread(numbers, np.nan)
+    if value is None or isinstance(value, float | bool):
+        return np.array(np.nan if value is None else float(value))
+    raise Unusable("a number or a single column of numbers is needed")
+
+
+def as_constants(value: Value, name: str) -> tuple[Scalar, ...]:
+    if isinstance(value, Column):
+        raise Unusable(f"{name} must be written out, as in c(1, 2), not be a column")
+    return value if isinstance(value, tuple) else (value,)
+
+
+def as_constant_numbers(value: Value, name: str) -> Floats:
+    constants = as_constants(value, name)
+    if not all(isinstance(x, float) and not np.isnan(x) for x in constants):
+        raise Unusable(f"{name} must be numeric")
+    return np.array(constants, dtype=float)
+
+
+def as_count(value: Value, name: str, most: int) -> int:
+    if not isinstance(value, float) or not value.is_integer() or not 1 <= value <= most:
+        raise Unusable(f"{name} must be a whole number from 1 to {most}")
+    return int(value)
+
+
+def as_flag(value: Value, name: str) -> bool:
+    if not isinstance(value, bool):
+        raise Unusable(f"{name} must be TRUE or FALSE")
+    return value

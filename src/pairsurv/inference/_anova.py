@@ -1,0 +1,69 @@
+"""Comparison of two nested fits."""
+
+import numpy as np
+
+from pairsurv._errors import ArgumentError
+from pairsurv._types import Floats
+from pairsurv.formula._frame import Frame
+from pairsurv.inference._fit import CoefficientFit
+from pairsurv.inference._hypotheses import HypothesisTest
+
+
+def anova(fit_a: CoefficientFit, fit_b: CoefficientFit) -> HypothesisTest:
+    """Test whether the smaller of two nested fits is enough. Their order does not matter.
+
+    For ``crossratio`` fits, it is a Wald test that the fine fit's strips can be merged into the coarse fit's.
+    For ``coxph`` fits it is a likelihood-ratio test, or a Wald test if the variance is robust.
+
+    Parameters
+    ----------
+    fit_a, fit_b : fits
+        From the same call, on the same rows.
+
+    Returns
+    -------
+    HypothesisTest
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> women = ps.datasets.load("menopause")  # simulated
+    >>> coarse = ps.crossratio("Surv2(x1, d1, x2, d2) ~ 1", women, breaks=[40, 46])
+    >>> fine = ps.crossratio("Surv2(x1, d1, x2, d2) ~ 1", women, breaks=[38, 40, 43, 46])
+    >>> ps.anova(coarse, fine).df
+    2
+    """
+    if not isinstance(fit_a, CoefficientFit) or type(fit_a) is not type(fit_b):
+        kinds = f"a {type(fit_a).__name__} and a {type(fit_b).__name__}"
+        raise ArgumentError(f"anova() compares two fits of one kind that have coefficients; got {kinds}.")
+    if not _same_sample(fit_a._frame, fit_b._frame):
+        raise ArgumentError(
+            f"The fits differ in their rows ({fit_a.n:,} and {fit_b.n:,} used), times, weights or clusters. "
+            "If a covariate has missing values, drop those rows for both."
+        )
+    smaller, larger = sorted((fit_a, fit_b), key=lambda fit: fit.coef().notna().sum())
+    return larger._compare(smaller)
+
+
+def _same_sample(a: Frame, b: Frame) -> bool:
+    def arrays(frame: Frame) -> list[object]:
+        return [frame.weights, frame.cluster, *(x for t in frame.times for x in (t.time, t.event, t.entry))]
+
+    return len(a.times) == len(b.times) and all(map(np.array_equal, arrays(a), arrays(b)))  # type: ignore[arg-type]
+
+
+def nesting_contrasts(smaller: Floats, larger: Floats) -> Floats:
+    """The contrasts of the larger design's coefficients that vanish in the smaller model.
+
+    The designs are (p, n), each of full rank. Nesting is judged by their columns' span, not by their names.
+    """
+    from scipy.linalg import null_space
+
+    scale = np.linalg.norm(larger, axis=1)
+    unit_smaller, unit_larger = (smaller.T / np.linalg.norm(smaller, axis=1)), larger.T / scale
+    combination = np.linalg.lstsq(unit_larger, unit_smaller)[0]
+    if np.abs(np.linalg.norm(unit_larger @ combination - unit_smaller, axis=0)).max(initial=0) > 1e-7:
+        raise ArgumentError("The fits are not nested: the larger model does not contain the smaller one's terms.")
+    if len(smaller) == len(larger):
+        raise ArgumentError("The two fits are the same model, so there is nothing to test.")
+    return (null_space(combination.T).T if len(smaller) else np.eye(len(larger))) * scale

@@ -1,0 +1,86 @@
+"""The bootstrap: the same estimator on new weights."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pairsurv._errors import ConvergenceWarning, FitError, warn
+from pairsurv._types import Bools, Floats
+from pairsurv.inference._parallel import seeded_runs
+from pairsurv.inference._units import Units
+
+# Rows that one task works through: enough to hide joblib's overhead, few enough for a smooth progress bar.
+_ROWS_PER_TASK = 25_000
+_NOT_FINITE = "An estimate was infinite, at the edge of its range, or did not converge."
+
+
+@dataclass(frozen=True)
+class Replicates:
+    values: Floats  # (replicates, k); NaN throughout a replicate that failed
+    failures: Mapping[str, int]  # how many, by cause
+    seed: int
+
+    @property
+    def n_failed(self) -> int:
+        return sum(self.failures.values())
+
+    def covariance(self) -> Floats:
+        good = self.values[~np.isnan(self.values).all(axis=1)]
+        if len(good) < 2:
+            return np.full((self.values.shape[1],) * 2, np.nan)
+        centred = good - good.mean(axis=0)
+        return centred.T @ centred / (len(good) - 1)
+
+    def describe(self) -> str:
+        return f"bootstrap, {len(self.values):,} replicates ({self.n_failed:,} failed), seed {self.seed}"
+
+    def failure_report(self) -> str:
+        causes = " ".join(f"{count:,}: {cause}" for cause, count in Counter(self.failures).most_common(3))
+        return (
+            f"{self.n_failed:,} of {len(self.values):,} bootstrap replicates failed and are left out, "
+            f"so the standard errors may be too small. {causes}"
+        )
+
+
+def bootstrap(
+    estimator: Callable[[Floats], Floats],
+    units: Units,
+    wanted: Bools,
+    *,
+    n_boot: int,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Replicates:
+    """Replicates of the ``wanted`` entries of ``estimator(weights)``, which fails by NaN or by ``FitError``."""
+    outcomes = seeded_runs(
+        partial(_replicate, estimator, units, wanted),
+        n_boot,
+        per_task=_ROWS_PER_TASK // len(units.weights),
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+        description="bootstrap",
+    )
+    values = np.full((n_boot, len(wanted)), np.nan)
+    for row, outcome in zip(values, outcomes, strict=True):
+        if not isinstance(outcome, str):
+            row[wanted] = outcome
+    replicates = Replicates(values, Counter(x for x in outcomes if isinstance(x, str)), seed)
+    if replicates.n_failed > 0.01 * n_boot:
+        warn(replicates.failure_report(), ConvergenceWarning)
+    return replicates
+
+
+def _replicate(
+    estimator: Callable[[Floats], Floats], units: Units, wanted: Bools, rng: np.random.Generator
+) -> Floats | str:
+    """The estimates, or why there are none."""
+    try:
+        estimate = estimator(units.resample(rng))[wanted]
+    except FitError as error:
+        return str(error)
+    return estimate if np.isfinite(estimate).all() else _NOT_FINITE

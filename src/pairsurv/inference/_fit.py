@@ -1,0 +1,189 @@
+"""The base of the results."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import ArgumentError, check_numbers
+from pairsurv._types import Floats
+from pairsurv.formula._frame import Frame
+from pairsurv.inference._hypotheses import HypothesisTest, parse_hypothesis, wald_test
+from pairsurv.inference._intervals import IDENTITY, Scale, two_sided_p
+from pairsurv.inference._summary import Summary
+from pairsurv.inference._units import Units
+from pairsurv.inference._variance import Variance
+
+
+def format_count(count: float) -> str:
+    return f"{count:,.0f}" if count == round(count) else f"{count:,.1f}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(ABC):
+    """An immutable result, which prints as its summary."""
+
+    call: str
+    _frame: Frame
+
+    @property
+    def n(self) -> int:
+        """The number of rows used."""
+        return len(self._frame)
+
+    @property
+    def _units(self) -> Units:
+        return Units(self._frame.weights, self._frame.cluster)
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """The call, the sample, the conventions in force and the estimates."""
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
+    def _event_counts(self) -> dict[str, int]:
+        events = [times.event for times in self._frame.times]
+        if len(events) == 1:
+            return {"n_event": int(events[0].sum())}
+        neither, second, first, both = np.bincount(2 * events[0] + events[1], minlength=4).tolist()
+        return {"n_both": both, "n_first_only": first, "n_second_only": second, "n_neither": neither}
+
+    def _glance(self, **more: Any) -> pd.DataFrame:
+        dropped = self._frame.n_missing + self._frame.n_zero_weight
+        return pd.DataFrame([{"n": self.n, "n_dropped": dropped, **self._event_counts(), **more}])
+
+    def _sample_facts(self) -> dict[str, str]:
+        """The lines with which every summary opens."""
+        frame, counts = self._frame, self._event_counts()
+        dropped = {"for missing values": frame.n_missing, "for a weight of 0": frame.n_zero_weight}
+        reasons = [f"{count:,} dropped {why}" for why, count in dropped.items() if count] or ["none dropped"]
+        events = [f"{count:,} {name[2:].replace('_', ' ')}" for name, count in counts.items()]
+        facts = {
+            "Pairs" if len(frame.times) == 2 else "Rows": ", ".join([f"{self.n:,} used", *reasons]),
+            "Events": ", ".join(events).removesuffix(" event"),
+        }
+        if any(times.entry is not None for times in frame.times):
+            facts["Entry"] = "delayed: at risk only after the entry time"
+        if (frame.weights != 1).any():
+            kind = "counts of repeated rows" if self._units.are_counts else "sampling weights"
+            facts["Weights"] = f"{kind}, total {format_count(frame.weights.sum())}"
+        if frame.cluster is not None:
+            facts["Clusters"] = f"{self._units.n_clusters:,}"
+        return facts
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    names: tuple[str, ...]
+    estimate: Floats
+    variance: Variance
+    scale: Scale = IDENTITY  # of the intervals and the z tests
+    null: float = 0.0  # what the z tests compare with
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CoefficientFit(Fit):
+    """A result with a vector of coefficients."""
+
+    _coefficients: Coefficients
+
+    @abstractmethod
+    def _influence(self) -> Floats:
+        """(k, n)"""
+
+    def _compare(self, other: Any) -> HypothesisTest:
+        """The test behind ``anova``. ``other`` is of this class, on the same data, with no more coefficients."""
+        raise ArgumentError("anova() has no test for fits of this kind. Use wald().")
+
+    @property
+    def _names(self) -> pd.Index:
+        return pd.Index(self._coefficients.names, dtype=object)
+
+    def coef(self) -> pd.Series:
+        """The estimates."""
+        return pd.Series(self._coefficients.estimate, self._names, name="estimate", copy=True)
+
+    def vcov(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates."""
+        return pd.DataFrame(self._coefficients.variance.covariance, self._names, self._names, copy=True)
+
+    def se(self) -> pd.Series:
+        """The standard errors."""
+        variances = np.diag(self._coefficients.variance.covariance)
+        return pd.Series(np.sqrt(np.where(variances < 0, np.nan, variances)), self._names, name="se")
+
+    def confint(self, level: float = 0.95) -> pd.DataFrame:
+        """Confidence intervals, as ``lower`` and ``upper``, formed on a scale that keeps them in range."""
+        lower, upper = self._coefficients.scale.interval(self._coefficients.estimate, self.se().to_numpy(), level)
+        return pd.DataFrame({"lower": lower, "upper": upper}, self._names)
+
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """One row a coefficient, with broom's columns in snake case. The tests agree with the intervals."""
+        coefficients, se, interval = self._coefficients, self.se().to_numpy(), self.confint(level)
+        z = coefficients.scale.statistic(coefficients.estimate, se, coefficients.null)
+        columns = {"term": self._names, "estimate": coefficients.estimate, "std_error": se, "statistic": z}
+        limits = {"conf_low": interval["lower"].to_numpy(), "conf_high": interval["upper"].to_numpy()}
+        return pd.DataFrame({**columns, "p_value": two_sided_p(z), **limits}, copy=True)
+
+    def influence(self) -> pd.DataFrame:
+        """The derivative of each coefficient (columns) in the weight of each row used (the table's own index)."""
+        return pd.DataFrame(self._influence().T, self._frame.index, self._names, copy=True)
+
+    def wald(self, hypothesis: str | ArrayLike, null: ArrayLike = 0.0) -> HypothesisTest:
+        """Test linear hypotheses about the coefficients, jointly.
+
+        Parameters
+        ----------
+        hypothesis : str or array
+            Equations in the coefficients' names, such as ``"a = b, b = c"``, ``"a = b = c"`` or
+            ``"2 * a - b = 1"``. A name may stand in backticks. Or a matrix, with a row for each constraint.
+        null : array, default 0
+            What the rows of a matrix should equal.
+        """
+        coefficients, values = self._coefficients, check_numbers("null", null)
+        if isinstance(hypothesis, str):
+            if values.any():
+                raise ArgumentError("null goes with a matrix. In text, write the value in the equation: a = 1.")
+            contrasts, values = parse_hypothesis(hypothesis, coefficients.names)
+        else:
+            contrasts = np.atleast_2d(check_numbers("hypothesis", hypothesis))
+            if contrasts.shape[1:] != (len(self._names),) or values.shape not in {(1,), contrasts.shape[:1]}:
+                raise ArgumentError(
+                    f"The matrix needs {len(self._names)} columns, one for each coefficient, "
+                    "and null one value for each row."
+                )
+            values, hypothesis = np.broadcast_to(values, len(contrasts)), "the given contrasts"
+        if not (np.isfinite(contrasts).all() and np.isfinite(values).all()):
+            raise ArgumentError("The hypothesis has infinite values.")
+        return wald_test(coefficients.estimate, coefficients.variance.covariance, contrasts, values, hypothesis)
+
+    def _table(self, estimate: str, level: float = 0.95) -> pd.DataFrame:
+        """The summary's table of coefficients; ``estimate`` heads its first column."""
+        percent = f"{100 * level:g}%"
+        headings = [estimate, "se", "z", "p", f"lower {percent}", f"upper {percent}"]
+        table = self.tidy(level).drop(columns="term").set_axis(self._names).set_axis(headings, axis=1)
+        return table.iloc[:, [0, 1, 4, 5, 2, 3]]
+
+    def _notes(self) -> tuple[str, ...]:
+        """How the input was read, and any failed replicates."""
+        replicates = self._coefficients.variance.replicates
+        failed = [replicates.failure_report()] if replicates and replicates.n_failed else []
+        return (*self._frame.notes, *failed)
+
+
+class Bootstrapped(CoefficientFit):
+    """A result whose call takes ``se="bootstrap"``."""
+
+    def replicates(self) -> pd.DataFrame:
+        """The bootstrap's estimates, one row a replicate. A replicate that failed is NaN."""
+        replicates = self._coefficients.variance.replicates
+        if replicates is None:
+            raise ArgumentError('This fit has no replicates. Fit it with se="bootstrap".')
+        return pd.DataFrame(replicates.values, columns=self._names, copy=True)

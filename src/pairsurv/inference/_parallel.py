@@ -1,0 +1,62 @@
+"""Seeded work spread over processes, with a progress bar."""
+
+import numbers
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pairsurv._errors import ArgumentError, check_count, check_flag
+
+Outcome = TypeVar("Outcome")
+
+
+def check_run_options(seed: object, n_jobs: object = None, progress: object = None) -> None:
+    if not isinstance(seed, np.random.Generator | None):
+        check_count("seed", seed, least=0)
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or not n_jobs):
+        raise ArgumentError(f"n_jobs must be a number of processes, or -1 for all cores; got {n_jobs!r}.")
+    if progress is not None:
+        check_flag("progress", progress)
+
+
+def whole_seed(seed: int | np.random.Generator | None) -> int:
+    """The seed as a number, drawn if need be, so that a result can say how to repeat it."""
+    if isinstance(seed, np.random.Generator | None):
+        return int(np.random.default_rng(seed).integers(2**32))
+    return int(seed)
+
+
+def progress_bar(total: int, description: str, progress: bool | None) -> Any:
+    """A tqdm bar. With ``progress=None`` it appears only once the work has taken a few seconds."""
+    from tqdm import tqdm
+
+    hidden = progress is not None and not progress
+    return tqdm(total=total, desc=description, disable=hidden, delay=0 if progress else 3, leave=False)
+
+
+def seeded_runs(
+    work: Callable[[np.random.Generator], Outcome],
+    n_runs: int,
+    *,
+    per_task: int,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | None,
+    description: str,
+) -> list[Outcome]:
+    """``work`` on ``n_runs`` random streams. A run's stream depends on its number alone, not on ``n_jobs``."""
+    from joblib import Parallel, delayed
+
+    size = max(1, min(per_task, n_runs // 8))
+    tasks = (range(start, min(start + size, n_runs)) for start in range(0, n_runs, size))
+    outcomes: list[Outcome] = []
+    with progress_bar(n_runs, description, progress) as bar:
+        for done in Parallel(n_jobs, return_as="generator")(delayed(_task)(work, seed, task) for task in tasks):
+            outcomes += done
+            bar.update(len(done))
+    return outcomes
+
+
+def _task(work: Callable[[np.random.Generator], Outcome], seed: int, runs: range) -> list[Outcome]:
+    return [work(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run,)))) for run in runs]

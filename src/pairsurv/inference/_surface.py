@@ -1,0 +1,205 @@
+"""Predictions from any model of the joint survival: each type, with its error, from two functions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pairsurv import _limits
+from pairsurv._errors import ArgumentError, DataWarning, check_choice, check_level, check_numbers, warn
+from pairsurv._types import Floats, Ints
+from pairsurv.inference._intervals import LOG, SURVIVAL_SCALES, survival_columns
+from pairsurv.inference._quantiles import check_probs, step_quantiles
+
+TYPES = ("joint", "given_event", "given_survival", "given_between", "crossratio")
+
+# Entries of one block of gradients: memory stays linear in the pairs, however many points are asked for.
+_BLOCK = 2_000_000
+
+
+@dataclass(frozen=True)
+class Linear:
+    """m values, and their gradient (m, q) in whatever the model's variance is a function of."""
+
+    value: Floats
+    gradient: Floats | None = None
+
+    def __sub__(self, other: "Linear") -> "Linear":
+        if self.gradient is None or other.gradient is None:
+            return Linear(self.value - other.value)
+        return Linear(self.value - other.value, self.gradient - other.gradient)
+
+    def __truediv__(self, other: "Linear") -> "Linear":
+        divisor = np.where(other.value > 0, other.value, np.nan)
+        value = self.value / divisor
+        if self.gradient is None or other.gradient is None:
+            return Linear(value)
+        return Linear(value, (self.gradient - value[:, None] * other.gradient) / divisor[:, None])
+
+
+class Surface(Protocol):
+    """A fitted model, for some subjects. In each method ``subject`` (m,) says whose each point is.
+
+    A time may be minus infinity, which is how the margins are asked for.
+    """
+
+    @property
+    def types(self) -> Sequence[str]:
+        """Those of ``TYPES`` that the model defines."""
+
+    @property
+    def width(self) -> int:
+        """The q of the gradients; 0 if the fit has no standard errors."""
+
+    def evaluate(self, what: str, t1: Floats, t2: Floats, subject: Ints, gradient: bool) -> Linear:
+        """``what`` is "joint", "given_event" or "crossratio". The other types follow from "joint"."""
+
+    def variances(self, gradient: Floats) -> Floats: ...
+
+    def second_times(self, subject: int) -> Floats:
+        """The observed second times, in order, at which this subject's curves can step."""
+
+
+def check_size(points: int) -> None:
+    if points > _limits.PREDICTIONS:
+        raise ArgumentError(
+            f"That is {points:,} predictions; the limit is {_limits.PREDICTIONS:,}. Ask for fewer times or rows."
+        )
+
+
+def in_blocks(size: int, width: int, compute: Callable[[slice], Floats]) -> Floats:
+    """``compute`` over consecutive slices of ``size`` points, each of which needs ``width`` numbers."""
+    step = max(1, _BLOCK // max(width, 1))
+    return np.concatenate([np.empty(0), *(compute(slice(i, i + step)) for i in range(0, size, step))])
+
+
+def _evaluate(surface: Surface, type: str, points: Floats, subject: Ints, gradient: bool) -> Linear:
+    t1, t2, until, after = points
+    never = np.full(len(t1), -np.inf)
+
+    def at(first: Floats, second: Floats, what: str = "joint") -> Linear:
+        return surface.evaluate(what, first, second, subject, gradient)
+
+    def beyond(second: Floats) -> Linear:
+        if type == "given_between":
+            return at(t1, second) - _unless_infinite(at(until, second), until)
+        return at(t1, second, "given_event" if type == "given_event" else "joint")
+
+    if type == "crossratio":
+        return at(t1, t2, type)
+    if type in ("joint", "given_event") and (after == never).all():
+        return beyond(t2)
+    return beyond(np.maximum(t2, after)) / (at(never, after) if type == "joint" else beyond(after))
+
+
+def _unless_infinite(joint: Linear, until: Floats) -> Linear:
+    """Nobody survives for ever, although a step curve can stay above 0."""
+    finite = until < np.inf
+    return Linear(joint.value * finite, None if joint.gradient is None else joint.gradient * finite[:, None])
+
+
+def _with_errors(surface: Surface, type: str, points: Floats, subject: Ints) -> tuple[Floats, Floats]:
+    def variances(block: slice) -> Floats:
+        gradient = _evaluate(surface, type, points[:, block], subject[block], True).gradient
+        assert gradient is not None
+        return surface.variances(gradient)
+
+    estimate = _evaluate(surface, type, points, subject, False).value
+    if not surface.width:
+        return estimate, np.full(len(estimate), np.nan)
+    return estimate, np.sqrt(in_blocks(len(estimate), surface.width, variances))
+
+
+def _points(type: str, t1: ArrayLike, t2: ArrayLike, until: ArrayLike | None, after: ArrayLike | None) -> Floats:
+    """The rows t1, t2, until and after, broadcast and flattened."""
+    if (until is None) == (type == "given_between"):
+        raise ArgumentError('type="given_between" needs until=, and no other type takes it.')
+    if after is not None and type == "crossratio":
+        raise ArgumentError('after= has no meaning for type="crossratio".')
+    until, after = np.inf if until is None else until, -np.inf if after is None else after
+    given = {"t1": t1, "t2": t2, "until": until, "after": after}
+    arrays = [check_numbers(name, value) for name, value in given.items()]
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        shapes = ", ".join(f"{name} {x.shape}" for name, x in zip(given, arrays, strict=True) if x.size != 1)
+        raise ArgumentError(f"The times do not broadcast: {shapes}. For a grid, pass t1[:, None].") from None
+    check_size(int(np.prod(shape)))
+    points = np.array([array.ravel() for array in np.broadcast_arrays(*arrays)])
+    if type == "given_between" and (points[2] <= points[0]).any():
+        raise ArgumentError("until must be later than t1.")
+    return points
+
+
+def _table(columns: dict[str, Floats], subjects: pd.DataFrame, subject: Ints) -> pd.DataFrame:
+    return pd.concat([pd.DataFrame(columns), subjects.iloc[subject].reset_index(drop=True)], axis=1)
+
+
+def _warn_if_undefined(undefined: int) -> None:
+    if undefined:
+        warn(
+            f"{undefined:,} result(s) are NaN, because the fit gives no probability to what they condition on.",
+            DataWarning,
+        )
+
+
+def predict(
+    surface: Surface,
+    subjects: pd.DataFrame,
+    t1: ArrayLike,
+    t2: ArrayLike,
+    type: str,
+    level: float,
+    until: ArrayLike | None,
+    after: ArrayLike | None,
+) -> pd.DataFrame:
+    """All points for each subject. ``subjects`` has a row for each, with any columns that identify it."""
+    check_choice("type", type, surface.types)
+    check_level(level)
+    points = _points(type, t1, t2, until, after)
+    check_size(points.shape[1] * len(subjects))
+    subject, points = np.repeat(np.arange(len(subjects)), points.shape[1]), np.tile(points, len(subjects))
+    estimate, se = _with_errors(surface, type, points, subject)
+    _warn_if_undefined(int(np.isnan(estimate).sum()))
+    if type == "crossratio":
+        lower, upper = LOG.interval(estimate, se, level)
+        values = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
+    else:
+        values = survival_columns(np.clip(estimate, 0, 1), se, level, "log-log")
+    return _table({"t1": points[0], "t2": points[1], **values}, subjects, subject)
+
+
+def quantile(
+    surface: Surface,
+    subjects: pd.DataFrame,
+    probs: ArrayLike,
+    t1: ArrayLike,
+    level: float,
+    after: ArrayLike | None,
+) -> pd.DataFrame:
+    """Quantiles of T2 given T1 = t1, with Woodruff's interval: the curve, read at the limits of its own level."""
+    check_level(level)
+    wanted, conditions = check_probs(probs), _points("given_event", t1, 0.0, None, after)
+    check_size(len(wanted) * conditions.shape[1] * len(subjects))
+    rows, undefined = [np.empty((5, 0))], 0
+    for subject in range(len(subjects)):
+        times = surface.second_times(subject)
+        for condition in conditions.T:
+            points = np.repeat(condition[:, None], len(times), axis=1)
+            points[1] = times
+            curve = _evaluate(surface, "given_event", points, np.full(len(times), subject), False).value
+            undefined += len(wanted) * bool(np.isnan(curve).all())
+            estimate = step_quantiles(times, curve, wanted)
+            # The error is read where the curve has fallen to the level, or at its end if it never does.
+            last = max(int((curve > 0).sum()) - 1, 0)
+            where = np.minimum(np.searchsorted(times, estimate, side="right") - 1, last)
+            value, se = _with_errors(surface, "given_event", points[:, where], np.full(len(wanted), subject))
+            low, high = SURVIVAL_SCALES["log-log"].interval(1 - wanted, np.where(value < 1, se, np.nan), level)
+            limits = [step_quantiles(times, curve, np.maximum(1 - x, 1e-7)) for x in (high, low)]
+            rows.append(np.array([np.full(len(wanted), condition[0]), wanted, estimate, *limits]))
+    _warn_if_undefined(undefined)
+    columns = dict(zip(("t1", "prob", "estimate", "lower", "upper"), np.hstack(rows), strict=True))
+    return _table(columns, subjects, np.repeat(np.arange(len(subjects)), len(wanted) * conditions.shape[1]))

@@ -1,0 +1,228 @@
+"""The Cox model: partial likelihood, baseline hazard, and the influence of both.
+
+Arrays are (p, n) for covariates, (n,) for rows, and (e,) for the events in slot order. Efron's rule gives the
+j-th of d tied events a risk set from which the fraction j / d of the tied rows has left; Breslow's has all
+fractions zero. Each tied event carries the mean weight of its set, as in ``survival``.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pairsurv._errors import FitError
+from pairsurv._types import Bools, Floats, Ints
+from pairsurv.margins._margin import Profiles
+from pairsurv.margins._risk_sets import RiskSets
+from pairsurv.numerics._linalg import independent_columns, inverse
+from pairsurv.numerics._newton import Derivatives, maximise
+from pairsurv.numerics._segments import totals
+
+TIES = ("efron", "breslow")
+
+
+class CoxData:
+    """All that does not depend on the weights. Covariates are standardised, so their units cannot matter."""
+
+    def __init__(self, risk_sets: RiskSets, profiles: Profiles, ties: str) -> None:
+        self.risk_sets, self.ties = risk_sets, ties
+        matrix = profiles.matrix
+        constant = np.ptp(matrix, axis=1) <= 1e-14 * np.abs(matrix[:, 0])
+        self.centre = matrix.mean(axis=1)
+        self.scale = np.where(constant, np.inf, matrix.std(axis=1))
+        self.offset_centre = float(profiles.offset.mean())
+        self.matrix, self.offset = self.standardise(profiles)
+
+    def standardise(self, profiles: Profiles) -> tuple[Floats, Floats]:
+        return (profiles.matrix - self.centre[:, None]) / self.scale[:, None], profiles.offset - self.offset_centre
+
+
+class _Events:
+    """The events of positive weight."""
+
+    def __init__(self, sets: RiskSets, weights: Floats, ties: str) -> None:
+        self.rows = np.flatnonzero(sets.event & (weights > 0))
+        self.own_slot = sets.exit[self.rows]
+        count = np.bincount(self.own_slot, minlength=len(sets))
+        self.slot = np.repeat(np.arange(len(sets)), count)
+        self.share = 1 / count[self.slot]
+        self.weight = totals(self.own_slot, weights[self.rows], len(sets))[self.slot] * self.share
+        self.fraction: Floats | None = None
+        if ties == "efron" and count.max() > 1:
+            self.fraction = (np.arange(len(self.slot)) - (np.cumsum(count) - count)[self.slot]) * self.share
+        self._sets = sets
+
+    def risk_sums(self, values: Floats) -> Floats:
+        """For each event, the sum of ``values`` (..., n) over its risk set."""
+        sums = self._sets.at_risk(values).take(self.slot, axis=-1)
+        if self.fraction is not None:
+            tied = totals(self.own_slot, values.take(self.rows, axis=-1), len(self._sets))
+            sums -= self.fraction * tied.take(self.slot, axis=-1)
+        return sums
+
+    def exposure(self, values: Floats) -> Floats:
+        """For each row, the sum of ``values`` (..., e) over the risk sets that hold it, or part of it."""
+        sums = self._sets.while_at_risk(self.by_slot(values))
+        if self.fraction is not None:
+            sums[..., self.rows] -= self.by_slot(values * self.fraction).take(self.own_slot, axis=-1)
+        return sums
+
+    def own_mean(self, values: Floats) -> Floats:
+        """For each of ``rows``, the mean of ``values`` (..., e) over the events tied with it."""
+        return self.by_slot(values * self.share).take(self.own_slot, axis=-1)
+
+    def by_slot(self, values: Floats) -> Floats:
+        return totals(self.slot, values, len(self._sets))
+
+
+@dataclass(frozen=True)
+class _State:
+    """The partial likelihood at one value of the coefficients."""
+
+    derivatives: Derivatives
+    risk: Floats  # (n,) relative risk
+    total: Floats  # (e,) weighted risk of each risk set
+    mean: Floats  # (p, e) its mean covariates
+    expected: Floats  # (n,) each row's cumulative hazard while at risk
+
+
+def _state(beta: Floats, matrix: Floats, offset: Floats, weights: Floats, events: _Events) -> _State | None:
+    with np.errstate(all="ignore"):
+        linear = beta @ matrix + offset
+        risk = np.exp(linear)
+        weighted = weights * risk
+        total = events.risk_sums(weighted)
+        mean = events.risk_sums(matrix * weighted) / total
+        expected = risk * events.exposure(events.weight / total)
+        value = weights[events.rows] @ linear[events.rows] - events.weight @ np.log(total)
+        residual = -weights * expected
+        hessian = (mean * events.weight) @ mean.T + (matrix * residual) @ matrix.T
+        residual[events.rows] += weights[events.rows]
+        gradient = matrix @ residual
+    if not (np.isfinite(value) and np.isfinite(hessian).all()):
+        return None
+    return _State((float(value), gradient, hessian), risk, total, mean, expected)
+
+
+class Cox:
+    """A fitted Cox model. ``weights`` (n,) may hold zeros; ``start`` is another fit to the same data."""
+
+    estimable: Bools  # (p,) not constant, and not collinear with earlier columns
+    unsettled: Bools  # (p,) infinite, or not converged
+    _full_beta: Floats  # (p,) on the standardised scale, 0 where not estimable
+
+    def __init__(self, data: CoxData, weights: Floats, start: "Cox | None" = None) -> None:
+        self.data, self.risk_sets = data, data.risk_sets
+        # With weights of mean one, the optimiser's tolerances do not depend on their unit.
+        self._unit = float(weights.mean())
+        self._weights = weights / self._unit
+        self._events = _Events(data.risk_sets, self._weights, data.ties)
+
+        beta = np.zeros(len(data.matrix)) if start is None else start._full_beta * ~start.unsettled
+        self._matrix = data.matrix
+        first = self._evaluate(beta)
+        if first is None:
+            raise FitError("The risk scores overflow. An offset must be on the scale of the log hazard.")
+        value, gradient, hessian = first.derivatives
+        self.estimable = independent_columns(-hessian, data.matrix**2 @ (self._weights * first.expected))
+        keep = self.estimable
+        if not keep.all():
+            self._matrix = data.matrix[keep]
+        self._at_start: Derivatives = (value, gradient[keep], hessian[np.ix_(keep, keep)])
+
+        known = self._at_start if not beta[~keep].any() else None
+        found = maximise(self._derivatives, beta[keep], at_start=known)
+        final = self._evaluate(found.point)
+        if final is None:
+            raise FitError("The risk scores overflow. Look for a covariate with an extreme value.")
+        self._final, self._beta, self.iterations = final, found.point, found.iterations
+        self._full_beta, self.unsettled = np.zeros(len(keep)), np.zeros(len(keep), dtype=bool)
+        self._full_beta[keep], self.unsettled[keep] = found.point, found.unsettled
+        self._jumps = self._events.weight / final.total
+        self._baseline = self.risk_sets.strata.cumsum(self._events.by_slot(self._jumps))
+
+    def _evaluate(self, beta: Floats) -> _State | None:
+        return _state(beta, self._matrix, self.data.offset, self._weights, self._events)
+
+    def _derivatives(self, beta: Floats) -> Derivatives | None:
+        state = self._evaluate(beta)
+        return None if state is None else state.derivatives
+
+    def _in_data_units(self, values: Floats) -> Floats:
+        """Rows for the standardised, estimable coefficients as rows for all, NaN where aliased."""
+        full = np.full((len(self.estimable), *values.shape[1:]), np.nan)
+        full[self.estimable] = values
+        return (full.T / self.data.scale).T
+
+    @property
+    def coefficients(self) -> Floats:
+        return self._in_data_units(self._beta)
+
+    @cached_property
+    def _inverse_information(self) -> Floats:
+        return inverse(-self._final.derivatives[2]) / self._unit
+
+    @property
+    def model_covariance(self) -> Floats:
+        """The inverse information, with weights as counts."""
+        return self._in_data_units(self._in_data_units(self._inverse_information).T)
+
+    @property
+    def log_likelihoods(self) -> tuple[float, float]:
+        """At the start, which is all coefficients zero by default, and at the estimate."""
+        shift = self._events.weight.sum() * np.log(self._unit)
+        return self._unit * (self._at_start[0] - shift), self._unit * (self._final.derivatives[0] - shift)
+
+    @property
+    def score_statistic(self) -> float:
+        _, gradient, hessian = self._at_start
+        return float(self._unit * gradient @ inverse(-hessian) @ gradient)
+
+    @property
+    def martingale_residuals(self) -> Floats:
+        return self.risk_sets.event - self._final.expected
+
+    @cached_property
+    def _beta_influence(self) -> Floats:
+        events, final = self._events, self._final
+        score = self._matrix * self.martingale_residuals + final.risk * events.exposure(self._jumps * final.mean)
+        score[:, events.rows] -= events.own_mean(final.mean)
+        return self._inverse_information @ score
+
+    @property
+    def coefficient_influence(self) -> Floats:
+        """(p, n): the derivative of the coefficients in each row's weight."""
+        return self._in_data_units(self._beta_influence)
+
+    def _relative(self, profiles: Profiles | None) -> tuple[Floats, Floats]:
+        """Standardised covariates and relative risks."""
+        if profiles is None:
+            return self._matrix, self._final.risk
+        matrix, offset = self.data.standardise(profiles)
+        # Capped far past where survival is 0, so that a wild covariate cannot overflow.
+        return matrix[self.estimable], np.exp(np.minimum(self._full_beta @ matrix + offset, 200.0))
+
+    def hazard(self, slots: Ints, profiles: Profiles | None = None) -> Floats:
+        return self._baseline[slots] * self._relative(profiles)[1]
+
+    def influence(self, slots: Ints, gradient: Floats, profiles: Profiles | None = None) -> Floats:
+        events, final = self._events, self._final
+        matrix, risk = self._relative(profiles)
+        scaled = np.moveaxis(gradient * risk, -2, 0)
+        reach = self.risk_sets.from_here_on(slots.ravel(), scaled.reshape(len(scaled), -1))
+        reach = reach.take(events.slot, axis=1) / final.total
+        direct = -final.risk * events.exposure(reach * self._jumps)
+        direct[:, events.rows] += events.own_mean(reach)
+        by_subject = (scaled * self._baseline[slots]).reshape(len(scaled), -1, len(risk)).sum(axis=1)
+        through_beta = by_subject @ matrix.T - (reach * events.weight) @ final.mean.T
+        return direct / self._unit + through_beta @ self._beta_influence
+
+    def hazard_variance(self, slots: Ints, profiles: Profiles, covariance: Floats) -> Floats:
+        """Tsiatis's variance of ``hazard``, given the ``covariance`` of the coefficients."""
+        events, final, cumsum = self._events, self._final, self.risk_sets.strata.cumsum
+        matrix, risk = self._relative(profiles)
+        poisson = cumsum(events.by_slot(self._jumps / final.total))[slots] / self._unit
+        drift = cumsum(events.by_slot(self._jumps * final.mean))[:, slots]
+        slope = (matrix * self._baseline[slots] - drift) * self.data.scale[self.estimable, None]
+        covariance = covariance[np.ix_(self.estimable, self.estimable)]
+        return risk**2 * (poisson + np.sum(slope * (covariance @ slope), axis=0))

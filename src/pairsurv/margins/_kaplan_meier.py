@@ -1,0 +1,83 @@
+"""The Kaplan-Meier estimator, with its influence and its variances."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pairsurv._types import Floats, Ints
+from pairsurv.margins._margin import Profiles
+from pairsurv.margins._risk_sets import RiskSets
+from pairsurv.numerics._segments import Segments, totals
+
+
+class KaplanMeier:
+    """One curve a stratum. Array attributes have one entry a slot; ``weights`` (n,) may hold zeros."""
+
+    def __init__(self, risk_sets: RiskSets, weights: Floats) -> None:
+        self.risk_sets, self.weights = risk_sets, weights
+        self.events = risk_sets.leaving(weights * risk_sets.event)
+        self.at_risk = risk_sets.at_risk(weights)
+        # Counted, since sums of weights need not cancel exactly when the last rows at risk all fail.
+        present = (weights > 0).astype(float)
+        surviving = risk_sets.at_risk(present) - risk_sets.leaving(present * risk_sets.event)
+        self.survivors = np.where(surviving > 0, np.maximum(self.at_risk - self.events, 0.0), 0.0)
+        with np.errstate(divide="ignore"):
+            odds = np.divide(self.events, self.survivors, out=np.zeros(len(risk_sets)), where=self.events > 0)
+        self.minus_log_survival = risk_sets.strata.cumsum(np.log1p(odds))
+
+    @property
+    def survival(self) -> Floats:
+        return np.exp(-self.minus_log_survival)
+
+    @cached_property
+    def _per_survivor(self) -> Floats:
+        """Zero once the curve is 0, since no change of weights lifts it."""
+        live = (self.survivors > 0) & (self.events > 0)
+        return np.divide(1.0, self.survivors, out=np.zeros(len(live)), where=live)
+
+    @cached_property
+    def hazard_jumps(self) -> Floats:
+        """The steps of the Nelson-Aalen estimator."""
+        return np.divide(self.events, self.at_risk, out=np.zeros(len(self.events)), where=self.events > 0)
+
+    def hazard(self, slots: Ints, profiles: Profiles | None = None) -> Floats:
+        return self.minus_log_survival[slots]
+
+    def influence(self, slots: Ints, gradient: Floats, profiles: Profiles | None = None) -> Floats:
+        sets = self.risk_sets
+        reach = sets.from_here_on(slots.ravel(), np.moveaxis(gradient, -2, 0).reshape(gradient.shape[-2], -1))
+        reach *= self._per_survivor
+        return reach.take(sets.exit, axis=1) * sets.event - sets.while_at_risk(reach * self.hazard_jumps)
+
+    def greenwood(self) -> Floats:
+        """The variance of ``-log S``, with weights as counts."""
+        return self.risk_sets.strata.cumsum(self.hazard_jumps * self._per_survivor)
+
+    def robust_variance(self, cluster: Ints | None) -> Floats:
+        """The variance of ``-log S`` from the influence, summed within clusters, at all slots in O(n log n).
+
+        A cluster's influence at a slot is ``level - exposed * greenwood``, and its two factors change only
+        when a member enters or leaves. So the sum of squares is a running sum of those changes.
+        """
+        sets, weights, greenwood = self.risk_sets, self.weights, self.greenwood()
+        stratum = sets.stratum[sets.exit]
+        entry = sets.strata.bounds[stratum] if sets.entry is None else sets.entry
+        own_jump = sets.event * self._per_survivor[sets.exit]
+        slot = np.concatenate([entry, sets.exit])
+        changes = np.array(
+            [
+                np.concatenate([weights * greenwood[entry], weights * (own_jump - greenwood[sets.exit])]),
+                np.concatenate([weights, -weights]),
+            ]
+        )
+        unit = np.tile(np.arange(len(weights)) if cluster is None else cluster, 2)
+        order = np.argsort(unit * len(sets) + slot)
+        slot, unit, changes = slot[order], unit[order], changes[:, order]
+        new = (np.diff(unit) != 0) | (np.diff(np.tile(stratum, 2)[order]) != 0)
+        after = Segments(np.flatnonzero(np.concatenate([[True], new, [True]]))).cumsum(changes)
+        before = after - changes
+
+        def running(i: int, j: int) -> Floats:
+            return sets.strata.cumsum(totals(slot, after[i] * after[j] - before[i] * before[j], len(sets)))
+
+        return np.maximum(running(0, 0) - 2 * greenwood * running(0, 1) + greenwood**2 * running(1, 1), 0.0)

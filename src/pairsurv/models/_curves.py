@@ -1,0 +1,87 @@
+"""What the results of ``survfit`` and ``coxph`` share: survival curves for subjects."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import check_choice, check_numbers
+from pairsurv._types import Floats, Ints
+from pairsurv.inference._fit import Fit
+from pairsurv.inference._quantiles import check_probs, step_quantiles
+from pairsurv.inference._surface import check_size
+from pairsurv.margins._margin import Profiles
+from pairsurv.margins._risk_sets import RiskSets
+from pairsurv.models import _plotting
+from pairsurv.models._subjects import subject_names, subjects
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from matplotlib.axes import Axes
+
+    Columns = Callable[[Ints, Profiles], dict[str, Floats]]
+
+
+class CurveFit(Fit):
+    """``columns`` below gives the value columns of ``predict`` for subjects at their slots."""
+
+    @property
+    @abstractmethod
+    def _risk_sets(self) -> RiskSets: ...
+
+    def _predict(self, columns: Columns, times: ArrayLike, newdata: object) -> pd.DataFrame:
+        (who,), labels = subjects(self._frame, newdata)
+        grid = check_numbers("times", times).ravel()
+        check_size(len(grid) * len(who))
+        subject, grid = np.repeat(np.arange(len(who)), len(grid)), np.tile(grid, len(who))
+        who = who.take(subject)
+        values = pd.DataFrame({"time": grid, **columns(self._risk_sets.locate(grid, who.stratum), who)})
+        return pd.concat([values, labels.iloc[subject].reset_index(drop=True)], axis=1)
+
+    def _whole_curves(self, columns: Columns, newdata: object) -> tuple[list[pd.DataFrame], pd.DataFrame]:
+        """Each subject's curve at all the times of its stratum, indexed by slot; and the subjects' labels."""
+        (who,), labels = subjects(self._frame, newdata)
+        sets, curves = self._risk_sets, []
+        for subject, stratum in enumerate(who.stratum):
+            slots = np.arange(sets.strata.bounds[stratum] + 1, sets.strata.bounds[stratum + 1])
+            values = columns(slots, who.take(np.full(len(slots), subject)))
+            curves.append(pd.DataFrame({"time": sets.times[slots], **values}, index=slots))
+        return curves, labels
+
+    def _quantile(self, columns: Columns, probs: ArrayLike, newdata: object) -> pd.DataFrame:
+        wanted = check_probs(probs)
+        curves, labels = self._whole_curves(columns, newdata)
+        table = {"prob": np.tile(wanted, len(curves))}
+        for name in ("estimate", "lower", "upper"):
+            found = [step_quantiles(c["time"].to_numpy(), c[name].to_numpy(), wanted) for c in curves]
+            table[name] = np.concatenate(found)
+        labels = labels.iloc[np.repeat(np.arange(len(curves)), len(wanted))].reset_index(drop=True)
+        return pd.concat([pd.DataFrame(table), labels], axis=1)
+
+    def _plot(self, columns: Columns, kind: str, ax: Axes | None, newdata: object, conf_int: bool, marks: bool) -> Axes:
+        check_choice("kind", kind, ("survival", "event"))
+        curves, labels = self._whole_curves(columns, newdata)
+        times, sets = self._frame.times[0], self._risk_sets
+        ax = _plotting.axes(ax, times.name, "Survival" if kind == "survival" else "Probability of the event")
+        start = {
+            "time": 0.0 if times.entry is None else times.entry.min(),
+            "estimate": 1,
+            "lower": 1,
+            "upper": 1,
+        }
+        for curve, name in zip(curves, subject_names(labels), strict=True):
+            curve = pd.concat([pd.DataFrame(start, index=[-1]), curve])
+            if kind == "event":
+                curve[["estimate", "upper", "lower"]] = 1 - curve[["estimate", "lower", "upper"]].to_numpy()
+            colour = _plotting.step_curve(ax, curve["time"], curve, name, conf_int)
+            if marks:
+                censored = curve[curve.index.isin(sets.exit[~sets.event])]
+                ax.plot(censored["time"], censored["estimate"], "|", color=colour, markersize=5)
+        _plotting.probability_axis(ax)
+        _plotting.legend(ax)
+        return ax

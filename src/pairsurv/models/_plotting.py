@@ -1,0 +1,80 @@
+"""The one style of all plots. matplotlib is imported only when a plot is asked for."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pairsurv._errors import DependencyError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, less its pale yellow.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#777777"
+BAND_OPACITY = 0.18
+
+_DASHES = ("-", "--", "-.", ":")
+
+
+def text(label: object) -> str:
+    """A label as plain text: between two dollar signs, matplotlib would read mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+    """The caller's axes, or new ones, with their labels set."""
+    if ax is None:
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise DependencyError("Plots need matplotlib. Run: pip install matplotlib") from error
+        ax = pyplot.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+    ax.set_xlabel(text(xlabel))
+    ax.set_ylabel(text(ylabel))
+    return ax
+
+
+def next_style(ax: Axes) -> dict[str, Any]:
+    """The colour and dashes of the next curve, so that curves added to the same axes differ."""
+    drawn = sum(line.get_gid() == "curve" for line in ax.get_lines())
+    dashes = _DASHES[drawn // len(COLOURS) % len(_DASHES)]
+    return {"color": COLOURS[drawn % len(COLOURS)], "linestyle": dashes, "gid": "curve"}
+
+
+def step_curve(ax: Axes, times: Any, values: pd.DataFrame, label: str, band: bool) -> str:
+    """Draw a right-continuous curve from the value columns of ``predict``, and return its colour."""
+    style = next_style(ax)
+    ax.plot(times, values["estimate"], drawstyle="steps-post", label=text(label) or None, **style)
+    if band:
+        # Each step as its own two corners: otherwise the step before a NaN limit would be lost.
+        corners = np.repeat(np.asarray(times), 2)[1:]
+        lower, upper = (np.repeat(values[name].to_numpy(), 2)[:-1] for name in ("lower", "upper"))
+        ax.fill_between(corners, lower, upper, color=style["color"], alpha=BAND_OPACITY, linewidth=0)
+    return str(style["color"])
+
+
+def legend(ax: Axes, title: str | None = None, ncols: int = 1) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, title=None if title is None else text(title), ncols=ncols)
+
+
+def probability_axis(ax: Axes) -> None:
+    ax.set_ylim(-0.02, 1.02)
+
+
+def ratio_axis(ax: Axes) -> None:
+    """A log axis with plain numbers, and a line at 1."""
+    from matplotlib import ticker
+
+    ax.axhline(1.0, color=GREY, linewidth=0.8, linestyle="--", zorder=0)
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    steps = (1.0,) if high / low > 300 else (1.0, 2.0, 5.0) if high / low > 20 else (1, 1.5, 2, 3, 5, 7)
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
+    ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())

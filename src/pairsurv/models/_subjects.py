@@ -1,0 +1,72 @@
+"""From the formula layer's designs to the margins' arrays, for the fitted rows and for ``newdata``."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pairsurv._errors import ArgumentError, DataError, listing
+from pairsurv.formula._design import Design
+from pairsurv.formula._frame import Frame
+from pairsurv.formula._table import Table
+from pairsurv.margins._margin import Profiles
+from pairsurv.margins._risk_sets import RiskSets
+
+
+def profiles(design: Design) -> Profiles:
+    return Profiles(design.matrix, design.offset, design.stratum)
+
+
+def risk_sets(frame: Frame, which: int = 0) -> RiskSets:
+    times, side = frame.times[which], frame.sides[which]
+    return RiskSets.build(times.time, times.event, side.design.stratum, len(side.encoder.strata), times.entry)
+
+
+def reference_subjects(frame: Frame, which: int = 0, centered: bool = True) -> Profiles:
+    """``survival``'s reference subject, in each stratum. It has the mean offset.
+
+    Its covariates are 0, or if ``centered`` the mean of each that is no indicator. R weights that mean unless
+    entry is delayed.
+    """
+    side = frame.sides[which]
+    matrix, size = side.design.matrix, len(side.encoder.strata)
+    weights = frame.weights if frame.times[which].entry is None else np.ones(len(frame))
+    indicator = ((matrix == 0) | (np.abs(matrix) == 1)).all(axis=1)
+    values = np.where(indicator | (not centered), 0.0, matrix @ weights / weights.sum())
+    offset = np.average(side.design.offset, weights=frame.weights)
+    return Profiles(np.repeat(values[:, None], size, axis=1), np.full(size, offset), np.arange(size))
+
+
+def read_newdata(newdata: object) -> Table:
+    table = Table.of(newdata, "newdata")
+    if not len(table):
+        raise DataError("newdata has no rows.")
+    return table
+
+
+def row_labels(table: Table) -> pd.DataFrame:
+    return pd.DataFrame({"row": table.index.to_flat_index()})
+
+
+def subjects(frame: Frame, newdata: object) -> tuple[Sequence[Profiles], pd.DataFrame]:
+    """Whom to predict for: their profiles in each margin, and the columns that tell them apart in the output.
+
+    Without ``newdata`` that is the reference subject, once in each stratum.
+    """
+    if newdata is not None:
+        table = read_newdata(newdata)
+        return [profiles(side.encoder.encode_new(table)) for side in frame.sides], row_labels(table)
+    strata = frame.sides[0].encoder.strata
+    if any(side.encoder.strata != strata for side in frame.sides):
+        needed = dict.fromkeys(name for side in frame.sides for name in side.encoder.columns)
+        raise ArgumentError(f"The margins have different strata, so newdata is needed, with {listing(needed, 12)}.")
+    reference = [reference_subjects(frame, k) for k in range(len(frame.sides))]
+    labels = {"strata": strata} if frame.sides[0].encoder.has_strata else {}
+    return reference, pd.DataFrame(labels, index=range(len(strata)))
+
+
+def subject_names(labels: pd.DataFrame) -> list[str]:
+    """What a legend calls each subject."""
+    if len(labels) == 1 and "strata" not in labels:
+        return [""]
+    return [f"row {name}" if "row" in labels else str(name) for name in labels.iloc[:, 0]]

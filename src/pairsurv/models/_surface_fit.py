@@ -1,0 +1,94 @@
+"""``predict`` for the results that model the joint survival, and the plot of their conditional curves."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import ArgumentError, check_numbers
+from pairsurv.inference import _surface
+from pairsurv.inference._fit import Fit
+from pairsurv.models import _plotting
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# With a band, each drawn time costs a pass over the pairs.
+_MOST_STEPS = 400
+
+
+class SurfaceFit(Fit):
+    @abstractmethod
+    def _surface(self, newdata: object, errors: bool = True) -> tuple[_surface.Surface, pd.DataFrame]:
+        """The model for the subjects of ``newdata``, and the columns that tell them apart."""
+
+    def predict(
+        self,
+        t1: ArrayLike,
+        t2: ArrayLike,
+        newdata: object = None,
+        type: str = "joint",
+        level: float = 0.95,
+        *,
+        until: ArrayLike | None = None,
+        after: ArrayLike | None = None,
+    ) -> pd.DataFrame:
+        """Joint or conditional survival, or the cross-ratio, with standard errors and intervals.
+
+        Parameters
+        ----------
+        t1, t2 : array
+            They broadcast against each other, and against ``until`` and ``after``. Past the last observed time a
+            margin keeps its last value.
+        newdata : table, optional
+            All the points are given for each row, which a column ``row`` names. Without it, they are given for
+            each group or stratum, at R's reference covariates (0 for indicators, otherwise the mean).
+        type : str
+            ``"joint"``: P(T1 > t1, T2 > t2). ``"given_event"``: P(T2 > t2 | T1 = t1). ``"given_survival"``:
+            P(T2 > t2 | T1 > t1). ``"given_between"``: P(T2 > t2 | t1 < T1 <= until). ``"crossratio"``.
+        level : float
+            The intervals are on the log(-log) scale, or for a cross-ratio on the log scale.
+        until : array, optional
+            For ``"given_between"``.
+        after : array, optional
+            Also condition on T2 > after.
+
+        Returns
+        -------
+        DataFrame
+            ``t1, t2, estimate, se, lower, upper``.
+        """
+        return _surface.predict(*self._surface(newdata), t1, t2, type, level, until, after)
+
+
+def plot_conditional(
+    ax: Axes | None,
+    fit: Fit,
+    model: tuple[_surface.Surface, pd.DataFrame],
+    t1: ArrayLike | None,
+    level: float,
+    conf_int: bool,
+) -> Axes:
+    """P(T2 > t2 | T1 = t1), one curve for each t1: by default the quartiles of the first events."""
+    (surface, labels), (first, second) = model, fit._frame.times
+    if len(labels) > 1:
+        raise ArgumentError("The conditional curves are those of one subject. Pass newdata with one row.")
+    if t1 is None:
+        t1 = np.unique(np.quantile(first.time[first.event], [0.25, 0.5, 0.75], method="lower"))
+    observed = surface.second_times(0)
+    steps = observed[np.isin(observed, second.time[second.event])]
+    if conf_int and len(steps) > _MOST_STEPS:
+        steps = np.quantile(steps, np.linspace(0, 1, _MOST_STEPS), method="lower")
+    times = np.unique([observed[0], *steps, observed[-1]])
+    ax = _plotting.axes(ax, second.name, f"Survival of {second.name}, given {first.name}")
+    for time in check_numbers("t1", t1).ravel():
+        # The curve is 1 until the first observed time.
+        curve = _surface.predict(surface, labels, time, [-np.inf, *times], "given_event", level, None, None)
+        _plotting.step_curve(ax, [times[0], *times], curve, f"{first.name} = {time:.4g}", conf_int)
+    _plotting.probability_axis(ax)
+    _plotting.legend(ax)
+    return ax

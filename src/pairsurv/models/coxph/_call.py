@@ -1,0 +1,72 @@
+"""The public call."""
+
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import check_choice, check_flag
+from pairsurv.formula._frame import model_frame
+from pairsurv.inference._summary import format_call, unless
+from pairsurv.margins._cox import TIES, Cox, CoxData
+from pairsurv.models._subjects import profiles, risk_sets
+from pairsurv.models.coxph._result import CoxFit, cox_result, warn_of_problems
+
+
+def coxph(
+    formula: str,
+    data: object,
+    ties: str = "efron",
+    *,
+    robust: bool | None = None,
+    weights: str | ArrayLike | None = None,
+    na_action: str = "omit",
+) -> CoxFit:
+    """Cox's proportional hazards regression.
+
+    Parameters
+    ----------
+    formula : str
+        ``"Surv(time, status) ~ x + z"``, or ``Surv(start, stop, status)`` for delayed entry. It may have
+        ``strata()``, ``cluster()`` and ``offset()``.
+    data : table
+    ties : {"efron", "breslow"}
+        The rule for tied events, in the fit, its baseline and its residuals alike.
+    robust : bool, optional
+        The sandwich variance, not the inverse information. As in R, it is the default with ``cluster()`` and
+        with weights that are not whole numbers.
+    weights : str or array, optional
+        Case weights, or the name of their column.
+    na_action : {"omit", "fail"}
+        What to do about incomplete rows.
+
+    Returns
+    -------
+    CoxFit
+
+    References
+    ----------
+    Cox (1972), Journal of the Royal Statistical Society B 34, 187-220.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> fit = ps.coxph("Surv(x1, d1) ~ age1 + sex", ps.datasets.load("kidney"))
+    >>> fit.coef().round(4).to_dict()
+    {'age1': 0.0102, 'sex': -1.4122}
+    """
+    check_choice("ties", ties, TIES)
+    if robust is not None:
+        check_flag("robust", robust)
+    frame = model_frame(
+        formula,
+        data,
+        call="coxph",
+        response=["Surv"],
+        right="covariates",
+        weights=weights,
+        na_action=na_action,
+        entry=True,
+    )
+    frame.require_events()
+    estimate = Cox(CoxData(risk_sets(frame), profiles(frame.sides[0].design), ties), frame.weights)
+    warn_of_problems(frame, estimate)
+    call = format_call("coxph", formula, ties=unless(ties, "efron"), robust=robust, weights=weights)
+    return cox_result(call, frame, estimate, robust)

@@ -1,0 +1,153 @@
+"""The public call."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import ArgumentError, ConvergenceWarning, FitError, check_choice, warn
+from pairsurv.formula._frame import Frame, model_frame
+from pairsurv.formula._response import warn_if_one_event_censors_the_other
+from pairsurv.inference._fit import Coefficients
+from pairsurv.inference._intervals import LOG
+from pairsurv.inference._summary import format_call, unless
+from pairsurv.inference._units import Units
+from pairsurv.inference._variance import VarianceOptions
+from pairsurv.margins._cox import TIES
+from pairsurv.models._two_stage import fit_margin, margin_model
+from pairsurv.models.crossratio._estimator import METHODS, Estimate, Problem, replicate
+from pairsurv.models.crossratio._result import CrossRatioFit, strip_problems
+from pairsurv.numerics._strips import check_breaks, strip_labels
+from pairsurv.numerics._ties import snap
+
+
+def crossratio(
+    formula: str,
+    data: object,
+    breaks: ArrayLike | None = None,
+    method: str = "sequential",
+    *,
+    ties: str = "efron",
+    weights: str | ArrayLike | None = None,
+    na_action: str = "omit",
+    se: str = "influence",
+    n_boot: int = 1000,
+    seed: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> CrossRatioFit:
+    """The cross-ratio as a step function of the first time.
+
+    The cross-ratio at t1 is the hazard of the second event among pairs whose first event happens at t1, over
+    that among pairs still waiting for it. It is 1 under independence.
+
+    Parameters
+    ----------
+    formula : str
+        ``"Surv2(x1, d1, x2, d2) ~ covariates"``. The covariates enter Cox models of the margins; ``~ 1`` gives
+        Kaplan-Meier margins, and ``~ a | b`` gives each margin its own. ``strata()``, ``cluster()`` and
+        ``offset()`` are as in :func:`coxph`.
+    data : table
+        One row for each pair.
+    breaks : sequence of float, optional
+        The inner cut points on the first time, increasing. Strips are closed on the left. Without breaks the
+        model is Clayton's.
+    method : {"sequential", "direct", "joint"}
+        ``"sequential"`` fits the strips in turn, each from the joint survival that the earlier ones imply.
+        ``"direct"`` fits each on its own, so a wrong early strip cannot harm a later one; it takes no
+        covariates. ``"joint"`` maximises one likelihood over all strips.
+    ties : {"efron", "breslow"}
+        The rule for tied events in Cox margins.
+    weights : str or array, optional
+        Case weights, or the name of their column. Whole numbers count repeated rows, unless there is a
+        ``cluster()``; other values are sampling weights.
+    na_action : {"omit", "fail"}
+        What to do about incomplete rows.
+    se : {"influence", "bootstrap", "none"}
+        Both kinds of standard error allow for the estimation of the margins and of the other strips.
+    n_boot : int
+        The number of bootstrap replicates.
+    seed : int or Generator, optional
+        For the bootstrap. The summary shows the seed that was used.
+    n_jobs : int, optional
+        Processes for the bootstrap; -1 is all cores. The answer does not depend on it.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after three seconds.
+
+    Returns
+    -------
+    CrossRatioFit
+
+    References
+    ----------
+    Nan, Lin, Lisabeth and Harlow (2006), Journal of the American Statistical Association 101, 65-77.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> women = ps.datasets.load("menopause")  # simulated
+    >>> fit = ps.crossratio("Surv2(x1, d1, x2, d2) ~ menarche", women, breaks=[40, 46, 50])
+    >>> fit.coef().round(2).to_dict()
+    {'[0, 40)': 0.79, '[40, 46)': 2.14, '[46, 50)': 3.92, '[50, inf)': 1.1}
+    """
+    check_choice("method", method, METHODS)
+    check_choice("ties", ties, TIES)
+    options = VarianceOptions(se, n_boot, seed, n_jobs, progress)
+    cuts = check_breaks(breaks)
+    frame = model_frame(
+        formula,
+        data,
+        call="crossratio",
+        response=["Surv2"],
+        right="margins",
+        weights=weights,
+        na_action=na_action,
+    )
+    if method == "direct":
+        _check_direct(frame)
+    units = Units(frame.weights, frame.cluster)
+    models = [margin_model(frame.margin(k), ties) for k in (0, 1)]
+    problem = Problem(models, snap(cuts, frame.times[0].time), strip_labels(cuts), method)
+    _check_strips(problem, frame)
+    warn_if_one_event_censors_the_other(*frame.times)
+
+    margins = tuple(fit_margin(frame.margin(k), model) for k, model in enumerate(models))
+    estimate = Estimate(problem, margins, frame.weights)
+    for problem_text in strip_problems(estimate):
+        warn(problem_text, ConvergenceWarning)
+    variance = options.variance(
+        units, ~estimate.unsettled, lambda: estimate.influence, partial(replicate, problem, margins)
+    )
+    call = format_call(
+        "crossratio",
+        formula,
+        breaks=cuts if len(cuts) else None,
+        method=unless(method, "sequential"),
+        ties=unless(ties, "efron"),
+        weights=weights,
+        se=unless(se, "influence"),
+    )
+    coefficients = Coefficients(tuple(problem.labels), estimate.theta, variance, LOG, null=1.0)
+    return CrossRatioFit(call, frame, coefficients, estimate, margins, cuts)
+
+
+def _check_direct(frame: Frame) -> None:
+    if any(side.encoder.has_covariates for side in frame.sides):
+        raise ArgumentError(
+            'method="direct" is inconsistent with covariates, because the second margin is no Cox model among '
+            'the pairs that reach a later strip. Use method="sequential".'
+        )
+    if not frame.shares_strata:
+        raise ArgumentError('method="direct" needs the same strata in both margins. Use method="sequential".')
+
+
+def _check_strips(problem: Problem, frame: Frame) -> None:
+    first = frame.times[0]
+    for label, (reach, firsts, seconds, _) in zip(problem.labels, problem.counts(np.ones(len(frame))).T, strict=True):
+        if not (firsts and seconds):
+            events = first.time[first.event]
+            raise FitError(
+                f"The strip {label} cannot be estimated: {reach:,.0f} pairs reach it, with {firsts:,.0f} first "
+                f"events in it and {seconds:,.0f} second events. Remove or move a break; they are the inner cut "
+                f"points only, and the events of {first.name} run from {events.min():g} to {events.max():g}."
+            )

@@ -1,0 +1,158 @@
+"""The second-stage likelihood of the piecewise cross-ratio, and its derivatives.
+
+Everything is in cumulative hazards. In a strip, ``first`` is what a pair gathers on T1 between the strip's left
+edge and its own time or the right edge; ``second`` is ``-log P(T2 > its time | T1 reaches the strip)``. The
+pairs are ordered so that those who reach a strip are a prefix of those who reach the one before.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pairsurv._types import Floats
+from pairsurv.families._clayton import JointHazard
+
+
+@dataclass(frozen=True)
+class StripData:
+    """The m pairs that reach a strip. The first ``n_passing`` of them pass it."""
+
+    weights: Floats
+    first: Floats
+    first_event: Floats  # in this strip
+    second_event: Floats
+    n_passing: int
+    joint: bool
+
+    @cached_property
+    def n_events(self) -> Floats:
+        return self.first_event + self.second_event
+
+    @cached_property
+    def both(self) -> Floats:
+        return self.first_event * self.second_event
+
+    @cached_property
+    def power(self) -> Floats:
+        """The power of the copula in a pair's term at independence.
+
+        It is 1, but in the joint likelihood a pair that passes adds only the Jacobian of its second time.
+        """
+        power = np.ones(len(self.weights))
+        if self.joint:
+            power[: self.n_passing] = self.second_event[: self.n_passing]
+        return power
+
+
+class Strip:
+    """Each pair's term in one strip, at one cross-ratio.
+
+    ``d_theta`` and the like are derivatives of the term plus ``onward`` times the hazard that the pair carries
+    on. In the joint likelihood ``onward`` is the slope of all later terms in that hazard; otherwise it is 0.
+    """
+
+    def __init__(self, data: StripData, second: Floats, theta: float) -> None:
+        self.data, self.second, self.theta = data, second, theta
+        self.copula = JointHazard(data.first, second, theta - 1)
+        self.feasible = bool(np.isfinite(self.copula.value).all())
+        self._linear = data.first_event * data.first + data.second_event * second
+        self._own = self._factor = -data.power - (theta - 1) * data.n_events
+
+    def set_onward(self, onward: Floats) -> None:
+        self._factor = self._own.copy()
+        self._factor[: len(onward)] += onward
+
+    def carried(self) -> Floats:
+        """``second`` in the next strip."""
+        passing = slice(self.data.n_passing)
+        return np.maximum(self.copula.value[passing] - self.data.first[passing], 0.0)
+
+    def log_likelihood(self) -> float:
+        terms = self.data.both * np.log(self.theta) + self.theta * self._linear + self._own * self.copula.value
+        return float(self.data.weights @ terms)
+
+    def d_theta(self) -> Floats:
+        data, copula = self.data, self.copula
+        return data.both / self.theta + self._linear - data.n_events * copula.value + self._factor * copula.d_alpha
+
+    def d_theta_theta(self) -> Floats:
+        data, copula = self.data, self.copula
+        return self._factor * copula.d_alpha_alpha - 2 * data.n_events * copula.d_alpha - data.both / self.theta**2
+
+    def d_theta_first(self) -> Floats:
+        return self.data.first_event - self.data.n_events * self.copula.d_a + self._factor * self.copula.d_a_alpha
+
+    def d_theta_second(self) -> Floats:
+        return self.data.second_event - self.data.n_events * self.copula.d_b + self._factor * self.copula.d_b_alpha
+
+    def d_second(self) -> Floats:
+        return self.theta * self.data.second_event + self._factor * self.copula.d_b
+
+    def d_second_first(self) -> Floats:
+        return self._factor * self.copula.d_a_b
+
+    def d_second_second(self) -> Floats:
+        return self._factor * self.copula.d_b_b
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """The derivatives of e of the K estimating equations. Lists have an (e, m) array for each strip."""
+
+    in_theta: Floats  # (e, K)
+    in_first: list[Floats]
+    in_second: list[Floats]  # including what follows from it in later strips
+
+
+class Equations:
+    """The K estimating equations of a method, at the cross-ratios of ``strips``."""
+
+    def __init__(self, strips: Sequence[Strip], method: str) -> None:
+        self.strips, self._carries = strips, method != "direct"
+        # In the joint method: the derivative of each strip's `second` in the earlier cross-ratios, (k, m).
+        self._tangents: list[Floats] = []
+        if method == "joint":
+            for strip, following in zip(strips[-2::-1], strips[:0:-1], strict=True):
+                strip.set_onward(following.d_second())
+            tangent = np.empty((0, len(strips[0].second)))
+            for strip in strips:
+                self._tangents.append(tangent)
+                tangent = np.vstack([tangent * strip.copula.d_b, strip.copula.d_alpha])[:, : strip.data.n_passing]
+
+    def scores(self) -> Floats:
+        """(K, n): each pair's own term of the equations, before its weight."""
+        scores = np.zeros((len(self.strips), len(self.strips[0].second)))
+        for row, strip in zip(scores, self.strips, strict=True):
+            row[: len(strip.second)] = strip.d_theta()
+        return scores
+
+    def linearise(self, equations: range) -> Linearised:
+        """One sweep from the last strip to the first, passing back the slope in the carried hazard."""
+        in_theta = np.zeros((len(equations), len(self.strips)))
+        in_first: list[Floats] = []
+        in_second: list[Floats] = []
+        for k, strip in reversed(list(enumerate(self.strips))):
+            weights, copula, passing = strip.data.weights, strip.copula, slice(strip.data.n_passing)
+            first, second = np.zeros((2, len(equations), len(weights)))
+            if k in equations:
+                row = equations.index(k)
+                in_theta[row, k] = weights @ strip.d_theta_theta()
+                first[row], second[row] = weights * strip.d_theta_first(), weights * strip.d_theta_second()
+            if self._tangents and k > equations.start:
+                tangent = weights * self._tangents[k][equations.start : equations.stop]
+                earlier = slice(len(tangent))
+                in_theta[earlier, k] = tangent @ strip.d_theta_second()
+                first[earlier], second[earlier] = (
+                    tangent * strip.d_second_first(),
+                    tangent * strip.d_second_second(),
+                )
+            if self._carries and in_second:
+                later = in_second[-1]
+                in_theta[:, k] += later @ copula.d_alpha[passing]
+                first[:, passing] += later * (copula.d_a[passing] - 1)
+                second[:, passing] += later * copula.d_b[passing]
+            in_first.append(first)
+            in_second.append(second)
+        return Linearised(in_theta, in_first[::-1], in_second[::-1])

@@ -1,0 +1,221 @@
+"""The result of ``crossratio``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import ArgumentError, check_choice
+from pairsurv._types import Floats
+from pairsurv.inference import _surface
+from pairsurv.inference._fit import Bootstrapped
+from pairsurv.inference._hypotheses import HypothesisTest
+from pairsurv.inference._summary import Summary
+from pairsurv.margins._cox import Cox
+from pairsurv.margins._kaplan_meier import KaplanMeier
+from pairsurv.models._subjects import subjects
+from pairsurv.models._surface_fit import SurfaceFit, plot_conditional
+from pairsurv.models._two_stage import describe_margins, margin_notes, margin_result, margin_tables
+from pairsurv.models.coxph._result import CoxFit
+from pairsurv.models.crossratio import _plots
+from pairsurv.models.crossratio._estimator import Estimate
+from pairsurv.models.crossratio._surface import KaplanMeierPower, ModelSurface
+from pairsurv.models.survfit._result import SurvFit
+from pairsurv.numerics._strips import check_breaks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def strip_problems(estimate: Estimate) -> list[str]:
+    """A sentence on each strip whose cross-ratio cannot be trusted."""
+    problem, notes = estimate.problem, []
+    reach, first, _, double = problem.counts(np.ones(len(estimate.weights)))
+    for k in np.flatnonzero(estimate.unsettled).tolist():
+        cause = "its likelihood has no interior maximum" if double[k] else "it has no double event"
+        notes.append(
+            f"The cross-ratio of {problem.labels[k]} is a boundary value with no standard error: {cause} "
+            f"({reach[k]:,.0f} pairs reach it, with {first[k]:,.0f} first events in it, {double[k]:,.0f} of them "
+            "double). The other strips' errors take it as known. Merge it with a neighbour."
+        )
+    return notes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrossRatioFit(Bootstrapped, SurfaceFit):
+    """A piecewise constant cross-ratio, from :func:`crossratio`.
+
+    The coefficients are the cross-ratios, named by their strips: ``"[40, 46)"``. Their intervals, and their z
+    tests against 1, are on the log scale.
+    """
+
+    _estimate: Estimate
+    _margins: tuple[KaplanMeier | Cox, ...]
+    _breaks: Floats
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The inner cut points."""
+        return tuple(self._breaks.tolist())
+
+    @property
+    def method(self) -> str:
+        """``"sequential"``, ``"direct"`` or ``"joint"``."""
+        return self._estimate.problem.method
+
+    @cached_property
+    def margins(self) -> tuple[SurvFit | CoxFit, ...]:
+        """The fits of the first and the second margin."""
+        return tuple(margin_result(self._frame.margin(k), margin) for k, margin in enumerate(self._margins))
+
+    def _influence(self) -> Floats:
+        return self._estimate.influence
+
+    def _surface(
+        self, newdata: object, errors: bool = True, method: str = "model"
+    ) -> tuple[_surface.Surface, pd.DataFrame]:
+        check_choice("method", method, ("model", "kaplan-meier"))
+        has_covariates = any(isinstance(margin, Cox) for margin in self._margins)
+        if method == "kaplan-meier" and (has_covariates or not self._frame.shares_strata):
+            raise ArgumentError(
+                'method="kaplan-meier" needs a fit with no covariates and the same strata in both margins. '
+                'Use method="model", or fit ~ 1.'
+            )
+        who, labels = subjects(self._frame, newdata)
+        units = self._units if errors and self._coefficients.variance.method != "none" else None
+        kind = ModelSurface if method == "model" else KaplanMeierPower
+        return kind(self._estimate, self._breaks, who, units), labels
+
+    def quantile(
+        self,
+        probs: ArrayLike,
+        t1: ArrayLike,
+        newdata: object = None,
+        level: float = 0.95,
+        *,
+        after: ArrayLike | None = None,
+        method: str = "model",
+    ) -> pd.DataFrame:
+        """Quantiles of the second time, given that the first event happens at ``t1``.
+
+        Parameters
+        ----------
+        probs : array
+            The shares that have had the second event. The paper's Table 2 gives the shares that have not.
+        t1 : array
+        newdata : table, optional
+            As in :meth:`predict`.
+        level : float
+        after : array, optional
+            Also condition on T2 > after. ``after=t1`` says that the second event had not come first.
+        method : {"model", "kaplan-meier"}
+            ``"kaplan-meier"`` is the paper's form: the Kaplan-Meier curve of the pairs still free of the first
+            event after ``t1``, to the power of the cross-ratio. It takes no covariates.
+
+        Returns
+        -------
+        DataFrame
+            ``t1, prob, estimate, lower, upper``; NaN where the curve does not fall so far.
+        """
+        return _surface.quantile(*self._surface(newdata, method=method), probs, t1, level, after)
+
+    def glance(self) -> pd.DataFrame:
+        """The counts and the method, as one row."""
+        variance = self._coefficients.variance
+        return self._glance(
+            n_strips=len(self._names),
+            method=self.method,
+            se_method=variance.method,
+            n_failed=variance.replicates.n_failed if variance.replicates else 0,
+            converged=not self._estimate.unsettled.any(),
+        )
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The sample, the conventions, the cross-ratios, and any Cox margins."""
+        first = self._frame.times[0].name
+        facts = {
+            "Method": f"{self.method}; strips of {first}, closed on the left",
+            "Margins": describe_margins(self.margins),
+            "Errors": f"{self._coefficients.variance.description}; intervals and z (against 1) on the log scale",
+        }
+        table = self._table("cross-ratio", level)
+        reach, events, _, double = self._estimate.problem.counts(np.ones(self.n))
+        table = table.assign(reached=reach, first=events, both=double)
+        key = "reached: pairs that reach the strip. first: first events in it. both: of these, with a second event."
+        return Summary(
+            self.call,
+            self._sample_facts() | facts,
+            {f"Cross-ratio by {first}": table, **margin_tables(self.margins, level)},
+            (key, *strip_problems(self._estimate), *margin_notes(self.margins), *self._notes()),
+        )
+
+    def _compare(self, other: CrossRatioFit) -> HypothesisTest:
+        for mine, theirs in zip(self._frame.sides, other._frame.sides, strict=True):
+            a, b = mine.design, theirs.design
+            columns = (sorted(map(np.ndarray.tobytes, design.matrix)) for design in (a, b))
+            if next(columns) != next(columns) or (a.stratum != b.stratum).any() or (a.offset != b.offset).any():
+                raise ArgumentError("The fits have different margins. anova() compares their breaks only.")
+        kept = np.isclose(self._breaks[:, None], other._breaks, rtol=1e-9, atol=0)
+        if not kept.any(axis=0).all() or kept.any(axis=1).all():
+            raise ArgumentError(
+                f"One fit must have all the breaks of the other, and more; got {other.breaks} and {self.breaks}."
+            )
+        merged = np.flatnonzero(~kept.any(axis=1))
+        names = self._coefficients.names
+        test = self.wald(np.diff(np.eye(len(names)), axis=0)[merged])
+        return replace(test, hypothesis=", ".join(f"{names[k]} = {names[k + 1]}" for k in merged))
+
+    def plot(
+        self,
+        kind: str = "crossratio",
+        ax: Axes | Sequence[Axes] | None = None,
+        *,
+        level: float = 0.95,
+        conf_int: bool | None = None,
+        breaks: ArrayLike | None = None,
+        t1: ArrayLike | None = None,
+        newdata: object = None,
+        method: str = "model",
+    ) -> Axes:
+        """Draw the fit or a check of it, and return the axes.
+
+        Parameters
+        ----------
+        kind : {"crossratio", "boxplot", "loglog", "conditional"}
+            ``"crossratio"``: the steps. ``"boxplot"``: for each strip, Kaplan-Meier percentiles (10, 25, 50, 75,
+            90) of the second time, for pairs whose first event fell in it and for pairs that passed it.
+            ``"loglog"``: for each strip, log(-log) curves of the former and of the pairs beyond its middle; they
+            are parallel if the model holds. ``"conditional"``: survival given the first event at ``t1``.
+            The two checks use the data alone and ignore covariates.
+        ax : Axes, optional
+            For ``"loglog"`` it may be a sequence with one for each strip; the first is returned.
+        level : float
+        conf_int : bool, optional
+            Whether to draw intervals: by default on the steps, and not on the conditional curves.
+        breaks : sequence of float, optional
+            Other strips for the two checks. They are sharper on narrow strips.
+        t1, newdata, method
+            For ``"conditional"``, as in :meth:`quantile`.
+        """
+        check_choice("kind", kind, ("crossratio", "boxplot", "loglog", "conditional"))
+        if kind != "conditional" and (t1 is not None or newdata is not None or method != "model"):
+            raise ArgumentError('t1, newdata and method are for kind="conditional".')
+        if breaks is not None and kind not in ("boxplot", "loglog"):
+            raise ArgumentError('breaks is for kind="boxplot" and kind="loglog".')
+        cuts = self._breaks if breaks is None else check_breaks(breaks)
+        if kind == "loglog":
+            return _plots.log_log(ax, self._frame, cuts)
+        if isinstance(ax, Sequence | np.ndarray):
+            raise ArgumentError(f'kind="{kind}" draws on one Axes.')
+        if kind == "boxplot":
+            return _plots.boxes(ax, self._frame, cuts)
+        if kind == "conditional":
+            model = self._surface(newdata, bool(conf_int), method)
+            return plot_conditional(ax, self, model, t1, level, bool(conf_int))
+        return _plots.steps(ax, self._frame, cuts, self.tidy(level), conf_int is not False)

@@ -1,0 +1,74 @@
+"""The public call."""
+
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import check_choice, check_flag
+from pairsurv.formula._frame import model_frame
+from pairsurv.inference._intervals import CONF_TYPES
+from pairsurv.inference._summary import format_call, unless
+from pairsurv.inference._units import Units
+from pairsurv.margins._kaplan_meier import KaplanMeier
+from pairsurv.models._subjects import risk_sets
+from pairsurv.models.survfit._result import SurvFit
+
+
+def survfit(
+    formula: str,
+    data: object,
+    *,
+    conf_type: str = "log",
+    robust: bool | None = None,
+    weights: str | ArrayLike | None = None,
+    na_action: str = "omit",
+) -> SurvFit:
+    """Kaplan-Meier curves, one for each group.
+
+    Parameters
+    ----------
+    formula : str
+        ``"Surv(time, status) ~ group"``, or ``Surv(start, stop, status)`` for delayed entry. ``~ 1`` gives one
+        curve, and ``+ cluster(id)`` errors that allow for rows that belong together.
+    data : table
+    conf_type : {"log", "log-log", "plain", "logit", "arcsin", "none"}
+        The scale of the intervals.
+    robust : bool, optional
+        Errors from the influence function, not Greenwood's formula. As in R, they are the default with
+        ``cluster()`` and with weights that are not whole numbers.
+    weights : str or array, optional
+        Case weights, or the name of their column.
+    na_action : {"omit", "fail"}
+        What to do about incomplete rows.
+
+    Returns
+    -------
+    SurvFit
+
+    References
+    ----------
+    Kaplan and Meier (1958), Journal of the American Statistical Association 53, 457-481.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> fit = ps.survfit("Surv(x2, d2) ~ 1", ps.datasets.load("retinopathy"))
+    >>> fit.predict([12, 48]).round(3)
+       time  estimate     se  lower  upper
+    0  12.0     0.783  0.030  0.727  0.843
+    1  48.0     0.469  0.038  0.400  0.550
+    """
+    check_choice("conf_type", conf_type, CONF_TYPES)
+    if robust is not None:
+        check_flag("robust", robust)
+    frame = model_frame(
+        formula,
+        data,
+        call="survfit",
+        response=["Surv"],
+        right="groups",
+        weights=weights,
+        na_action=na_action,
+        entry=True,
+    )
+    call = format_call("survfit", formula, conf_type=unless(conf_type, "log"), robust=robust, weights=weights)
+    robust = Units(frame.weights, frame.cluster).wants_robust(robust)
+    return SurvFit(call, frame, KaplanMeier(risk_sets(frame), frame.weights), conf_type, robust)

@@ -1,0 +1,122 @@
+"""The result of ``survfit``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pairsurv._types import Floats, Ints
+from pairsurv.inference._intervals import survival_columns
+from pairsurv.inference._summary import Summary
+from pairsurv.inference._units import Units
+from pairsurv.margins._kaplan_meier import KaplanMeier
+from pairsurv.margins._margin import Profiles
+from pairsurv.margins._risk_sets import RiskSets
+from pairsurv.models._curves import CurveFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SurvFit(CurveFit):
+    """Kaplan-Meier curves, from :func:`survfit`. With groups, each table has a column ``strata``."""
+
+    _estimate: KaplanMeier
+    _conf_type: str
+    _robust: bool
+
+    @property
+    def _risk_sets(self) -> RiskSets:
+        return self._estimate.risk_sets
+
+    @property
+    def _units(self) -> Units:
+        return Units(self._frame.weights, self._frame.cluster, rows_are_units=self._robust)
+
+    @cached_property
+    def _log_se(self) -> Floats:
+        estimate = self._estimate
+        return np.sqrt(estimate.robust_variance(self._frame.cluster) if self._robust else estimate.greenwood())
+
+    def _columns(self, level: float, slots: Ints, who: Profiles | None = None) -> dict[str, Floats]:
+        survival = np.exp(-self._estimate.hazard(slots))
+        return survival_columns(survival, survival * self._log_se[slots], level, self._conf_type)
+
+    def predict(self, times: ArrayLike, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
+        """Survival at ``times``, with columns ``time, estimate, se, lower, upper``.
+
+        All groups are given, or with ``newdata`` the group of each of its rows, named in a column ``row``.
+        Past the last observed time a curve keeps its last value.
+        """
+        return self._predict(partial(self._columns, level), times, newdata)
+
+    def quantile(
+        self, probs: ArrayLike = (0.25, 0.5, 0.75), newdata: object = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The times by which the shares ``probs`` have had the event; NaN where a curve does not fall so far.
+
+        The limits are the times at which the confidence band first reaches that level.
+        """
+        return self._quantile(partial(self._columns, level), probs, newdata)
+
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """One row for each observed time. ``std_error`` is that of the survival, ``cumhaz`` Nelson-Aalen's."""
+        estimate, sets = self._estimate, self._risk_sets
+        slots = np.flatnonzero(np.isfinite(sets.times))
+        values = self._columns(level, slots)
+        table = {
+            "time": sets.times[slots],
+            "n_risk": estimate.at_risk[slots],
+            "n_event": estimate.events[slots],
+            "n_censor": sets.leaving(estimate.weights * ~sets.event)[slots],
+            **dict(zip(("estimate", "std_error", "conf_low", "conf_high"), values.values(), strict=True)),
+            "cumhaz": sets.strata.cumsum(estimate.hazard_jumps)[slots],
+        }
+        encoder = self._frame.sides[0].encoder
+        if encoder.has_strata:
+            table["strata"] = pd.Categorical.from_codes(sets.stratum[slots], encoder.strata)
+        return pd.DataFrame(table)
+
+    def glance(self) -> pd.DataFrame:
+        """The counts, as one row."""
+        return self._glance(n_groups=len(self._frame.sides[0].encoder.strata))
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The sample, the conventions, and each curve's median."""
+        frame, side = self._frame, self._frame.sides[0]
+        medians, percent = self.quantile(0.5, level=level), f"{100 * level:g}%"
+        table = pd.DataFrame(
+            {
+                "n": np.bincount(side.design.stratum, frame.weights),
+                "events": np.bincount(side.design.stratum, frame.weights * frame.times[0].event),
+                "median": medians["estimate"].to_numpy(),
+                f"lower {percent}": medians["lower"].to_numpy(),
+                f"upper {percent}": medians["upper"].to_numpy(),
+            },
+            index=side.encoder.strata,
+        )
+        facts = {"Errors": "robust" if self._robust else "Greenwood", "Intervals": self._conf_type}
+        notes = list(frame.notes)
+        if table.isna().any(axis=None):
+            notes.append("NaN: the curve, or its limit, does not fall to 0.5.")
+        if (table["events"] == 0).any():
+            notes.append("A curve with no events stays at 1, and its standard error of 0 is no measure of precision.")
+        return Summary(self.call, self._sample_facts() | facts, {"Kaplan-Meier": table}, tuple(notes))
+
+    def plot(
+        self,
+        kind: str = "survival",
+        ax: Axes | None = None,
+        *,
+        conf_int: bool = True,
+        mark_censored: bool = True,
+        level: float = 0.95,
+    ) -> Axes:
+        """Draw the curves (``"survival"``) or one minus them (``"event"``), and return the axes."""
+        return self._plot(partial(self._columns, level), kind, ax, None, conf_int, mark_censored)

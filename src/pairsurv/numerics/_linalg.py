@@ -1,0 +1,27 @@
+"""Rank decisions and inverses that do not raise."""
+
+import numpy as np
+
+from pairsurv._types import Bools, Floats
+
+
+def independent_columns(gram: Floats, scale: Floats | None = None, tolerance: float = 1e-11) -> Bools:
+    """Which columns add something to those before them. As in R, of two collinear columns the later one goes.
+
+    A column counts if its squared residual exceeds ``tolerance`` times its ``scale``, by default its own square.
+    """
+    floor = tolerance * (np.diag(gram) if scale is None else scale)
+    residual, keep = gram.copy(), np.zeros(len(gram), dtype=bool)
+    for j in range(len(gram)):
+        if residual[j, j] > floor[j]:
+            keep[j] = True
+            residual[j:, j:] -= np.outer(residual[j:, j], residual[j, j:] / residual[j, j])
+    return keep
+
+
+def inverse(matrix: Floats) -> Floats:
+    """The inverse, or NaN throughout if there is none."""
+    try:
+        return np.linalg.inv(matrix).astype(float, copy=False)
+    except np.linalg.LinAlgError:
+        return np.full(matrix.shape, np.nan)

@@ -1,0 +1,85 @@
+"""Newton's method for a log likelihood.
+
+SciPy's optimisers do not serve here: some likelihoods are minus infinity beyond a boundary that moves with the
+data, the estimate must be exact enough to differentiate, and the caller must learn which parameters ran away.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from pairsurv._types import Bools, Floats
+
+Derivatives: TypeAlias = tuple[float, Floats, Floats]  # value, gradient (k,), Hessian (k, k)
+Objective: TypeAlias = Callable[[Floats], Derivatives | None]  # None where the likelihood is zero
+
+# The error after a step is about the step's square, so the last step needs no check.
+_LAST_STEP = 1e-6
+# A likelihood this flat, in units of one observation, has no maximum worth the name.
+_FLAT = 1e-9
+_HALVINGS = 40
+
+
+@dataclass(frozen=True)
+class Maximum:
+    point: Floats
+    unsettled: Bools  # parameters that have no interior maximum, or did not reach it
+    iterations: int
+
+
+def maximise(
+    objective: Objective,
+    start: Floats,
+    *,
+    at_start: Derivatives | None = None,
+    lower: Floats | float = -np.inf,
+    upper: Floats | float = np.inf,
+    longest_step: float = 5.0,
+    max_iterations: int = 100,
+) -> Maximum:
+    """Climb from ``start`` to the nearest maximum.
+
+    The parameters should be of order one, and the weights of mean one. ``at_start`` saves an evaluation.
+    """
+    point, current = start, at_start or objective(start)
+    everything = np.ones(len(start), dtype=bool)
+    if current is None:
+        return Maximum(point, everything, 0)
+    for iteration in range(1, max_iterations + 1):
+        value, gradient, hessian = current
+        held = ((point <= lower) & (gradient <= 0)) | ((point >= upper) & (gradient >= 0))
+        step, degenerate = _ascent(gradient, hessian, ~held)
+        length = np.abs(step).max(initial=0.0)
+        if length < _LAST_STEP:
+            # Where the likelihood is not concave, even a tiny step can leave its support.
+            end = point if degenerate.any() else np.clip(point + step, lower, upper)
+            return Maximum(end, held | degenerate, iteration)
+        moving = np.abs(step) > 1e-3
+        if moving.any() and gradient @ step < _FLAT:
+            return Maximum(point, held | degenerate | moving, iteration)
+        step *= min(1.0, longest_step / length)
+        for _ in range(_HALVINGS):
+            trial = np.clip(point + step, lower, upper)
+            current = objective(trial)
+            if current is not None and current[0] >= value - 1e-13 * (1 + abs(value)):
+                point = trial
+                break
+            step /= 2
+        else:
+            return Maximum(point, everything, iteration)
+    return Maximum(point, everything, max_iterations)
+
+
+def _ascent(gradient: Floats, hessian: Floats, free: Bools) -> tuple[Floats, Bools]:
+    """Newton's step, turned uphill along the axes that are not concave; and the parameters on those axes."""
+    step, degenerate = np.zeros(len(free)), np.zeros(len(free), dtype=bool)
+    if len(free) == 1:
+        curvature, axes = -hessian[0][free], np.ones((int(free[0]), int(free[0])))
+    else:
+        curvature, axes = np.linalg.eigh(-hessian[np.ix_(free, free)])
+    step[free] = axes @ (gradient[free] @ axes / np.maximum(np.abs(curvature), _FLAT * 1e-3))
+    if (bad := curvature < _FLAT).any():
+        degenerate[free] = (np.abs(axes[:, bad]) > 1e-2).any(axis=1)
+    return step, degenerate

@@ -1,0 +1,6 @@
+"""Generators of simulated pairs, and Monte Carlo studies of estimators."""
+
+from pairsurv.simulate._piecewise import piecewise
+from pairsurv.simulate._study import study
+
+__all__ = ["piecewise", "study"]
