@@ -6,6 +6,7 @@ import pandas as pd
 import pairsurv as ps
 
 PAIR = "Surv2(x1, d1, x2, d2)"
+FAMILIES = ["clayton", "gumbel", "frank", "normal", "joe", "plackett"]
 
 
 def rows(n=60, seed=0, tied=True):
@@ -54,9 +55,31 @@ def pairs(n=150, crossratio=(0.9, 3.0, 1.5), breaks=(0.3, 0.7), seed=0, grid=Non
         censoring=tuple(rng.uniform(0.2, 4, (2, n))),
         seed=rng,
     )
-    if grid:
-        data[["x1", "x2"]] = np.ceil(data[["x1", "x2"]] / grid) * grid
-    return data
+    return _on_grid(data, grid)
+
+
+def copula_pairs(family, n=120, tau=0.4, seed=0, grid=None):
+    """Simulated pairs with each member's covariate z1 and z2, and the pair's id, group, cluster and weights."""
+    rng = np.random.default_rng(seed)
+    covariates = pairs(n, seed=seed)[["g", "family", "count", "share"]].assign(
+        id=np.arange(n), z1=rng.normal(size=n), z2=rng.normal(size=n)
+    )
+    limits = tuple(rng.uniform(0.2, 4, (2, n)))
+    data = ps.simulate.copula(
+        n, family, tau=tau, covariates=covariates, coef=({"z1": 0.4}, {"z2": 0.4}), censoring=limits, seed=rng
+    )
+    return _on_grid(data, grid)
+
+
+def _on_grid(data, grid):
+    return data.assign(**{x: np.ceil(data[x] / grid) * grid for x in ("x1", "x2")}) if grid else data
+
+
+def as_long(wide, *stems):
+    """All first members and then all second members."""
+    stems = stems or ("x", "d", "z")
+    halves = [wide.assign(member=k, **{stem: wide[f"{stem}{k}"] for stem in stems}) for k in (1, 2)]
+    return pd.concat(halves, ignore_index=True).drop(columns=[f"{stem}{k}" for stem in stems for k in (1, 2)])
 
 
 def weight_derivative(estimate, weights, direction, step=1e-4):

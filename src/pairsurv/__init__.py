@@ -21,6 +21,8 @@ from pairsurv.formula._pair import pair
 from pairsurv.inference._anova import anova
 from pairsurv.inference._hypotheses import HypothesisTest
 from pairsurv.inference._summary import Summary
+from pairsurv.models.copula._call import compare_families, survcopula
+from pairsurv.models.copula._result import CopulaFit
 from pairsurv.models.coxph._call import coxph
 from pairsurv.models.coxph._result import CoxFit
 from pairsurv.models.crossratio._call import crossratio
@@ -33,6 +35,7 @@ __version__ = _version("pairsurv")
 __all__ = [
     "ArgumentError",
     "ConvergenceWarning",
+    "CopulaFit",
     "CoxFit",
     "CrossRatioFit",
     "DataError",
@@ -46,11 +49,13 @@ __all__ = [
     "Summary",
     "SurvFit",
     "anova",
+    "compare_families",
     "coxph",
     "crossratio",
     "datasets",
     "pair",
     "r",
     "simulate",
+    "survcopula",
     "survfit",
 ]

@@ -23,6 +23,11 @@ def _derivative(formula: Callable[["JointHazard"], Floats]) -> "cached_property[
     return cached_property(np.errstate(all="ignore")(formula))
 
 
+# Below a cross-ratio of 1/2 the density is unbounded at the edge of its support, and the estimate is not regular.
+IRREGULAR_BELOW = 0.55
+IRREGULAR = "Near or below a cross-ratio of 0.5 the estimate is biased upwards, and its interval covers too seldom."
+
+
 class JointHazard:
     """``-log C(u, v)`` as ``value``, with its derivatives as ``d_a``, ``d_a_alpha`` and so on.
 
@@ -158,6 +163,7 @@ def _pair_likelihood(joint: JointHazard, event1: Bools, event2: Bools, like: Jet
 
 class Clayton(Family):
     name = "clayton"
+    is_smooth_at_one = True
     link = LOG_ONE_PLUS
     independence = 0.0
     parameter_range = (-1.0, np.inf)

@@ -36,6 +36,9 @@ class Family(ABC):
     #: For an optimiser: inside the range, at about ``|tau| = 0.99`` or at independence.
     bounds: tuple[float, float]
 
+    #: Whether the conditional and the cross-ratio have proper limits as a margin goes to 1.
+    is_smooth_at_one = False
+
     def __repr__(self) -> str:
         return f"<{self.name} copula family>"
 

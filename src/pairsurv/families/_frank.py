@@ -38,6 +38,7 @@ def _parts(a: Jet, b: Jet, theta: Jet) -> tuple[Jet, Jet]:
 
 class Frank(FormulaFamily):
     name = "frank"
+    is_smooth_at_one = True
     link = IDENTITY
     independence = 0.0
     parameter_range = (-np.inf, np.inf)

@@ -22,6 +22,7 @@ class _Terms:
 
 class Plackett(FormulaFamily):
     name = "plackett"
+    is_smooth_at_one = True
     link = LOG
     independence = 1.0
     parameter_range = (0.0, np.inf)

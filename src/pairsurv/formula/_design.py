@@ -39,6 +39,9 @@ class Design:
     offset: Floats  # (n,)
     stratum: Ints  # (n,), an index into the encoder's strata
 
+    def take(self, rows: Ints) -> Design:
+        return Design(self.names, self.matrix.take(rows, axis=1), self.offset[rows], self.stratum[rows])
+
 
 @dataclass(frozen=True)
 class Encoder:

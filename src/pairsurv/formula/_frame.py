@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -42,9 +42,14 @@ class Frame:
     n_missing: int
     n_zero_weight: int
     notes: tuple[str, ...]  # how the input was read, for the summary
+    clusters_repeat: bool = False  # the weights count repeats of whole clusters, which are pairs
 
     def __len__(self) -> int:
         return len(self.weights)
+
+    @property
+    def has_whole_weights(self) -> bool:
+        return bool((self.weights == np.floor(self.weights)).all())
 
     @property
     def shares_strata(self) -> bool:
@@ -61,7 +66,12 @@ class Frame:
         return replace(self, responses=self.responses[one], times=self.times[one], sides=self.sides[one], extras={})
 
 
-def model_frame(
+def model_frame(formula: str, data: object, **options: Any) -> Frame:
+    """The frame of ``read_formula``."""
+    return read_formula(formula, data, **options)[0]
+
+
+def read_formula(
     formula: str,
     data: object,
     *,
@@ -72,8 +82,8 @@ def model_frame(
     na_action: str = "omit",
     entry: bool = False,
     extras: Mapping[str, str] | None = None,
-) -> Frame:
-    """Evaluate ``formula`` on the complete rows of ``data``.
+) -> tuple[Frame, Table]:
+    """Evaluate ``formula`` on the complete rows of ``data``. The table holds those rows; no fit should keep it.
 
     ``call`` names the public function in messages, and ``response`` lists which of Surv and Surv2 it takes.
     ``right`` says what the right-hand side is; only "margins" may have ``a | b``. ``entry`` is whether the call
@@ -127,17 +137,17 @@ def model_frame(
         # A fresh start, so that levels, knots and means are learned from the rows used.
         used = np.flatnonzero(~missing & ~weightless)
         evaluator = Evaluator(table.take(used))
-    sides = [_side(half, side, evaluator, keep_intercept=False) for half, side in zip(halves, terms, strict=True)]
+    sides = [build_side(half, side, evaluator, keep_intercept=False) for half, side in zip(halves, terms, strict=True)]
     case_weights = case_weights[used]
     case_weights.flags.writeable = False
-    return Frame(
+    frame = Frame(
         responses=tuple(_as_surv(outcome) for outcome in wanted),
         times=tuple(
             checked_times(outcome, [values[used] for _, values in columns], evaluator)
             for outcome, columns in zip(wanted, read, strict=True)
         ),
         sides=tuple(sides * (len(wanted) // len(sides))),
-        extras={name: _side(extra_trees[name], side, evaluator, True) for name, side in extra_terms.items()},
+        extras={name: build_side(extra_trees[name], side, evaluator, True) for name, side in extra_terms.items()},
         weights=case_weights,
         cluster=as_factor(evaluator.column(clusters.pop())).without_unused().codes if clusters else None,
         index=evaluator.table.index,
@@ -145,6 +155,7 @@ def model_frame(
         n_zero_weight=int(weightless.sum()),
         notes=tuple(dict.fromkeys(notes)),
     )
+    return frame, evaluator.table
 
 
 def parse_right_side(text: str, argument: str) -> Node:
@@ -226,7 +237,7 @@ def _missing_rows(gaps: Mapping[str, Bools], weightless: Bools, table: Table, na
     return missing
 
 
-def _side(tree: Node, terms: Terms, evaluator: Evaluator, keep_intercept: bool) -> Side:
+def build_side(text: object, terms: Terms, evaluator: Evaluator, keep_intercept: bool) -> Side:
     encoder = Encoder.learn(terms, evaluator, keep_intercept)
     variables = {str(node): evaluator.column(node) for node in terms.covariates}
-    return Side(str(tree), encoder, encoder.encode(evaluator), variables)
+    return Side(str(text), encoder, encoder.encode(evaluator), variables)

@@ -30,6 +30,12 @@ class Table:
     def of(cls, data: object, what: str = "data") -> Table:
         return cls(as_frame(data, what), what)
 
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Numbers | Factor], index: pd.Index, what: str) -> Table:
+        table = cls(pd.DataFrame(np.nan, index=index, columns=list(columns)), what)
+        table._columns = dict(enumerate(columns.values()))
+        return table
+
     def __len__(self) -> int:
         return len(self.index)
 

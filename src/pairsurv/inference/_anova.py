@@ -52,6 +52,14 @@ def _same_sample(a: Frame, b: Frame) -> bool:
     return len(a.times) == len(b.times) and all(map(np.array_equal, arrays(a), arrays(b)))  # type: ignore[arg-type]
 
 
+def require_same_margins(a: Frame, b: Frame, compared: str) -> None:
+    for first, second in zip(a.sides, b.sides, strict=True):
+        x, y = first.design, second.design
+        same_columns = sorted(map(np.ndarray.tobytes, x.matrix)) == sorted(map(np.ndarray.tobytes, y.matrix))
+        if not (same_columns and np.array_equal(x.stratum, y.stratum) and np.array_equal(x.offset, y.offset)):
+            raise ArgumentError(f"The fits have different margins. anova() compares {compared} only.")
+
+
 def nesting_contrasts(smaller: Floats, larger: Floats) -> Floats:
     """The contrasts of the larger design's coefficients that vanish in the smaller model.
 

@@ -36,7 +36,7 @@ class Fit(ABC):
 
     @property
     def _units(self) -> Units:
-        return Units(self._frame.weights, self._frame.cluster)
+        return Units.of(self._frame)
 
     @abstractmethod
     def summary(self) -> Summary:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pairsurv._errors import ArgumentError, DataError
 from pairsurv._types import Floats, Ints
+from pairsurv.formula._frame import Frame
 from pairsurv.numerics._segments import totals
 
 
@@ -18,16 +19,26 @@ class Units:
     weights: Floats
     cluster: Ints | None = None
     rows_are_units: bool = False  # even if the weights are whole numbers
+    clusters_repeat: bool = False  # see Frame
 
     def __post_init__(self) -> None:
         if self.cluster is not None and not self.cluster.any():
             raise DataError("cluster() has only one value, and a variance needs at least two clusters.")
 
+    @classmethod
+    def of(cls, frame: Frame, rows_are_units: bool = False) -> "Units":
+        return cls(frame.weights, frame.cluster, rows_are_units, frame.clusters_repeat)
+
     @cached_property
     def are_counts(self) -> bool:
         if self.cluster is not None or self.rows_are_units:
-            return False
+            return self.clusters_repeat
         return bool((self.weights == np.floor(self.weights)).all())
+
+    @property
+    def multipliers(self) -> Floats:
+        """What a row's influence is multiplied by before it is summed within its cluster and squared."""
+        return np.sqrt(self.weights) if self.are_counts else self.weights
 
     @property
     def n_clusters(self) -> int:
@@ -37,13 +48,11 @@ class Units:
         """The ``robust`` argument of ``survfit`` and ``coxph``, with R's default filled in."""
         if robust is not None and not robust and self.cluster is not None:
             raise ArgumentError("robust=False would ignore cluster(). Drop one of them.")
-        return not self.are_counts if robust is None else bool(robust)
+        return (self.cluster is not None or not self.are_counts) if robust is None else bool(robust)
 
     def contributions(self, influence: Floats) -> Floats:
         """From the influence (k, n), one column a unit, whose squares add up to the variance."""
-        if self.are_counts:
-            return influence * np.sqrt(self.weights)
-        weighted = influence * self.weights
+        weighted = influence * self.multipliers
         return weighted if self.cluster is None else totals(self.cluster, weighted, self.n_clusters)
 
     def covariance(self, influence: Floats) -> Floats:

@@ -53,13 +53,13 @@ class KaplanMeier:
         """The variance of ``-log S``, with weights as counts."""
         return self.risk_sets.strata.cumsum(self.hazard_jumps * self._per_survivor)
 
-    def robust_variance(self, cluster: Ints | None) -> Floats:
-        """The variance of ``-log S`` from the influence, summed within clusters, at all slots in O(n log n).
+    def robust_variance(self, cluster: Ints | None, multipliers: Floats) -> Floats:
+        """The variance of ``-log S`` at all slots in O(n log n), from the influence times ``multipliers``.
 
         A cluster's influence at a slot is ``level - exposed * greenwood``, and its two factors change only
         when a member enters or leaves. So the sum of squares is a running sum of those changes.
         """
-        sets, weights, greenwood = self.risk_sets, self.weights, self.greenwood()
+        sets, weights, greenwood = self.risk_sets, multipliers, self.greenwood()
         stratum = sets.stratum[sets.exit]
         entry = sets.strata.bounds[stratum] if sets.entry is None else sets.entry
         own_jump = sets.event * self._per_survivor[sets.exit]

@@ -1,6 +1,7 @@
 """Who is at risk when. Times are sorted here, once; weights come later."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,6 +55,14 @@ class RiskSets:
     def stratum(self) -> Ints:
         """Each slot's stratum."""
         return np.repeat(np.arange(len(self.strata.bounds) - 1), np.diff(self.strata.bounds))
+
+    @cached_property
+    def first_event(self) -> Ints:
+        """The slot of each stratum's first event, or its opening slot if it has none."""
+        openings, ends = self.strata.bounds[:-1], self.strata.bounds[1:]
+        events = np.append(np.unique(self.exit[self.event]), len(self))
+        first = events[np.searchsorted(events, openings)]
+        return np.where(first < ends, first, openings)
 
     def times_of(self, stratum: int) -> Floats:
         return self.times[self.strata.bounds[stratum] + 1 : self.strata.bounds[stratum + 1]]

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pairsurv._errors import ArgumentError, DataError, listing
+from pairsurv._errors import DataError
+from pairsurv._types import Bools
 from pairsurv.formula._design import Design
 from pairsurv.formula._frame import Frame
 from pairsurv.formula._table import Table
 from pairsurv.margins._margin import Profiles
 from pairsurv.margins._risk_sets import RiskSets
+
+_ALL = slice(None)
 
 
 def profiles(design: Design) -> Profiles:
@@ -56,13 +59,20 @@ def subjects(frame: Frame, newdata: object) -> tuple[Sequence[Profiles], pd.Data
     if newdata is not None:
         table = read_newdata(newdata)
         return [profiles(side.encoder.encode_new(table)) for side in frame.sides], row_labels(table)
-    strata = frame.sides[0].encoder.strata
-    if any(side.encoder.strata != strata for side in frame.sides):
-        needed = dict.fromkeys(name for side in frame.sides for name in side.encoder.columns)
-        raise ArgumentError(f"The margins have different strata, so newdata is needed, with {listing(needed, 12)}.")
-    reference = [reference_subjects(frame, k) for k in range(len(frame.sides))]
-    labels = {"strata": strata} if frame.sides[0].encoder.has_strata else {}
-    return reference, pd.DataFrame(labels, index=range(len(strata)))
+    return in_observed_strata(frame, [reference_subjects(frame, k) for k in range(len(frame.sides))])
+
+
+def in_observed_strata(
+    frame: Frame, reference: Sequence[Profiles], rows: Bools | slice = _ALL
+) -> tuple[list[Profiles], pd.DataFrame]:
+    """The margins' reference subjects, in each combination of their strata that these fitted rows have."""
+    sizes = [len(side.encoder.strata) for side in frame.sides]
+    seen = np.unique(np.ravel_multi_index([side.design.stratum[rows] for side in frame.sides], sizes))
+    strata = np.unravel_index(seen, sizes)
+    named = [np.array(side.encoder.strata, dtype=object)[own] for side, own in zip(frame.sides, strata, strict=True)]
+    labels = [" | ".join(filter(None, dict.fromkeys(names))) for names in zip(*named, strict=True)]
+    table = pd.DataFrame({"strata": labels} if any(labels) else {}, index=range(len(seen)))
+    return [who.take(own) for who, own in zip(reference, strata, strict=True)], table
 
 
 def subject_names(labels: pd.DataFrame) -> list[str]:

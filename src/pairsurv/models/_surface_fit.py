@@ -1,4 +1,4 @@
-"""``predict`` for the results that model the joint survival, and the plot of their conditional curves."""
+"""``predict`` for the results that model the joint survival, and the plots of that model."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # With a band, each drawn time costs a pass over the pairs.
 _MOST_STEPS = 400
+_GRID = 150
 
 
 class SurfaceFit(Fit):
@@ -65,6 +66,23 @@ class SurfaceFit(Fit):
         return _surface.predict(*self._surface(newdata), t1, t2, type, level, until, after)
 
 
+def _require_one(labels: pd.DataFrame) -> None:
+    if len(labels) > 1:
+        raise ArgumentError(f"This plot is for one pair, and there are {len(labels)}. Pass newdata for one.")
+
+
+def plot_surface(ax: Axes | None, fit: Fit, model: tuple[_surface.Surface, pd.DataFrame]) -> Axes:
+    """Contours of P(T1 > t1, T2 > t2) over the observed times."""
+    surface, labels = model
+    _require_one(labels)
+    t1, t2 = (np.linspace(0, times.time.max() or 1.0, _GRID) for times in fit._frame.times)
+    joint = _surface.predict(surface, labels, t1, t2[:, None], "joint", 0.95, None, None)["estimate"]
+    ax = _plotting.axes(ax, *(times.name for times in fit._frame.times))
+    filled = ax.contourf(t1, t2, joint.to_numpy().reshape(_GRID, _GRID), np.linspace(0, 1, 11), cmap="viridis")
+    ax.figure.colorbar(filled, ax=ax, label="Joint survival")
+    return ax
+
+
 def plot_conditional(
     ax: Axes | None,
     fit: Fit,
@@ -75,8 +93,7 @@ def plot_conditional(
 ) -> Axes:
     """P(T2 > t2 | T1 = t1), one curve for each t1: by default the quartiles of the first events."""
     (surface, labels), (first, second) = model, fit._frame.times
-    if len(labels) > 1:
-        raise ArgumentError("The conditional curves are those of one subject. Pass newdata with one row.")
+    _require_one(labels)
     if t1 is None:
         t1 = np.unique(np.quantile(first.time[first.event], [0.25, 0.5, 0.75], method="lower"))
     observed = surface.second_times(0)

@@ -35,7 +35,7 @@ def margin_result(frame: Frame, margin: KaplanMeier | Cox) -> SurvFit | CoxFit:
     frame = replace(frame, notes=())
     if isinstance(margin, Cox):
         return cox_result(format_call("coxph", formula, ties=unless(margin.data.ties, "efron")), frame, margin)
-    robust = Units(frame.weights, frame.cluster).wants_robust(None)
+    robust = Units.of(frame).wants_robust(None)
     return SurvFit(format_call("survfit", formula), frame, margin, "log", robust)
 
 

@@ -19,6 +19,22 @@ def independent_columns(gram: Floats, scale: Floats | None = None, tolerance: fl
     return keep
 
 
+def whitening(matrix: Floats) -> tuple[Floats, Bools]:
+    """For a (p, n) design: a (k, p) map to k orthogonal columns of mean square 1, and which of the p it keeps.
+
+    Coefficients of the mapped design, times the map, are those of the original.
+    """
+    transform = np.eye(len(matrix))
+    if len(matrix) > 1 and (matrix[0] == 1).all():
+        # Centring first keeps a covariate that is far from 0 from looking like the intercept.
+        rest = matrix[1:]
+        transform[1:, 0] = -np.where(np.ptp(rest, axis=1) > 0, rest.mean(axis=1), rest[:, 0])
+    centred = transform @ matrix
+    gram = centred @ centred.T / matrix.shape[1]
+    keep = independent_columns(gram)
+    return inverse(np.linalg.cholesky(gram[np.ix_(keep, keep)])) @ transform[keep], keep
+
+
 def inverse(matrix: Floats) -> Floats:
     """The inverse, or NaN throughout if there is none."""
     try:

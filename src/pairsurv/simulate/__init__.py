@@ -1,6 +1,7 @@
 """Generators of simulated pairs, and Monte Carlo studies of estimators."""
 
+from pairsurv.simulate._copula import copula
 from pairsurv.simulate._piecewise import piecewise
 from pairsurv.simulate._study import study
 
-__all__ = ["piecewise", "study"]
+__all__ = ["copula", "piecewise", "study"]

@@ -63,8 +63,8 @@ def warn_of_problems(frame: Frame, estimate: Cox) -> None:
 
 
 def cox_result(call: str, frame: Frame, estimate: Cox, robust: bool | None = None) -> CoxFit:
-    if Units(frame.weights, frame.cluster).wants_robust(robust):
-        units = Units(frame.weights, frame.cluster, rows_are_units=True)
+    if Units.of(frame).wants_robust(robust):
+        units = Units.of(frame, rows_are_units=True)
         variance = Variance("influence", units.covariance(estimate.coefficient_influence), "robust (sandwich)")
     else:
         variance = Variance("information", estimate.model_covariance, "from the information matrix")
@@ -90,7 +90,7 @@ class CoxFit(CoefficientFit, CurveFit):
 
     @property
     def _units(self) -> Units:
-        return Units(self._frame.weights, self._frame.cluster, rows_are_units=self._robust)
+        return Units.of(self._frame, rows_are_units=self._robust)
 
     def _influence(self) -> Floats:
         return self._estimate.coefficient_influence

@@ -105,7 +105,7 @@ def crossratio(
     )
     if method == "direct":
         _check_direct(frame)
-    units = Units(frame.weights, frame.cluster)
+    units = Units.of(frame)
     models = [margin_model(frame.margin(k), ties) for k in (0, 1)]
     problem = Problem(models, snap(cuts, frame.times[0].time), strip_labels(cuts), method)
     _check_strips(problem, frame)

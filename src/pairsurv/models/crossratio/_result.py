@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, check_choice
 from pairsurv._types import Floats
+from pairsurv.families._clayton import IRREGULAR, IRREGULAR_BELOW
 from pairsurv.inference import _surface
+from pairsurv.inference._anova import require_same_margins
 from pairsurv.inference._fit import Bootstrapped
 from pairsurv.inference._hypotheses import HypothesisTest
 from pairsurv.inference._summary import Summary
@@ -148,19 +150,16 @@ class CrossRatioFit(Bootstrapped, SurfaceFit):
         reach, events, _, double = self._estimate.problem.counts(np.ones(self.n))
         table = table.assign(reached=reach, first=events, both=double)
         key = "reached: pairs that reach the strip. first: first events in it. both: of these, with a second event."
+        irregular = [IRREGULAR] * bool((self.coef() < IRREGULAR_BELOW).any())
         return Summary(
             self.call,
             self._sample_facts() | facts,
             {f"Cross-ratio by {first}": table, **margin_tables(self.margins, level)},
-            (key, *strip_problems(self._estimate), *margin_notes(self.margins), *self._notes()),
+            (key, *irregular, *strip_problems(self._estimate), *margin_notes(self.margins), *self._notes()),
         )
 
     def _compare(self, other: CrossRatioFit) -> HypothesisTest:
-        for mine, theirs in zip(self._frame.sides, other._frame.sides, strict=True):
-            a, b = mine.design, theirs.design
-            columns = (sorted(map(np.ndarray.tobytes, design.matrix)) for design in (a, b))
-            if next(columns) != next(columns) or (a.stratum != b.stratum).any() or (a.offset != b.offset).any():
-                raise ArgumentError("The fits have different margins. anova() compares their breaks only.")
+        require_same_margins(self._frame, other._frame, "their breaks")
         kept = np.isclose(self._breaks[:, None], other._breaks, rtol=1e-9, atol=0)
         if not kept.any(axis=0).all() or kept.any(axis=1).all():
             raise ArgumentError(

@@ -54,7 +54,7 @@ def survfit(
     >>> fit.predict([12, 48]).round(3)
        time  estimate     se  lower  upper
     0  12.0     0.783  0.030  0.727  0.843
-    1  48.0     0.469  0.038  0.400  0.550
+    1  48.0     0.472  0.039  0.402  0.554
     """
     check_choice("conf_type", conf_type, CONF_TYPES)
     if robust is not None:
@@ -70,5 +70,5 @@ def survfit(
         entry=True,
     )
     call = format_call("survfit", formula, conf_type=unless(conf_type, "log"), robust=robust, weights=weights)
-    robust = Units(frame.weights, frame.cluster).wants_robust(robust)
+    robust = Units.of(frame).wants_robust(robust)
     return SurvFit(call, frame, KaplanMeier(risk_sets(frame), frame.weights), conf_type, robust)

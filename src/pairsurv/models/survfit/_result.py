@@ -37,12 +37,13 @@ class SurvFit(CurveFit):
 
     @property
     def _units(self) -> Units:
-        return Units(self._frame.weights, self._frame.cluster, rows_are_units=self._robust)
+        return Units.of(self._frame, rows_are_units=self._robust)
 
     @cached_property
     def _log_se(self) -> Floats:
-        estimate = self._estimate
-        return np.sqrt(estimate.robust_variance(self._frame.cluster) if self._robust else estimate.greenwood())
+        if self._robust:
+            return np.sqrt(self._estimate.robust_variance(self._frame.cluster, self._units.multipliers))
+        return np.sqrt(self._estimate.greenwood())
 
     def _columns(self, level: float, slots: Ints, who: Profiles | None = None) -> dict[str, Floats]:
         survival = np.exp(-self._estimate.hazard(slots))

@@ -1,0 +1,25 @@
+"""The two-stage copula fit, beside mets."""
+
+import pandas as pd
+
+import pairsurv as ps
+from benchmarks._bench import COVARIATES, cohort, timed, timed_in_r
+
+FORMULA = f"Surv(x, d) ~ {COVARIATES} + cluster(id)"
+METS = f"fit <- mets::twostageMLE(mets::phreg({FORMULA}, data = data), data = data)"
+
+
+def clayton_members(n):
+    """One row for each member, as mets needs it."""
+    wide = cohort(n, 2.0, []).reset_index(names="id")
+    return pd.wide_to_long(wide, ["x", "d"], "id", "member").sort_index().reset_index()
+
+
+def run(bench):
+    data = clayton_members(100_000)
+    ours, fit = timed(lambda: ps.survcopula(FORMULA, data))
+    theirs, (theta, se) = timed_in_r(METS, "c(fit$theta, sqrt(fit$var.theta))", data=data)
+    assert abs(fit.coef()["theta"] - theta) < 0.15 * se
+    assert abs(fit.se()["theta"] / se - 1) < 0.05
+    bench.speed("`survcopula`, Clayton, 100,000 pairs, 5 covariates", ours, "mets `twostageMLE`", theirs, 10)
+    bench.growth("`survcopula`, two-stage", clayton_members, lambda data: ps.survcopula(FORMULA, data), 1_000_000)

@@ -1,0 +1,217 @@
+"""The public calls."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import ArgumentError, ConvergenceWarning, check_choice, warn
+from pairsurv._types import Floats
+from pairsurv.families._lookup import FAMILIES, get_family
+from pairsurv.formula import _members
+from pairsurv.formula._frame import Frame, read_formula
+from pairsurv.formula._response import warn_if_one_event_censors_the_other
+from pairsurv.formula._table import Table
+from pairsurv.inference._fit import Coefficients
+from pairsurv.inference._summary import format_call, unless
+from pairsurv.inference._units import Units
+from pairsurv.inference._variance import VarianceOptions
+from pairsurv.margins._cox import TIES, Cox
+from pairsurv.margins._kaplan_meier import KaplanMeier
+from pairsurv.models._two_stage import fit_margin, margin_model
+from pairsurv.models.copula._estimator import TwoStage, refit
+from pairsurv.models.copula._problem import Dependence, Pairing, Problem
+from pairsurv.models.copula._result import CopulaFit, copula_problems
+from pairsurv.models.copula._scales import parameter_name, parameter_scale, reported, reported_influence
+
+METHODS = ("two-stage",)
+
+
+class _Default(str):
+    """An argument that the caller left alone: the long form overrides the default, but not a choice."""
+
+
+_SEPARATE = _Default("separate")
+
+
+def survcopula(
+    formula: str,
+    data: object,
+    family: str = "clayton",
+    method: str = "two-stage",
+    margins: str = _SEPARATE,
+    dependence: str = "1",
+    *,
+    ties: str = "efron",
+    weights: str | ArrayLike | None = None,
+    na_action: str = "omit",
+    se: str = "influence",
+    n_boot: int = 1000,
+    seed: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> CopulaFit:
+    """A copula that joins the survival functions of the two times.
+
+    Parameters
+    ----------
+    formula : str
+        For one row a pair, ``"Surv2(x1, d1, x2, d2) ~ covariates"``, as in :func:`crossratio`. For one row a
+        member, ``"Surv(time, status) ~ covariates + cluster(id)"``: the margins are then common, ``strata()``
+        separates their baselines, and a cluster of one row informs the margins only.
+    data : table
+    family : {"clayton", "gumbel", "frank", "normal", "joe", "plackett"}
+        The parameter is that of R's ``copula``. Gumbel's and Joe's have no negative dependence.
+    method : {"two-stage"}
+        The margins are fitted first, as if the members were independent, and then the copula.
+    margins : {"separate", "common"}
+        ``"common"`` gives both members one baseline and one set of coefficients. The two sides of ``|`` then match
+        by position, as in ``~ trt1 + age | trt2 + age``.
+    dependence : str
+        A right-hand side for the copula's parameter, on its link scale, such as ``"zygosity"``.
+    ties, weights, na_action, se, n_boot, seed, n_jobs, progress
+        As in :func:`crossratio`. With one row a member, both rows of a pair need the same weight.
+
+    Returns
+    -------
+    CopulaFit
+
+    References
+    ----------
+    Shih and Louis (1995), Biometrics 51, 1384-1399. Glidden (2000), Lifetime Data Analysis 6, 141-156.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> eyes = ps.datasets.load("retinopathy")
+    >>> fit = ps.survcopula("Surv2(x1, d1, x2, d2) ~ 1", eyes)
+    >>> fit.coef().round(4).to_dict()
+    {'theta': 0.9518}
+    """
+    chosen = get_family(family)
+    check_choice("method", method, METHODS)
+    check_choice("margins", margins, ("separate", "common"))
+    check_choice("ties", ties, TIES)
+    options = VarianceOptions(se, n_boot, seed, n_jobs, progress)
+    frame, table = read_formula(
+        formula,
+        data,
+        call="survcopula",
+        response=["Surv2", "Surv"],
+        right="margins",
+        weights=weights,
+        na_action=na_action,
+        extras={"dependence": dependence},
+    )
+    members = _arrange(frame, table, margins)
+    pairing = Pairing([margin_model(margin, ties) for margin in members.margins], members.rows)
+    design = Dependence(members.pairs.extras["dependence"].design.matrix, members.complete)
+    warn_if_one_event_censors_the_other(*members.pairs.times)
+    fitted = tuple(map(fit_margin, members.margins, pairing.models))
+    call = format_call(
+        "survcopula",
+        formula,
+        family=family,
+        method=unless(method, "two-stage"),
+        margins=unless(margins, "separate"),
+        dependence=unless(dependence, "1"),
+        ties=unless(ties, "efron"),
+        weights=weights,
+        se=unless(se, "influence"),
+    )
+    return _fit(call, members, Problem(pairing, design, chosen), fitted, options)
+
+
+def _arrange(frame: Frame, table: Table, margins: str) -> _members.Members:
+    if len(frame.times) == 2:
+        return _members.common(frame, table) if margins == "common" else _members.separate(frame)
+    if margins == "separate" and not isinstance(margins, _Default) and not frame.sides[0].encoder.has_strata:
+        raise ArgumentError(
+            'With one row for each member, margins="separate" cannot tell the members apart. '
+            "Add strata(member) to the formula, or reshape with pairsurv.pair()."
+        )
+    return _members.long(frame, table)
+
+
+def _fit(
+    call: str,
+    members: _members.Members,
+    problem: Problem,
+    margins: tuple[KaplanMeier | Cox, ...],
+    options: VarianceOptions,
+) -> CopulaFit:
+    pairs, family = members.pairs, problem.family
+    estimate = TwoStage(problem, margins, pairs.weights)
+    for note in copula_problems(estimate):
+        warn(note, ConvergenceWarning)
+    variance = options.variance(
+        Units.of(pairs),
+        problem.dependence.estimable & (not estimate.unsettled),
+        partial(reported_influence, estimate),
+        partial(_replicate, problem, margins),
+    )
+    coefficients = Coefficients(pairs.extras["dependence"].design.names, reported(estimate), variance)
+    if problem.dependence.is_constant:
+        names, scale = (parameter_name(family),), parameter_scale(family)
+        coefficients = replace(coefficients, names=names, scale=scale, null=family.independence)
+    return CopulaFit(call, pairs, coefficients, estimate, members, margins)
+
+
+def _replicate(problem: Problem, margins: tuple[KaplanMeier | Cox, ...], weights: Floats) -> Floats:
+    estimate = refit(problem, margins, weights)
+    # A replicate at independence, where that ends the range, is a proper value and part of the spread.
+    proper = not estimate.unsettled or (estimate.at_independence and problem.dependence.is_constant)
+    return reported(estimate) * (1.0 if proper else np.nan)
+
+
+def compare_families(fit: CopulaFit, families: Sequence[str] | None = None) -> pd.DataFrame:
+    """Refit a copula model with other families, and rank them by AIC.
+
+    Parameters
+    ----------
+    fit : CopulaFit
+        It gives the data, the margins and the dependence terms.
+    families : sequence of str, optional
+        By default, all.
+
+    Returns
+    -------
+    DataFrame
+        A row for each family, best first: ``log_lik, aic, delta_aic, converged``, and without dependence terms
+        ``parameter, se, tau, tau_se`` before them. ``converged`` is False for an estimate at the edge of its range.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> pairs = ps.simulate.copula(2000, "joe", tau=0.4, seed=1)
+    >>> ps.compare_families(ps.survcopula("Surv2(x1, d1, x2, d2) ~ 1", pairs)).index[0]
+    'joe'
+    """
+    if not isinstance(fit, CopulaFit):
+        raise ArgumentError(f"compare_families() takes a result of survcopula(); got a {type(fit).__name__}.")
+    names = FAMILIES if families is None else [families] if isinstance(families, str) else families
+    if not len(names):
+        raise ArgumentError("families is empty.")
+    options, rows = VarianceOptions("influence", 2, None, None, None), {}
+    for family in [get_family(name) for name in names]:
+        problem = replace(fit._estimate.problem, family=family)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # the table has a column for it
+            other = _fit(fit.call, fit._members, problem, fit._margins, options)
+        row = other.glance().iloc[0][["log_lik", "aic", "converged"]].to_dict()
+        if problem.dependence.is_constant:
+            tau = other.tau().iloc[0]
+            row = {
+                "parameter": other.coef().iloc[0],
+                "se": other.se().iloc[0],
+                "tau": tau["estimate"],
+                "tau_se": tau["se"],
+                **row,
+            }
+        rows[family.name] = row
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("family").sort_values("aic")
+    table.insert(table.shape[1] - 1, "delta_aic", table["aic"] - table["aic"].min())
+    return table

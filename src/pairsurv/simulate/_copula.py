@@ -1,0 +1,57 @@
+"""Pairs whose survival functions a copula joins."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import ArgumentError, check_numbers
+from pairsurv.families._lookup import get_family
+from pairsurv.simulate._setting import Setting, generator
+
+
+def copula(
+    n: int,
+    family: str = "clayton",
+    parameter: ArrayLike | None = None,
+    *,
+    tau: ArrayLike | None = None,
+    margins: Any = None,
+    covariates: object = None,
+    coef: Mapping[str, float] | Sequence[Mapping[str, float] | None] | None = None,
+    censoring: Any = None,
+    seed: int | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """Simulate pairs from the model of :func:`pairsurv.survcopula`.
+
+    Parameters
+    ----------
+    n : int
+        The number of pairs.
+    family : str
+        As in :func:`pairsurv.survcopula`.
+    parameter, tau : float or array
+        The dependence, as the copula's parameter or as Kendall's tau: one value, or one for each pair.
+    margins, covariates, coef, censoring, seed
+        As in :func:`piecewise`.
+
+    Returns
+    -------
+    DataFrame
+        ``x1, d1, x2, d2`` and the covariates.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> pairs = ps.simulate.copula(20_000, "gumbel", tau=0.5, censoring=2.0, seed=1)
+    >>> ps.survcopula("Surv2(x1, d1, x2, d2) ~ 1", pairs, "gumbel").coef().round(1).to_dict()
+    {'theta': 2.0}
+    """
+    chosen, setting = get_family(family), Setting(n, margins, covariates, coef, censoring)
+    if (parameter is None) == (tau is None):
+        raise ArgumentError("Give the dependence once: as parameter, or as tau.")
+    theta = check_numbers("parameter", parameter) if tau is None else chosen.from_tau(check_numbers("tau", tau))
+    rng = generator(seed)
+    return setting.observe(chosen.simulate(n, theta, rng), rng)
