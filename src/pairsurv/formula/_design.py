@@ -70,6 +70,9 @@ class Encoder:
                 f"The design would have more than {_limits.DESIGN_COLUMNS:,} columns. "
                 "Merge levels, drop interactions, or move a factor into strata()."
             )
+        for node in terms.strata:
+            with evaluator.blame(node):
+                _refuse_stray_text(node, as_factor(evaluator.column(node)).without_unused())
         strata = tuple(evaluator.crossed(terms.strata).labels) if terms.strata else ("",)
         return cls(terms, keep_intercept, levels, strata, evaluator.learned, evaluator.extra_functions)
 
@@ -162,16 +165,22 @@ class Encoder:
         return ":".join(parts) or "(Intercept)"
 
 
-def _covariate_levels(node: Node, factor: Factor) -> tuple[str, ...]:
-    if factor.is_text and len(factor.levels) > 2:
-        stray = np.isnan(levels_as_numbers(factor))
+def _refuse_stray_text(node: Node, factor: Factor) -> bool:
+    """Numbers with an entry such as "n/a" arrive as text. Returns whether this is text of nothing but numbers."""
+    if not factor.is_text or len(factor.levels) <= 2:
+        return False
+    stray = np.isnan(levels_as_numbers(factor))
+    if 0 < stray.mean() < 0.5:
         rows = factor.spread(stray, False).astype(bool)
-        if not stray.any():
-            cure = f"Write as.numeric({node}) for a slope, or factor({node}) for a coefficient for each value."
-            raise Unusable("the numbers are stored as text", ~rows, cure)
-        if stray.mean() < 0.5:
-            cure = f"Correct them or make them missing; or write factor({node}) if all are labels."
-            raise Unusable(f"most values are numbers, but not {listing(factor.levels[stray])}", rows, cure)
+        cure = f"Correct them or make them missing; or write factor({node}) if all are labels."
+        raise Unusable(f"most values are numbers, but not {listing(factor.levels[stray])}", rows, cure)
+    return not stray.any()
+
+
+def _covariate_levels(node: Node, factor: Factor) -> tuple[str, ...]:
+    if _refuse_stray_text(node, factor):
+        cure = f"Write as.numeric({node}) for a slope, or factor({node}) for a coefficient for each value."
+        raise Unusable("the numbers are stored as text", ~factor.missing, cure)
     if len(factor.levels) > _limits.FACTOR_LEVELS:
         raise Unusable(
             f"there are {len(factor.levels):,} levels; the limit is {_limits.FACTOR_LEVELS}",

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from pairsurv import _limits
 from pairsurv._errors import DataError, FitError, FormulaError, check_choice
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.formula._design import Design, Encoder
@@ -132,12 +133,20 @@ def read_formula(
     weightless = case_weights == 0
     missing = _missing_rows(gaps, weightless, table, na_action)
 
+    if len(wanted) == 2 and (~missing & ~weightless).sum() < 2:
+        raise DataError("Only one pair is complete, and dependence cannot be estimated from one.")
+
     used: Ints | slice = slice(None)
     if missing.any() or weightless.any():
         # A fresh start, so that levels, knots and means are learned from the rows used.
         used = np.flatnonzero(~missing & ~weightless)
         evaluator = Evaluator(table.take(used))
     sides = [build_side(half, side, evaluator, keep_intercept=False) for half, side in zip(halves, terms, strict=True)]
+    if right == "groups" and len(sides[0].encoder.strata) > _limits.GROUPS:
+        raise FormulaError(
+            f"{sides[0].text} makes {len(sides[0].encoder.strata):,} groups; the limit is {_limits.GROUPS:,}. "
+            "Group a continuous variable with cut()."
+        )
     case_weights = case_weights[used]
     case_weights.flags.writeable = False
     frame = Frame(

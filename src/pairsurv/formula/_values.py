@@ -136,7 +136,7 @@ def as_numbers(value: Value, cure: str = "Correct these entries, or make them mi
     """Numbers, logicals, durations, and text that is plainly a number. A constant gives a 0-d array."""
     if isinstance(value, Numbers):
         if value.kind == "date":
-            raise Unusable("dates are not numbers", cure="Subtract the starting date: end - start is in days.")
+            raise Unusable("dates are not numbers", ~value.missing, "Subtract the start: end - start is in days.")
         return value.values
     if isinstance(value, Factor):
         value = value.without_unused()

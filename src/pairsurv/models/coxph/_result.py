@@ -66,6 +66,9 @@ def cox_result(call: str, frame: Frame, estimate: Cox, robust: bool | None = Non
     if Units.of(frame).wants_robust(robust):
         units = Units.of(frame, rows_are_units=True)
         variance = Variance("influence", units.covariance(estimate.coefficient_influence), "robust (sandwich)")
+        if (vanished := np.diag(variance.covariance) < 1e-12 * np.diag(estimate.model_covariance)).any():
+            variance.covariance[vanished] = variance.covariance[:, vanished] = np.nan
+            warn("There are too few events or clusters for a robust variance, so it is NaN.", ConvergenceWarning)
     else:
         variance = Variance("information", estimate.model_covariance, "from the information matrix")
     # The sandwich of an infinite coefficient is small, and would pass for precision.

@@ -1,0 +1,63 @@
+"""Every fitting call behind one face, so that a rule about input is tested for all of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pairsurv as ps
+
+
+@dataclass(frozen=True)
+class Call:
+    function: Callable
+    options: dict = field(default_factory=dict)
+    on_pairs: bool = True
+    takes: str = "covariates"  # or "groups"
+    symmetric: bool = True  # in the two members
+    counts_are_rows: bool = True
+
+    def response(self, time="x1", status="d1"):
+        return f"Surv2({time}, {status}, x2, d2)" if self.on_pairs else f"Surv({time}, {status})"
+
+    def __call__(self, data, right="g", time="x1", status="d1", **options):
+        return self.function(f"{self.response(time, status)} ~ {right}", data, **(self.options | options))
+
+    def predict(self, fit, newdata=None, t1=(0.3, 0.8), t2=(0.5, 0.4)):
+        if not hasattr(fit, "predict"):
+            return None
+        return fit.predict(t1, t2, newdata) if self.on_pairs else fit.predict(t1, newdata)
+
+    def numbers(self, fit, **where):
+        """Estimates and standard errors, whatever the kind of fit."""
+        if hasattr(fit, "coef"):
+            return np.concatenate([fit.coef(), fit.se()])
+        return self.predict(fit, **where)[["estimate", "se"]].to_numpy().T.ravel()
+
+
+CALLS = {
+    "survfit": Call(ps.survfit, on_pairs=False, takes="groups"),
+    "coxph": Call(ps.coxph, {"ties": "breslow"}, on_pairs=False),
+    "crossratio": Call(ps.crossratio, {"ties": "breslow"}),
+    "survcopula": Call(ps.survcopula, {"family": "frank", "ties": "breslow"}),
+}
+
+
+def each_call(condition=lambda call: True):
+    chosen = {name: call for name, call in CALLS.items() if condition(call)}
+    return pytest.mark.parametrize("call", chosen.values(), ids=chosen)
+
+
+def assert_same(call, fit, expected, rtol=1e-9):
+    numbers = call.numbers(expected)
+    assert np.isfinite(numbers).all()
+    np.testing.assert_allclose(call.numbers(fit), numbers, rtol=rtol)
+
+
+def with_entry(data, column, row, value):
+    """A copy with one entry changed, whatever that does to the column's type."""
+    values = data[column].tolist()
+    values[row] = value
+    return data.assign(**{column: pd.Series(values, index=data.index)})

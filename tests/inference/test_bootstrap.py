@@ -1,0 +1,77 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pairsurv as ps
+from pairsurv.inference._units import Units
+from tests.support import PAIR, pairs
+
+DATA = pairs(400, (1.5, 3.0), [0.5])
+
+
+def fit(right="z", data=DATA, breaks=(0.5,), **options):
+    return ps.crossratio(f"{PAIR} ~ {right}", data, breaks, **({"se": "bootstrap", "n_boot": 24, "seed": 1} | options))
+
+
+def test_the_answer_depends_on_the_seed_and_not_on_n_jobs():
+    serial = fit().replicates()
+    assert_array_equal(fit(n_jobs=2).replicates(), serial)
+    assert not np.isin(fit(seed=2).replicates(), serial).any()
+
+
+def test_the_summary_gives_a_seed_that_repeats_an_unseeded_run():
+    first = fit(seed=None)
+    seed = int(first.summary().facts["Errors"].split("seed ")[1].split(";")[0])
+    assert_array_equal(fit(seed=seed).vcov(), first.vcov())
+
+
+@pytest.mark.parametrize("method", ["direct", "sequential", "joint"])
+def test_a_replicate_is_the_fit_to_resampled_rows(method):
+    right = "1" if method == "direct" else "z"
+    rng = np.random.default_rng(np.random.SeedSequence(1, spawn_key=(0,)))
+    resampled = DATA.iloc[rng.integers(400, size=400)]
+    expected = fit(right, resampled, method=method, ties="breslow", se="none").coef()
+    assert_allclose(fit(right, method=method, ties="breslow", n_boot=2).replicates().iloc[0], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("right", "weights"), [("z", None), ("1", "count"), ("cluster(family)", "share")])
+def test_agrees_with_the_influence(right, weights):
+    drawn, closed = fit(right, weights=weights, n_boot=300), fit(right, weights=weights, se="influence")
+    assert_allclose(drawn.vcov(), drawn.replicates().cov())
+    assert_allclose(drawn.se(), closed.se(), rtol=4 / np.sqrt(2 * 300))
+
+
+def test_clusters_are_drawn_whole():
+    cluster, weights = np.array([0, 0, 1, 1, 1, 2]), np.array([1.0, 2, 3, 4, 5, 6])
+    for seed in range(5):
+        copies = Units(weights, cluster).resample(np.random.default_rng(seed)) / weights
+        assert_array_equal(copies, copies[[0, 2, 5]][cluster])
+        assert copies[[0, 2, 5]].sum() == 3
+
+
+def test_failed_replicates_are_reported():
+    late = np.sort(DATA["x1"][(DATA["d1"] == 1) & (DATA["d2"] == 1)])[-2]
+    with pytest.warns(ps.ConvergenceWarning, match=r"\d+ of 60 bootstrap replicates failed"):
+        result = fit("1", breaks=[late], n_boot=60)
+    failed = result.replicates().isna().all(axis=1).sum()
+    assert result.glance()["n_failed"][0] == failed > 0
+    assert f"{failed} of 60 bootstrap replicates failed" in str(result)
+    pd.testing.assert_frame_equal(result.vcov(), result.replicates().dropna().cov())
+
+
+def test_progress_is_shown_on_request_and_not_on_short_runs(capsys):
+    fit(n_boot=2)
+    assert not capsys.readouterr().err
+    fit(progress=True)
+    assert "bootstrap" in capsys.readouterr().err
+
+
+def test_no_standard_errors():
+    result = fit(se="none")
+    assert result.tidy()[["std_error", "conf_low", "p_value"]].isna().all(axis=None)
+    assert result.predict(0.3, 0.3)["se"].isna().all()
+    with pytest.raises(ps.FitError, match='se="none"'):
+        result.wald([[1, -1]])
+    with pytest.raises(ps.ArgumentError, match="no replicates"):
+        result.replicates()

@@ -1,0 +1,110 @@
+"""Tiny, tied and censored samples give a result or an error of the package's own, and explain every NaN."""
+
+import os
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pairsurv as ps
+from tests.support import FAMILIES, PAIR
+
+# Samples for each call. Raise it for a longer search.
+SAMPLES = int(os.environ.get("PAIRSURV_TINY_SAMPLES", 300))
+
+
+def tiny(rng):
+    n = rng.integers(2, 31)
+    first, other = rng.integers(rng.choice([1, 2, 4, 50]), size=(2, n))
+    second = [first, first.max() - first, other, other, first + other][rng.integers(5)]
+    events = rng.random((2, n)) < rng.choice([0.15, 0.5, 1.0], (2, 1), p=[0.2, 0.5, 0.3])
+    columns = {"x1": first, "d1": events[0], "x2": second, "d2": events[1], "g": rng.integers(2, size=n)}
+    data = pd.DataFrame(columns | {"z": rng.normal(size=n), "id": rng.integers(n, size=n)})
+    return data.assign(w=[1, 1, rng.integers(4, size=n), rng.exponential(size=n)][rng.integers(4)])
+
+
+def pick(rng, *options):
+    return options[rng.integers(len(options))]
+
+
+def resampling(rng):
+    return {"weights": "w", "se": pick(rng, *["influence"] * 9, "bootstrap"), "n_boot": 4, "seed": 0}
+
+
+def survfit(data, rng):
+    response = pick(rng, "Surv(x1, d1)", "Surv(x1, x1 + x2 + 1, d1)")
+    right = pick(rng, "1", "g", "cluster(id)")
+    return ps.survfit(f"{response} ~ {right}", data, weights="w", conf_type=pick(rng, "log", "log-log", "logit"))
+
+
+def coxph(data, rng):
+    response = pick(rng, "Surv(x1, d1)", "Surv(x1, x1 + x2 + 1, d1)")
+    right = pick(rng, "z", "g + z", "z + strata(g)", "g + cluster(id)", "x1")
+    return ps.coxph(f"{response} ~ {right}", data, pick(rng, "efron", "breslow"), weights="w")
+
+
+def crossratio(data, rng):
+    method = pick(rng, "direct", "sequential", "joint")
+    right = pick(rng, "1", "strata(g)", "cluster(id)", *(["z", "g"] if method != "direct" else []))
+    return ps.crossratio(f"{PAIR} ~ {right}", data, pick(rng, [], [1], [1, 3]), method, **resampling(rng))
+
+
+def survcopula(data, rng, method="two-stage"):
+    return ps.survcopula(
+        f"{PAIR} ~ {pick(rng, '1', '1', 'z', 'strata(g)', 'cluster(id)')}",
+        data,
+        pick(rng, *FAMILIES),
+        method,
+        pick(rng, "separate", "common"),
+        pick(rng, "1", "1", "g", "z"),
+        **resampling(rng),
+    )
+
+
+def use(fit, data):
+    """Whatever a user would do next."""
+    str(fit), fit._repr_html_(), fit.tidy(), fit.glance()
+    if not hasattr(fit, "predict"):
+        return
+    new, times = data[data["w"] > 0][:1], np.array([0, 1, 2, 60])
+    if isinstance(fit, ps.SurvFit | ps.CoxFit):
+        tables = [fit.predict(times, new)]
+        fit.quantile(0.5, new)
+    else:
+        tables = [fit.predict(times[:, None], times, new), fit.predict(times, 1, new, "given_between", until=70)]
+        if hasattr(fit, "quantile"):
+            tables.append(fit.predict(times[:, None], times, new, "given_event", after=0))
+            fit.quantile(0.5, times[:2], new)
+    assert tables[0]["estimate"].notna().all()
+    for table in tables:
+        assert not ((table[["estimate", "lower", "upper"]] < 0) | (table[["estimate", "lower", "upper"]] > 1)).any(
+            axis=None
+        )
+
+
+@pytest.mark.parametrize("fit_one", [survfit, coxph, crossratio, survcopula], ids=lambda call: call.__name__)
+def test_a_result_or_a_clear_error(fit_one):
+    fitted = 0
+    for seed in range(SAMPLES):
+        rng = np.random.default_rng(seed)
+        data = tiny(rng)
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", ps.PairsurvWarning)
+                try:
+                    fit = fit_one(data, rng)
+                except ps.PairsurvError:
+                    continue
+                use(fit, data)
+            flagged = any(warning.category is ps.ConvergenceWarning for warning in caught)
+            if hasattr(fit, "coef"):
+                aliased = fit.coef().isna()
+                assert not aliased.any() or "collinear" in str(fit)
+                assert flagged or (fit.se()[~aliased] > 1e-7).all()
+                assert flagged or np.isfinite(fit.se()[~aliased]).all()
+        except Exception as error:
+            error.add_note(f"seed {seed}")
+            raise
+        fitted += 1
+    assert fitted > SAMPLES / 10
