@@ -60,6 +60,13 @@ def test_failed_replicates_are_reported():
     pd.testing.assert_frame_equal(result.vcov(), result.replicates().dropna().cov())
 
 
+def test_replicates_at_the_lower_edge_are_kept():
+    # Only 22 women reach the last strip, and a replicate's likelihood there is often unbounded below 1/2.
+    result = fit("menarche", ps.datasets.load("menopause"), [40, 46, 50], n_boot=60)
+    assert result.glance()["n_failed"][0] == 0
+    assert (result.replicates()["[50, inf)"] < 0.5).any()
+
+
 def test_progress_is_shown_on_request_and_not_on_short_runs(capsys):
     fit(n_boot=2)
     assert not capsys.readouterr().err

@@ -14,7 +14,7 @@ from pairsurv.inference._units import Units
 
 # Rows that one task works through: enough to hide joblib's overhead, few enough for a smooth progress bar.
 _ROWS_PER_TASK = 25_000
-_NOT_FINITE = "An estimate was infinite, at the edge of its range, or did not converge."
+_NOT_FINITE = "An estimate was infinite, or did not converge."
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,14 @@ fractions zero. Each tied event carries the mean weight of its set, as in ``surv
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 
 from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Gradient, Profiles, layers
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.numerics._linalg import independent_columns, inverse
 from pairsurv.numerics._newton import Derivatives, maximise
@@ -205,17 +206,17 @@ class Cox:
     def hazard(self, slots: Ints, profiles: Profiles | None = None) -> Floats:
         return self._baseline[slots] * self._relative(profiles)[1]
 
-    def influence(self, slots: Ints, gradient: Floats, profiles: Profiles | None = None) -> Floats:
-        events, final = self._events, self._final
+    def influence(self, slots: Ints, gradient: Gradient, profiles: Profiles | None = None) -> Floats:
+        events, final, sets = self._events, self._final, self.risk_sets
         matrix, risk = self._relative(profiles)
-        scaled = np.moveaxis(gradient * risk, -2, 0)
-        reach = self.risk_sets.from_here_on(slots.ravel(), scaled.reshape(len(scaled), -1))
-        reach = reach.take(events.slot, axis=1) / final.total
-        direct = -final.risk * events.exposure(reach * self._jumps)
-        direct[:, events.rows] += events.own_mean(reach)
-        by_subject = (scaled * self._baseline[slots]).reshape(len(scaled), -1, len(risk)).sum(axis=1)
-        through_beta = by_subject @ matrix.T - (reach * events.weight) @ final.mean.T
-        return direct / self._unit + through_beta @ self._beta_influence
+        placed = reduce(iadd, (totals(where, values * risk, len(sets)) for where, values in layers(slots, gradient)))
+        in_beta = sum(values @ (matrix * (risk * self._baseline[where])).T for where, values in layers(slots, gradient))
+        # A step of the baseline reaches all the points at or after it.
+        reach = sets.strata.cumsum(placed, reverse=True).take(events.slot, axis=1) / final.total
+        influence = events.exposure(reach * self._jumps)
+        influence *= -final.risk / self._unit
+        influence[:, events.rows] += events.own_mean(reach) / self._unit
+        return influence + (in_beta - (reach * events.weight) @ final.mean.T) @ self._beta_influence
 
     def hazard_variance(self, slots: Ints, profiles: Profiles, covariance: Floats) -> Floats:
         """Tsiatis's variance of ``hazard``, given the ``covariance`` of the coefficients."""

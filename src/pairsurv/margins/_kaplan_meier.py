@@ -1,11 +1,12 @@
 """The Kaplan-Meier estimator, with its influence and its variances."""
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 
 from pairsurv._types import Floats, Ints
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Gradient, Profiles, layers
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.numerics._segments import Segments, totals
 
@@ -43,10 +44,10 @@ class KaplanMeier:
     def hazard(self, slots: Ints, profiles: Profiles | None = None) -> Floats:
         return self.minus_log_survival[slots]
 
-    def influence(self, slots: Ints, gradient: Floats, profiles: Profiles | None = None) -> Floats:
+    def influence(self, slots: Ints, gradient: Gradient, profiles: Profiles | None = None) -> Floats:
         sets = self.risk_sets
-        reach = sets.from_here_on(slots.ravel(), np.moveaxis(gradient, -2, 0).reshape(gradient.shape[-2], -1))
-        reach *= self._per_survivor
+        placed = reduce(iadd, (totals(where, values, len(sets)) for where, values in layers(slots, gradient)))
+        reach = sets.strata.cumsum(placed, reverse=True) * self._per_survivor
         return reach.take(sets.exit, axis=1) * sets.event - sets.while_at_risk(reach * self.hazard_jumps)
 
     def greenwood(self) -> Floats:

@@ -1,12 +1,15 @@
 """What an estimator on pairs needs of a margin, whether Kaplan-Meier or Cox."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from pairsurv._types import Floats, Ints
 from pairsurv.margins._risk_sets import RiskSets
+
+Gradient: TypeAlias = Floats | Sequence[Floats]
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,17 @@ class Margin(Protocol):
     def hazard(self, slots: Ints, profiles: Profiles | None = None) -> Floats:
         """``-log S`` for each of m subjects at its slot."""
 
-    def influence(self, slots: Ints, gradient: Floats, profiles: Profiles | None = None) -> Floats:
+    def influence(self, slots: Ints, gradient: Gradient, profiles: Profiles | None = None) -> Floats:
         """The derivative of ``gradient @ hazard(slots)`` in each row's weight.
 
         ``gradient`` is (k, m) and the result (k, n). ``slots`` and ``gradient`` may have a leading axis, which
         is summed over: several times for each subject. The cost is linear; no (m, n) array is formed.
         """
+
+
+def layers(slots: Ints, gradient: Gradient) -> Iterator[tuple[Ints, Floats]]:
+    """The arguments of ``Margin.influence``, one time for each subject at a time."""
+    return zip(slots, gradient, strict=True) if slots.ndim > 1 else iter([(slots, np.asarray(gradient))])
 
 
 class PseudoObservations:
@@ -55,7 +63,7 @@ class PseudoObservations:
         self._fall = np.expm1(np.subtract(before, after, out=np.zeros(len(after)), where=before < np.inf))
         self.hazard: Floats = before - np.log1p(self._fall / 2)
 
-    def split(self, gradient: Floats) -> Floats:
-        """A gradient (k, n) in ``hazard`` as one (2, k, n) in the hazards at ``slots``."""
+    def split(self, gradient: Floats) -> list[Floats]:
+        """A gradient (k, n) in ``hazard`` as one in the hazards at each row of ``slots``."""
         share = 1 / (2 + self._fall)
-        return np.stack([gradient * share, gradient * (1 - share)])
+        return [gradient * share, gradient * (1 - share)]

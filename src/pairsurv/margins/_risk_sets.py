@@ -93,7 +93,3 @@ class RiskSets:
         running = self.strata.cumsum(values)
         total = running.take(self.exit, axis=-1)
         return total if self.entry is None else total - running.take(self.entry, axis=-1)
-
-    def from_here_on(self, slots: Ints, values: Floats) -> Floats:
-        """In each slot, the sum of the ``values`` (..., m) placed at it or later in its stratum."""
-        return self.strata.cumsum(totals(slots, values, len(self)), reverse=True)

@@ -19,6 +19,8 @@ Objective: TypeAlias = Callable[[Floats], Derivatives | None]  # None where the 
 _LAST_STEP = 1e-6
 # A likelihood this flat, in units of one observation, has no maximum worth the name.
 _FLAT = 1e-9
+# A step this long that gains nothing is a parameter on its way to infinity.
+_MOVING = 1e-3
 _HALVINGS = 40
 
 
@@ -50,18 +52,17 @@ def maximise(
     for iteration in range(1, max_iterations + 1):
         value, gradient, hessian = current
         held = ((point <= lower) & (gradient <= 0)) | ((point >= upper) & (gradient >= 0))
-        step, degenerate = _ascent(gradient, hessian, ~held)
-        length = np.abs(step).max(initial=0.0)
+        step, degenerate = _ascent(gradient, hessian, held)
+        length = max(map(abs, step.tolist()), default=0.0)
         if length < _LAST_STEP:
             # Where the likelihood is not concave, even a tiny step can leave its support.
             end = point if degenerate.any() else np.clip(point + step, lower, upper)
             return Maximum(end, held | degenerate, iteration)
-        moving = np.abs(step) > 1e-3
-        if moving.any() and gradient @ step < _FLAT:
-            return Maximum(point, held | degenerate | moving, iteration)
+        if length > _MOVING and gradient @ step < _FLAT:
+            return Maximum(point, held | degenerate | (np.abs(step) > _MOVING), iteration)
         step *= min(1.0, longest_step / length)
         for _ in range(_HALVINGS):
-            trial = np.clip(point + step, lower, upper)
+            trial = np.minimum(np.maximum(point + step, lower), upper)
             current = objective(trial)
             if current is not None and current[0] >= value - 1e-13 * (1 + abs(value)):
                 point = trial
@@ -72,14 +73,12 @@ def maximise(
     return Maximum(point, everything, max_iterations)
 
 
-def _ascent(gradient: Floats, hessian: Floats, free: Bools) -> tuple[Floats, Bools]:
+def _ascent(gradient: Floats, hessian: Floats, held: Bools) -> tuple[Floats, Bools]:
     """Newton's step, turned uphill along the axes that are not concave; and the parameters on those axes."""
-    step, degenerate = np.zeros(len(free)), np.zeros(len(free), dtype=bool)
-    if len(free) == 1:
-        curvature, axes = -hessian[0][free], np.ones((int(free[0]), int(free[0])))
-    else:
-        curvature, axes = np.linalg.eigh(-hessian[np.ix_(free, free)])
+    if len(held) == 1 and not held[0]:  # a bootstrap spends its time here
+        return gradient / max(abs(hessian[0, 0]), _FLAT * 1e-3), -hessian[0] < _FLAT
+    step, degenerate, free = np.zeros(len(held)), np.zeros(len(held), dtype=bool), ~held
+    curvature, axes = np.linalg.eigh(-hessian[free][:, free])
     step[free] = axes @ (gradient[free] @ axes / np.maximum(np.abs(curvature), _FLAT * 1e-3))
-    if (bad := curvature < _FLAT).any():
-        degenerate[free] = (np.abs(axes[:, bad]) > 1e-2).any(axis=1)
+    degenerate[free] = (np.abs(axes[:, curvature < _FLAT]) > 1e-2).any(axis=1)
     return step, degenerate

@@ -36,6 +36,8 @@ class Segments:
             for block in self._blocks:
                 sums[..., block[reverse]] = padded[..., block[reverse]].cumsum(axis=-1)
             return sums[..., :-1]
+        if len(self.bounds) == 2:
+            return values[..., ::-1].cumsum(axis=-1)[..., ::-1] if reverse else values.cumsum(axis=-1)
         sums, step = np.empty(values.shape), -1 if reverse else 1
         for start, stop in zip(self.bounds[:-1], self.bounds[1:], strict=True):
             values[..., start:stop][..., ::step].cumsum(axis=-1, out=sums[..., start:stop][..., ::step])
@@ -46,6 +48,8 @@ def totals(index: Ints, values: Floats, size: int) -> Floats:
     """Sum the last axis of ``values``, of shape (n,) or (k, n), into ``size`` bins."""
     if values.ndim == 1:
         return np.bincount(index, values, size).astype(float, copy=False)
+    if len(values) == 1:
+        return totals(index, values[0], size)[None]
     sums = np.empty((len(values), size))
     for row, out in zip(values, sums, strict=True):
         out[:] = np.bincount(index, row, size)

@@ -115,9 +115,7 @@ def crossratio(
     estimate = Estimate(problem, margins, frame.weights)
     for problem_text in strip_problems(estimate):
         warn(problem_text, ConvergenceWarning)
-    variance = options.variance(
-        units, ~estimate.unsettled, lambda: estimate.influence, partial(replicate, problem, margins)
-    )
+    variance = options.variance(units, ~estimate.unsettled, lambda: estimate.influence, partial(replicate, estimate))
     call = format_call(
         "crossratio",
         formula,

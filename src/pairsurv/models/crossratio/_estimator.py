@@ -5,6 +5,7 @@ There are n pairs and K strips.
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -54,17 +55,23 @@ class Problem:
         return ending
 
 
-def replicate(problem: Problem, margins: Sequence[Margin], weights: Floats) -> Floats:
-    """The cross-ratios under new weights, NaN where unsettled. ``margins`` only start the search."""
-    refitted = [model.fit(weights, start) for model, start in zip(problem.models, margins, strict=True)]
-    estimate = Estimate(problem, refitted, weights)
-    return np.where(estimate.unsettled, np.nan, estimate.theta)
+def replicate(original: "Estimate", weights: Floats) -> Floats:
+    """The cross-ratios under new weights, NaN where they run to infinity.
+
+    One at the lower edge is a finite estimate and part of the spread: leaving it out would understate that.
+    """
+    problem = original.problem
+    margins = [model.fit(weights, start) for model, start in zip(problem.models, original.margins, strict=True)]
+    estimate = Estimate(problem, margins, weights, np.where(original.unsettled, 1.0, original.theta))
+    return np.where(estimate.unsettled & (estimate.theta >= 1), np.nan, estimate.theta)
 
 
 class Estimate:
     """The cross-ratios ``theta``, given the fitted ``margins``. ``weights`` (n,) may hold zeros."""
 
-    def __init__(self, problem: Problem, margins: Sequence[Margin], weights: Floats) -> None:
+    def __init__(
+        self, problem: Problem, margins: Sequence[Margin], weights: Floats, start: Floats | None = None
+    ) -> None:
         self.problem, self.margins, self.weights = problem, margins, weights
         _, first_events, second_events, double_events = problem.counts(weights)
         for label, first, second in zip(problem.labels, first_events, second_events, strict=True):
@@ -79,7 +86,7 @@ class Estimate:
             self.second_margins += [KaplanMeier(margins[1].risk_sets, w) for w in reaching]
 
         stage = _SecondStage(self)
-        self.theta, self.unsettled = stage.fit_in_turn()
+        self.theta, self.unsettled = stage.fit_in_turn(np.ones(len(problem.labels)) if start is None else start)
         if problem.method == "joint":
             found = _climb(stage.joint_objective, np.log(self.theta))
             self.theta, self.unsettled = np.exp(found.point), found.unsettled
@@ -92,8 +99,7 @@ class Estimate:
         strips = stage.strips(self.theta, self.problem.method == "joint")
         assert strips is not None
         equations = Equations(strips, self.problem.method)
-        total, slope = np.zeros((size, len(self.weights))), np.empty((size, size))
-        total[:, stage.rows] = equations.scores() / stage.unit
+        total, slope = stage.in_row_order(equations.scores() / stage.unit), np.empty((size, size))
         step = max(1, _BLOCK // ((size + 2) * len(self.weights)))
         for start in range(0, size, step):
             block = slice(start, start + step)
@@ -131,11 +137,12 @@ class _SecondStage:
             return self.seconds[k].hazard[self.rows[: self.reaching[k]]]
         return previous.carried()
 
-    def fit_in_turn(self) -> tuple[Floats, Bools]:
+    def fit_in_turn(self, start: Floats) -> tuple[Floats, Bools]:
         theta, unsettled, strip = np.empty(self.size), np.empty(self.size, dtype=bool), None
         for k, arrays in enumerate(self._arrays):
             data, second = StripData(*arrays, joint=False), self._second(k, strip)
-            found = _climb(partial(_strip_objective, data, second), np.zeros(1))
+            # From 1 up, every pair is inside the copula's support.
+            found = _climb(partial(_strip_objective, data, second), np.log(np.maximum(start[k : k + 1], 1.0)))
             theta[k], unsettled[k] = np.exp(found.point[0]), found.unsettled[0]
             strip = Strip(data, second, theta[k])
             if not strip.feasible:
@@ -161,29 +168,32 @@ class _SecondStage:
         hessian = np.outer(theta, theta) * equations.linearise(range(self.size)).in_theta + np.diag(gradient)
         return sum(strip.log_likelihood() for strip in strips), gradient, hessian
 
-    def _in_row_order(self, values: Floats) -> Floats:
-        """From the prefix that reaches a strip to all n pairs, with zeros for the rest."""
-        spread = np.zeros((*values.shape[:-1], len(self.estimate.weights)))
-        spread[..., self.rows[: values.shape[-1]]] = values
-        return spread
+    @cached_property
+    def _position(self) -> Ints:
+        """Each pair's place in ``rows``; past its end for a weight of zero."""
+        position = np.full(len(self.estimate.weights), len(self.rows))
+        position[self.rows] = np.arange(len(self.rows))
+        return position
+
+    def in_row_order(self, values: Floats) -> Floats:
+        """From (e, m), for the prefix that reaches a strip, to all n pairs, with zeros for the rest."""
+        padded = np.concatenate([values, np.zeros((len(values), 1))], axis=1)
+        return padded.take(self._position, axis=1, mode="clip")
 
     def through_first(self, in_first: list[Floats]) -> Floats:
         """The first margin's share: ``first`` is the hazard at a pair's own time or right edge, less the left's."""
-        own, edges = np.empty(in_first[0].shape), np.zeros((self.size, *in_first[0].shape))
-        for k, gradient in enumerate(in_first):
-            size, passing = self.reaching[k : k + 2]
-            own[:, passing:size] = gradient[:, passing:]
-            edges[k, :, :size] -= gradient
-            if passing:
-                edges[k + 1, :, :passing] = gradient[:, :passing]
+        own, at_edges = in_first[0].copy(), []
+        for earlier, gradient in pairwise(in_first):
+            size = gradient.shape[1]
+            own[:, :size] = gradient
+            at_edges.append(self.in_row_order(earlier[:, :size] - gradient))
         slots = np.concatenate([self.first.slots, self.estimate.problem.edges[1:]])
-        gradient = np.concatenate([self.first.split(self._in_row_order(own)), self._in_row_order(edges[1:])])
-        return self.estimate.margins[0].influence(slots, gradient)
+        return self.estimate.margins[0].influence(slots, self.first.split(self.in_row_order(own)) + at_edges)
 
     def through_second(self, in_second: list[Floats]) -> Floats:
         share = np.zeros(1)
         for k, (margin, pseudo) in enumerate(zip(self.estimate.second_margins, self.seconds, strict=True)):
-            gradient = pseudo.split(self._in_row_order(in_second[k]))
+            gradient = pseudo.split(self.in_row_order(in_second[k]))
             share = share + margin.influence(pseudo.slots, gradient) * (self.estimate.problem.last_strip >= k)
         return share
 

@@ -1,0 +1,30 @@
+"""The site's source is the repository's root, so that links between docs/ and vignettes/ work in both places."""
+
+import pairsurv
+
+project = "pairsurv"
+author = "The pairsurv developers"
+release = pairsurv.__version__
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "docs/index"
+include_patterns = ["docs/*.md", "docs/*.rst", "docs/validation/*.md", "vignettes/*.md"]
+
+myst_heading_anchors = 2
+nb_execution_mode = "force"
+nb_execution_in_temp = True
+nb_execution_raise_on_error = True
+nb_execution_timeout = 300
+
+autodoc_default_options = {"members": True, "inherited-members": "Exception,BaseException"}
+autodoc_typehints = "none"  # the docstrings give the types in words
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+
+html_theme = "furo"
+html_title = "pairsurv"
+html_show_copyright = False
+html_show_sourcelink = False
+html_extra_path = ["site"]
+html_static_path = ["site/static"]
+html_css_files = ["tables.css"]

@@ -1,0 +1,80 @@
+"""Resampling on a cluster, and stopping it."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+# In a process of its own: Dask's threads and warnings would outlive a test.
+ON_DASK = """
+import joblib, pandas as pd
+from distributed import Client, LocalCluster
+import pairsurv as ps
+
+def work():
+    formula, data = "Surv2(x1, d1, x2, d2) ~ 1", ps.datasets.load("retinopathy")
+    yield ps.crossratio(formula, data, [20], se="bootstrap", n_boot=16, seed=1).replicates()
+    yield ps.simulate.study(
+        lambda rng: ps.simulate.piecewise(100, 2.0, seed=rng), lambda x: ps.crossratio(formula, x), 2.0, 16, seed=1
+    )
+
+def tasks_run(dask_worker):
+    return dask_worker.state.executed_count
+
+if __name__ == "__main__":
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options)
+    with cluster, Client(cluster) as client:
+        serial, before = list(work()), 0
+        with joblib.parallel_config(backend="dask"):
+            for spread, expected in zip(work(), serial, strict=True):
+                pd.testing.assert_frame_equal(spread, expected, check_exact=True)
+                counts = client.run(tasks_run).values()
+                assert len(counts) == 2 and sum(counts) > before, "the work did not reach the cluster"
+                before = sum(counts)
+    print("equal")
+"""
+
+
+def test_a_dask_cluster_gives_the_serial_numbers(tmp_path):
+    (tmp_path / "run.py").write_text(ON_DASK)
+    run = subprocess.run([sys.executable, "run.py"], cwd=tmp_path, capture_output=True, text=True, timeout=240)
+    assert run.stdout.strip() == "equal", run.stderr
+
+
+# Work that would take hours. The clock is the process's own, so a busy machine does not count against it.
+INTERRUPTED = """
+import os, signal, threading, time
+import pairsurv as ps
+
+PAIR = "Surv2(x1, d1, x2, d2) ~ 1"
+def pairs(n):
+    return ps.simulate.piecewise(n, 2.0, censoring=2.0, seed=0)
+def interrupt():
+    global sent
+    sent = time.process_time()
+    os.kill(os.getpid(), signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+call = lambda data: {call}
+call(pairs(100)) if {warm} else None
+data = pairs({n})
+threading.Timer(1.5, interrupt).start()
+try:
+    call(data)
+except KeyboardInterrupt:
+    print(time.process_time() - sent)
+"""
+BOOTSTRAP = "ps.crossratio(PAIR, data, [0.5], se='bootstrap', n_boot=10**6, n_jobs={})"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+@pytest.mark.parametrize(
+    ("call", "n", "warm"), [(BOOTSTRAP.format(1), 50_000, False), (BOOTSTRAP.format(2), 50_000, False)]
+)
+def test_ctrl_c_stops_long_work(call, n, warm):
+    script = INTERRUPTED.format(call=call, n=n, warm=warm)
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert run.returncode == 0, run.stderr
+    assert float(run.stdout) < 2
