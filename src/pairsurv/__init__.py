@@ -27,6 +27,8 @@ from pairsurv.models.coxph._call import coxph
 from pairsurv.models.coxph._result import CoxFit
 from pairsurv.models.crossratio._call import crossratio
 from pairsurv.models.crossratio._result import CrossRatioFit
+from pairsurv.models.crossreg._call import crossreg
+from pairsurv.models.crossreg._result import CrossRegFit
 from pairsurv.models.survfit._call import survfit
 from pairsurv.models.survfit._result import SurvFit
 
@@ -38,6 +40,7 @@ __all__ = [
     "CopulaFit",
     "CoxFit",
     "CrossRatioFit",
+    "CrossRegFit",
     "DataError",
     "DataWarning",
     "DependencyError",
@@ -52,6 +55,7 @@ __all__ = [
     "compare_families",
     "coxph",
     "crossratio",
+    "crossreg",
     "datasets",
     "pair",
     "r",
