@@ -1,0 +1,226 @@
+"""The ``baseline=`` formula: functions of the two times, evaluated on many cells (t1, t2) at once.
+
+Whatever involves one time alone is learned from, and evaluated on, that axis. A cell then only looks it up.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from pairsurv._errors import ArgumentError, DataError, FitError, FormulaError, listing
+from pairsurv._types import Floats, Ints
+from pairsurv.formula import _bases
+from pairsurv.formula._design import Encoder
+from pairsurv.formula._evaluate import Evaluator, Learned
+from pairsurv.formula._frame import Times, parse_right_side, refuse_specials
+from pairsurv.formula._functions import Function, State
+from pairsurv.formula._syntax import Call, Name, Node, column_names, is_call
+from pairsurv.formula._table import Table
+from pairsurv.formula._terms import Terms, expand
+from pairsurv.formula._values import (
+    Basis,
+    Column,
+    Factor,
+    Numbers,
+    Unusable,
+    Value,
+    as_constant_numbers,
+    as_factor,
+    as_numbers,
+)
+from pairsurv.numerics._strips import check_breaks, strip_labels
+from pairsurv.numerics._ties import snap
+
+AXES = ("t1", "t2")
+MOST_COLUMNS = 200
+# Knots are learned from the event times, repeated as their weights say. Past this many the counts are scaled down.
+MOST_REPEATS = 5_000_000
+
+
+def _cut(state: State, x: Value, breaks: Value) -> Value:
+    values = _bases.column(x)
+    if (values < 0).any():
+        raise Unusable("the values are negative, and the first strip starts at 0", values < 0)
+    if not state:
+        try:
+            cuts = check_breaks(as_constant_numbers(breaks, "breaks"))
+        except ArgumentError as error:
+            raise Unusable(str(error).rstrip(".")) from None
+        state.update(cuts=np.minimum(cuts, snap(cuts, values)), labels=strip_labels(cuts))
+    return Factor(np.searchsorted(state["cuts"], values, side="right"), np.array(state["labels"], dtype=object))
+
+
+_FUNCTIONS: dict[str, Function] = {"cut": _cut}
+
+
+def parse_baseline(text: str) -> Terms:
+    if not isinstance(text, str):
+        raise ArgumentError(f'baseline must be a formula in t1 and t2, such as "t1 + t2"; got {text!r}.')
+    tree = parse_right_side(text, "baseline")
+    terms = expand(tree, AXES)
+    refuse_specials(terms, "baseline")
+    if unknown := [name for node in terms.covariates for name in column_names(node) if name not in AXES]:
+        raise FormulaError(
+            f"baseline is a formula in t1 and t2, the first and the second time, and cannot use {unknown[0]!r}. "
+            "Covariates go to the right of ~."
+        )
+    return terms
+
+
+def _axis_of(node: Node) -> int | None:
+    """The one axis that an expression involves, if it is one."""
+    names = set(column_names(node))
+    return AXES.index(names.pop()) if len(names) == 1 else None
+
+
+class _Points(Evaluator):
+    """Evaluates at some times, and names these, not rows, in its errors."""
+
+    def __init__(self, times: Mapping[str, Floats], learned: Learned) -> None:
+        super().__init__(Table(pd.DataFrame(times, copy=False), "baseline"), learned, _FUNCTIONS)
+        self.times = times
+
+    @contextmanager
+    def blame(self, node: object) -> Iterator[None]:
+        try:
+            yield
+        except Unusable as error:
+            if error.rows is None:
+                raise FormulaError(f"In the baseline's {node}, {error.problem}. {error.cure}".strip()) from None
+            where = ", ".join(f"{name} = {times[error.rows][0]:g}" for name, times in self.times.items())
+            raise DataError(f"In the baseline's {node}, {error.problem} at {where}.") from None
+
+
+class _Cells(_Points):
+    """Points given by their positions on the two axes."""
+
+    def __init__(self, axes: Sequence[_Points], positions: Sequence[Ints]) -> None:
+        times = {name: axis.times[name][at] for name, axis, at in zip(AXES, axes, positions, strict=True)}
+        super().__init__(times, axes[0].learned)
+        self._axes, self._positions = axes, positions
+
+    def _compute(self, node: Node) -> Value:
+        if (axis := _axis_of(node)) is None:
+            return super()._compute(node)
+        value = self._axes[axis].value(node)
+        return value.take(self._positions[axis]) if isinstance(value, Column) else value
+
+
+def _axes(times: Sequence[Floats], learned: Learned) -> list[_Points]:
+    return [_Points({name: values}, learned) for name, values in zip(AXES, times, strict=True)]
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The learned terms. Each of ``columns`` is a product of (variable, which of its levels or columns)."""
+
+    names: tuple[str, ...]
+    columns: tuple[tuple[tuple[Node, int], ...], ...]
+    levels: Mapping[Node, tuple[str, ...]]
+    learned: Learned
+
+    @classmethod
+    def learn(cls, terms: Terms, times: Sequence[Times], counts: Floats) -> Baseline:
+        """What involves one time learns from its events; what involves both, from the double events."""
+        repeats = np.ceil(counts * min(1.0, max(MOST_REPEATS, len(counts)) / counts.sum())).astype(np.intp)
+        rows = np.repeat(np.arange(len(counts)), repeats)
+        events = [axis.event[rows] for axis in times]
+        axes = _axes([axis.time[rows[seen]] for axis, seen in zip(times, events, strict=True)], {})
+        doubles = [(np.cumsum(seen) - 1)[events[0] & events[1]] for seen in events]
+        cells = _Cells(axes, doubles)
+        levels, suffixes = {}, {}
+        for node in terms.covariates:
+            axis = _axis_of(node)
+            value = (cells if axis is None else axes[axis]).column(node)
+            if isinstance(value, Basis):
+                suffixes[node] = tuple(str(k + 1) for k in range(value.values.shape[1]))
+            elif isinstance(value, Numbers) and value.kind != "logical":
+                suffixes[node] = ("",)
+            else:
+                levels[node] = suffixes[node] = tuple(value.labels) if isinstance(value, Factor) else ("FALSE", "TRUE")
+                if axis is not None and is_call(node, "cut"):
+                    _require_events(node, as_factor(value), axes[axis].times[AXES[axis]])
+        if sum(math.prod(len(suffixes[node]) for node in term) for term in terms.products) > MOST_COLUMNS:
+            raise FormulaError(f"The baseline would have more than {MOST_COLUMNS} columns. Use fewer terms or knots.")
+        # The encoder settles the contrasts and the names once. It is too slow for the millions of cells.
+        encoder = Encoder(terms, True, levels, ("",), cells.learned, _FUNCTIONS)
+        names = encoder.encode(_Cells(axes, [at[:1] for at in doubles])).names
+        known = {}
+        for term in ((), *terms.products):
+            choices = [[*((node, k) for k in range(len(suffixes[node]))), *[None] * (node in levels)] for node in term]
+            for choice in product(*choices):
+                parts = tuple(part for part in choice if part is not None)
+                known[":".join(f"{node}{suffixes[node][k]}" for node, k in parts) or "(Intercept)"] = parts
+        return cls(names, tuple(known[name] for name in names), levels, cells.learned)
+
+    @property
+    def variables(self) -> tuple[Node, ...]:
+        return tuple(dict.fromkeys(node for column in self.columns for node, _ in column))
+
+    def involves(self, axis: int) -> bool:
+        return any(AXES[axis] in column_names(node) for node in self.variables)
+
+    def breaks(self, axis: int) -> Floats:
+        """The cut points of all ``cut()`` of that time itself."""
+        time = Name(AXES[axis])
+        found = [
+            state["cuts"]
+            for node, state in self.learned.items()
+            if isinstance(node, Call) and node.function == "cut" and node.arguments[:1] == (time,)
+        ]
+        return np.unique(np.concatenate([np.empty(0), *found]))
+
+    def at(self, t1: Floats, t2: Floats) -> Floats:
+        """The design (p, m) at m points."""
+        every = np.arange(len(t1))
+        return BaselineGrid(self, (t1, t2))(every, every)
+
+
+def _require_events(node: Node, strips: Factor, events: Floats) -> None:
+    if (empty := np.bincount(strips.codes, minlength=len(strips.levels)) == 0).any():
+        raise FitError(
+            f"In the baseline's {node}, no event falls in {listing(strips.levels[empty])}. Remove or move a break; "
+            f"they are the inner cut points only, and the events run from {events.min():g} to {events.max():g}."
+        )
+
+
+class BaselineGrid:
+    """A baseline on given first and second times. Called with positions among them, it gives the design (p, m)."""
+
+    def __init__(self, baseline: Baseline, times: Sequence[Floats]) -> None:
+        self._baseline, self._axes = baseline, _axes(times, baseline.learned)
+        self._axis = {node: _axis_of(node) for node in baseline.variables}
+        self._along = {node: self._coded(node, self._axes[k]) for node, k in self._axis.items() if k is not None}
+
+    def _coded(self, node: Node, points: _Points) -> Floats:
+        value = points.column(node)
+        with points.blame(node):
+            if node in self._baseline.levels:
+                levels = self._baseline.levels[node]
+                if (unseen := (codes := as_factor(value).recode(levels)) < 0).any():
+                    raise Unusable("there is a level that no event has", unseen)
+                return (codes == np.arange(len(levels))[:, None]).astype(float)
+            coded = np.ascontiguousarray(value.values.T) if isinstance(value, Basis) else as_numbers(value)[None]
+            if not (usable := np.abs(coded) < 1e100).all():
+                raise Unusable("the value is missing, infinite or too large", ~usable.all(axis=0))
+            return coded
+
+    def __call__(self, first: Ints, second: Ints) -> Floats:
+        positions = (first, second)
+        values = {node: self._along[node].take(positions[k], axis=1) for node, k in self._axis.items() if k is not None}
+        if len(values) < len(self._axis):
+            cells = _Cells(self._axes, positions)
+            values |= {node: self._coded(node, cells) for node, k in self._axis.items() if k is None}
+        design = np.empty((len(self._baseline.columns), len(first)))
+        for row, column in zip(design, self._baseline.columns, strict=True):
+            row[:] = values[column[0][0]][column[0][1]] if column else 1.0
+            for node, k in column[1:]:
+                row *= values[node][k]
+        return design

@@ -1,0 +1,190 @@
+"""The public call."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import ArgumentError, ConvergenceWarning, FitError, FormulaError, check_count, listing, warn
+from pairsurv._types import Floats
+from pairsurv.formula._baseline import Baseline, BaselineGrid, parse_baseline
+from pairsurv.formula._frame import Frame, model_frame
+from pairsurv.inference._fit import Coefficients
+from pairsurv.inference._parallel import progress_bar
+from pairsurv.inference._summary import format_call, unless
+from pairsurv.inference._units import Units
+from pairsurv.inference._variance import VarianceOptions
+from pairsurv.models.crossreg._bins import bin_events
+from pairsurv.models.crossreg._estimator import Estimate, replicate, solve
+from pairsurv.models.crossreg._layout import Axis, Problem
+from pairsurv.models.crossreg._matching import Matching, basis_arguments, match
+from pairsurv.models.crossreg._result import CrossRegFit, Model, masked_influence, problems
+
+# Comparisons of a pair with an event time in one pass. About 60,000 untied pairs in one group reach it.
+MOST_COMPARISONS = 1_000_000_000
+MOST_BINS = 10_000
+_USUAL_PASSES = 7
+
+
+def crossreg(
+    formula: str,
+    data: object,
+    baseline: str = "1",
+    bandwidth: float | Mapping[str, float] | None = None,
+    bins: int | None = None,
+    *,
+    weights: str | ArrayLike | None = None,
+    na_action: str = "omit",
+    se: str = "influence",
+    n_boot: int = 1000,
+    seed: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> CrossRegFit:
+    """Regression of the log cross-ratio on the two times and on covariates, with no model for the margins.
+
+    The model is log cross-ratio = baseline(t1, t2) + covariate effects. Each pair is compared only with pairs that
+    have its covariates, or nearly so.
+
+    Parameters
+    ----------
+    formula : str
+        ``"Surv2(x1, d1, x2, d2) ~ covariates"``; for left truncation, add ``entry1=`` and ``entry2=`` inside
+        ``Surv2``. Factors, and numbers with at most 10 values, are matched exactly; other numbers are smoothed by a
+        normal kernel. ``strata()`` matches without a coefficient, and ``cluster()`` is as in :func:`coxph`.
+    data : table
+        One row for each pair.
+    baseline : str
+        A formula in ``t1`` and ``t2``, such as ``"t1 + I(t1^2)"``, ``"I(t1 + t2) + I(t1*t2)"`` or
+        ``"bs(t1, df=4) * bs(t2, df=4)"``. Here ``cut(t1, [40, 46])`` takes inner cut points, and gives strips closed
+        on the left.
+    bandwidth : float or dict, optional
+        The kernel's standard deviation, in the covariate's unit; by default its range times n^(-1/3). A dict gives
+        it by covariate, and can smooth one with few values; 0 matches exactly. One number serves all smoothed
+        covariates, or if there is none, all numeric ones with more than two values.
+    bins : int, optional
+        For large samples: group the events of each time into this many quantile bins. 256 is plenty.
+    weights : str or array, optional
+        Case weights, or the name of their column. Whole numbers count repeated rows, though with a ``cluster()``
+        the clusters decide the variance; other values are sampling weights.
+    na_action : {"omit", "fail"}
+        What to do about incomplete rows.
+    se : {"influence", "bootstrap", "none"}
+        Both kinds of standard error take the bandwidths, knots and bins as given.
+    n_boot, seed, n_jobs
+        For the bootstrap, as in :func:`crossratio`.
+    progress : bool, optional
+        Whether to show progress bars. By default one appears after three seconds.
+
+    Returns
+    -------
+    CrossRegFit
+
+    References
+    ----------
+    Hu, Nan and Lin (2019), Lifetime Data Analysis 25, 480-506.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> eyes = ps.datasets.load("retinopathy")
+    >>> ps.crossreg("Surv2(x1, d1, x2, d2) ~ type", eyes).coef().round(2).to_dict()
+    {'(Intercept)': 0.73, 'typeadult': -0.02}
+    """
+    options = VarianceOptions(se, n_boot, seed, n_jobs, progress)
+    terms = parse_baseline(baseline)
+    if bins is not None:
+        check_count("bins", bins, least=2)
+        if bins > MOST_BINS:
+            raise ArgumentError(f"bins can be at most {MOST_BINS:,}; got {bins:,}. 256 is plenty.")
+    frame = _frame(formula, data, weights, na_action)
+    units = Units(frame.weights, frame.cluster)
+    counts = frame.weights if Units(frame.weights).are_counts else np.ones(len(frame))
+    matching = match(frame, bandwidth, counts, binned=bins is not None)
+    learned = Baseline.learn(terms, frame.times, counts)
+    names = _names(learned, frame)
+    problem = _problem(frame, learned, matching, counts, bins)
+
+    estimate = _solve(problem, frame.weights, se == "influence", progress)
+    influence, refit = partial(masked_influence, estimate), partial(replicate, problem, estimate.aliased)
+    variance = options.variance(units, estimate.settled, influence, refit)
+    # A handful of pairs or clusters can balance exactly, and then the sandwich is 0.
+    heaviest = 1.0 if units.are_counts else frame.weights.min()
+    collapsed = np.diag(variance.covariance) < 1e-8 * heaviest * estimate.information_variance
+    variance = replace(variance, covariance=np.where(collapsed | collapsed[:, None], np.nan, variance.covariance))
+    for text in problems(names, estimate, collapsed):
+        warn(text, ConvergenceWarning)
+    call = format_call(
+        "crossreg",
+        formula,
+        baseline=unless(baseline, "1"),
+        bandwidth=dict(bandwidth) if isinstance(bandwidth, Mapping) else bandwidth,
+        bins=bins,
+        weights=weights,
+        se=unless(se, "influence"),
+    )
+    coefficients = Coefficients(names, np.where(estimate.aliased, np.nan, estimate.values), variance)
+    model = Model(" ".join(baseline.split()), learned, matching, bins, problem)
+    return CrossRegFit(call, frame, coefficients, model, estimate, collapsed)
+
+
+def _frame(formula: str, data: object, weights: object, na_action: str) -> Frame:
+    read = partial(model_frame, formula, data, call="crossreg", response=["Surv2"], right="covariates", entry=True)
+    frame = read(weights=weights, na_action=na_action)
+    if frame.sides[0].encoder.terms.offsets:
+        raise FormulaError("crossreg() cannot honour offset(). Enter it as a covariate, and test its slope by wald().")
+    if extras := basis_arguments(frame.sides[0]):
+        frame = read(weights=weights, na_action=na_action, extras=extras)
+    frame.require_events()
+    first, second = (times.event for times in frame.times)
+    if not (first & second).any():
+        raise FitError(
+            f"No pair has both events ({first.sum():,} have the first and {second.sum():,} the second, of "
+            f"{len(frame):,}), so the log cross-ratio has no estimate."
+        )
+    return frame
+
+
+def _names(baseline: Baseline, frame: Frame) -> tuple[str, ...]:
+    covariates = frame.sides[0].design.names
+    if twice := [name for name in covariates if name in baseline.names]:
+        raise FormulaError(f"{listing(twice)} would name both a baseline term and a covariate. Rename the column.")
+    if not (baseline.names or covariates):
+        raise FormulaError('The model has no coefficient. For a constant cross-ratio, use baseline="1".')
+    return (*baseline.names, *covariates)
+
+
+def _problem(frame: Frame, baseline: Baseline, matching: Matching, counts: Floats, bins: int | None) -> Problem:
+    profiles, axes = matching.profiles, []
+    group = profiles.group[profiles.of_pair]
+    for k, times in enumerate(frame.times):
+        time, entry = times.time, times.entry
+        if bins is not None:
+            time, entry = bin_events(time, times.event, entry, counts, bins, baseline.breaks(k))
+        axes.append(Axis.build(time, times.event, entry, group))
+    problem = Problem((axes[0], axes[1]), profiles, BaselineGrid(baseline, [axis.times for axis in axes]))
+    if problem.work > MOST_COMPARISONS:
+        cure = "Pass bins=256, which groups the event times" if bins is None else "Lower bins="
+        if bins is not None and problem.smoothed:
+            cure += ", widen bandwidth=, or cut() a smoothed covariate"
+        raise ArgumentError(
+            f"These {len(frame):,} pairs need {problem.work:,} comparisons in each step; the limit is "
+            f"{MOST_COMPARISONS:,}. {cure}."
+        )
+    return problem
+
+
+def _solve(problem: Problem, weights: Floats, influence: bool, progress: bool | None) -> Estimate:
+    with progress_bar(100 * _USUAL_PASSES, "crossreg", progress) as bar:
+        done = 0.0
+
+        def tick(share: float) -> None:
+            nonlocal done
+            done += 100 * share
+            if done > bar.total:
+                bar.total += 100
+            bar.update(int(done) - bar.n)
+
+        return solve(problem, weights, influence, tick)

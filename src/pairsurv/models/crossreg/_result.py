@@ -1,0 +1,255 @@
+"""The result of ``crossreg``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import ArgumentError, DataError, check_choice, check_level, listing
+from pairsurv._types import Bools, Floats
+from pairsurv.formula._baseline import Baseline
+from pairsurv.inference import _surface
+from pairsurv.inference._anova import nesting_contrasts
+from pairsurv.inference._fit import Bootstrapped
+from pairsurv.inference._hypotheses import HypothesisTest, wald_test
+from pairsurv.inference._summary import Summary
+from pairsurv.models._subjects import read_newdata, reference_subjects, row_labels
+from pairsurv.models.crossratio._result import CrossRatioFit
+from pairsurv.models.crossreg import _plots
+from pairsurv.models.crossreg._estimator import Estimate, solve
+from pairsurv.models.crossreg._layout import Problem
+from pairsurv.models.crossreg._matching import STEP, Matching
+from pairsurv.models.crossreg._surface import RatioSurface
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Model:
+    """What the arguments of the call came to."""
+
+    baseline_text: str
+    baseline: Baseline
+    matching: Matching
+    bins: int | None
+    problem: Problem
+
+
+def masked_influence(estimate: Estimate) -> Floats:
+    assert estimate.influence is not None
+    return np.where(estimate.settled[:, None], estimate.influence, np.nan)
+
+
+def problems(names: Sequence[str], estimate: Estimate, collapsed: Bools) -> list[str]:
+    """A sentence on each kind of coefficient that cannot be trusted."""
+    labels, notes = np.array(names, dtype=object), []
+    if estimate.unsettled.any():
+        notes.append(
+            f"The likelihood has no interior maximum in {listing(labels[estimate.unsettled])}: the value shown is "
+            "where the search stopped, and has no standard error. Some level or region of time has no double event, "
+            "or nothing else. Merge levels or strips, or use fewer terms."
+        )
+    if collapsed.any():
+        notes.append(f"There are too few pairs or clusters for a standard error of {listing(labels[collapsed])}.")
+    return notes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrossRegFit(Bootstrapped):
+    """A proportional cross-ratio regression, from :func:`crossreg`.
+
+    The coefficients are on the log scale, the baseline's first. One that the data cannot tell from those before it
+    is NaN. The method estimates no margins.
+    """
+
+    _model: Model
+    _estimate: Estimate
+    _collapsed: Bools
+
+    @property
+    def bandwidth(self) -> dict[str, float]:
+        """The bandwidth of each smoothed covariate."""
+        return dict(self._model.matching.bandwidths)
+
+    @cached_property
+    def _with_influence(self) -> Estimate:
+        if self._estimate.influence is not None:
+            return self._estimate
+        return solve(self._model.problem, self._frame.weights, influence=True)
+
+    def _influence(self) -> Floats:
+        return masked_influence(self._with_influence)
+
+    @cached_property
+    def _covariance_root(self) -> Floats:
+        estimate, replicates = self._estimate, self._coefficients.variance.replicates
+        unknown = self._collapsed
+        if estimate.influence is not None:
+            deviations = self._units.contributions(estimate.influence).T
+        elif replicates is not None and len(replicates.values) - replicates.n_failed > 1:
+            good = np.nan_to_num(replicates.values[~np.isnan(replicates.values).all(axis=1)])
+            deviations = (good - good.sum(axis=0) / max(len(good), 1)) / np.sqrt(max(len(good) - 1, 1))
+            unknown = unknown | estimate.unsettled
+        else:
+            return np.empty((0, len(unknown)))
+        return np.where(unknown, np.nan, np.linalg.qr(deviations, mode="r"))
+
+    def _surface(self, newdata: object) -> tuple[RatioSurface, pd.DataFrame]:
+        if newdata is None:
+            covariates, labels = reference_subjects(self._frame).matrix[:, :1], pd.DataFrame(index=range(1))
+        else:
+            # The strata share one cross-ratio, so new rows need not say which is theirs.
+            table, encoder = read_newdata(newdata), self._frame.sides[0].encoder
+            encoder = replace(encoder, terms=replace(encoder.terms, strata=()))
+            covariates, labels = encoder.encode_new(table).matrix, row_labels(table)
+        return RatioSurface(self._model.baseline, self._estimate, covariates, self._covariance_root), labels
+
+    def predict(
+        self, t1: ArrayLike, t2: ArrayLike, newdata: object = None, type: str = "crossratio", level: float = 0.95
+    ) -> pd.DataFrame:
+        """The cross-ratio, with its standard error and an interval formed on the log scale.
+
+        Parameters
+        ----------
+        t1, t2 : array
+            They broadcast against each other. Beyond the events, the baseline's terms are extrapolated.
+        newdata : table, optional
+            All the points are given for each row, which a column ``row`` names. Without it, they are given at R's
+            reference covariates (0 for indicators, otherwise the mean).
+        type : {"crossratio"}
+            The only type, since the model has no margins.
+        level : float
+
+        Returns
+        -------
+        DataFrame
+            ``t1, t2, estimate, se, lower, upper``. The estimate is NaN if it depends on a NaN coefficient.
+
+        Examples
+        --------
+        >>> import pairsurv as ps
+        >>> women = ps.datasets.load("menopause")  # simulated
+        >>> fit = ps.crossreg("Surv2(x1, d1, x2, d2) ~ 1", women, baseline="t1 + I(t1^2)")
+        >>> fit.predict([38, 46], 52)["estimate"].round(1).tolist()
+        [0.9, 2.7]
+        """
+        return _surface.predict(*self._surface(newdata), t1, t2, type, level, None, None)
+
+    def glance(self) -> pd.DataFrame:
+        """The counts and the settings, as one row. ``bins`` is 0 if the times are exact."""
+        variance, matching = self._coefficients.variance, self._model.matching
+        return self._glance(
+            n_groups=int(matching.profiles.group.max()) + 1,
+            n_smoothed=len(matching.bandwidths),
+            bins=self._model.bins or 0,
+            se_method=variance.method,
+            n_failed=variance.replicates.n_failed if variance.replicates else 0,
+            iterations=self._estimate.iterations,
+            converged=not self._estimate.unsettled.any(),
+        )
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The sample, how each covariate was matched, and the coefficients."""
+        model, (first, second) = self._model, self._frame.times
+        times = "exact"
+        if model.bins is not None:
+            times = "events in {:,} by {:,} quantile bins".format(*(len(axis.times) for axis in model.problem.axes))
+            times += f", smoothed covariates in steps of {STEP:g} bandwidths" * model.problem.smoothed
+        facts = {
+            "Baseline": f"{model.baseline_text}, where t1 is {first.name} and t2 is {second.name}",
+            "Matching": model.matching.describe(),
+            "Times": f"{times}; ties as in Breslow's rule",
+            "Errors": self._coefficients.variance.description,
+        }
+        table = self._table("coef", level)
+        with np.errstate(over="ignore"):
+            table.insert(1, "exp(coef)", np.exp(table["coef"]))
+        split, notes = len(model.baseline.names), problems(self._coefficients.names, self._estimate, self._collapsed)
+        tables = {"Log baseline cross-ratio": table.iloc[:split], "Covariates": table.iloc[split:]}
+        if model.baseline.variables and not model.baseline.levels:  # a slope in time is no cross-ratio
+            tables["Log baseline cross-ratio"] = table.iloc[:split].drop(columns="exp(coef)")
+        if self._estimate.aliased.any():
+            aliased = listing(self._names[self._estimate.aliased])
+            notes.append(f"NaN: the data cannot tell {aliased} from the terms before it.")
+        tables = {heading: part for heading, part in tables.items() if len(part)}
+        return Summary(self.call, self._sample_facts() | facts, tables, (*notes, *self._notes()))
+
+    def _design_at(self, t1: Floats, t2: Floats) -> Floats:
+        """The estimable columns: at these times for the first pair, then at the first of them for every pair."""
+        baseline, covariates = self._model.baseline.at(t1, t2), self._frame.sides[0].design.matrix
+        times = np.concatenate([baseline, np.repeat(baseline[:, :1], self.n, axis=1)], axis=1)
+        pairs = np.concatenate([np.repeat(covariates[:, :1], len(t1), axis=1), covariates], axis=1)
+        return np.concatenate([times, pairs])[~self._estimate.aliased]
+
+    def _compare(self, other: CrossRegFit) -> HypothesisTest:
+        profiles = self._model.matching.profiles
+        group = profiles.group[profiles.of_pair]
+        if np.unique([group, other._frame.sides[0].design.stratum], axis=1).shape[1] > group.max() + 1:
+            raise ArgumentError("The fits are not nested: the larger one does not match on the smaller one's strata.")
+        first, second = self._frame.times
+        both = first.event & second.event
+        points = np.array([first.time[both], second.time[both]])
+        designs = other._design_at(*points), self._design_at(*points)
+        with suppress(DataError):  # a term such as log(t2 - t1) is defined on part of the plane only
+            events = [times.time[times.event] for times in self._frame.times]
+            points = np.hstack([points, [np.resize(x, max(map(len, events))) for x in events]])
+            designs = other._design_at(*points), self._design_at(*points)
+        if not all(design.any(axis=1).all() for design in designs):
+            raise ArgumentError("A baseline term is 0 at all the events, so the fits cannot be compared. Use wald().")
+        contrasts, keep = nesting_contrasts(*designs), ~self._estimate.aliased
+        contrasts[np.abs(contrasts) < 1e-10 * np.linalg.norm(designs[1], axis=1)] = 0.0
+        models = [f"~ {fit._frame.sides[0].text} (baseline {fit._model.baseline_text})" for fit in (other, self)]
+        estimate, covariance = self._coefficients.estimate[keep], self._coefficients.variance.covariance
+        null = np.zeros(len(contrasts))
+        return wald_test(estimate, covariance[np.ix_(keep, keep)], contrasts, null, " against ".join(models))
+
+    def plot(
+        self,
+        kind: str = "crossratio",
+        ax: Axes | None = None,
+        *,
+        t1: ArrayLike | None = None,
+        t2: ArrayLike | None = None,
+        newdata: object = None,
+        level: float = 0.95,
+        conf_int: bool = True,
+        overlay: CrossRatioFit | None = None,
+    ) -> Axes:
+        """Draw the fitted cross-ratio over the range of the events, and return the axes.
+
+        Nothing is drawn where no pair is at risk, nor beyond the diagonal if the events always come in one order.
+
+        Parameters
+        ----------
+        kind : {"crossratio", "surface"}
+            ``"crossratio"``: curves along one time, with pointwise bands. ``"surface"``: a heat map over both.
+        ax : Axes, optional
+        t1, t2 : array, optional
+            For the curves, give one of them: the values at which that time is held. By default the curves run along
+            t1, at the quartiles of the second events; or along t2, if the baseline has that time alone.
+        newdata : table, optional
+            As in :meth:`predict`. The heat map takes one row.
+        level : float
+        conf_int : bool
+            Whether the curves have bands.
+        overlay : CrossRatioFit, optional
+            A fit of :func:`crossratio`, drawn as steps, or on the heat map as a band of strips in the same colours.
+        """
+        check_choice("kind", kind, ("crossratio", "surface"))
+        check_level(level)
+        if not isinstance(overlay, CrossRatioFit | None):
+            raise ArgumentError(f"overlay must be a fit from crossratio(); got a {type(overlay).__name__}.")
+        surface, labels = self._surface(newdata)
+        if kind == "crossratio":
+            return _plots.curves(ax, self._frame, surface, labels, (t1, t2), level if conf_int else None, overlay)
+        if t1 is not None or t2 is not None or len(labels) > 1:
+            raise ArgumentError('kind="surface" takes no t1 or t2, and newdata with one row.')
+        return _plots.heat_map(ax, self._frame, surface, overlay)

@@ -1,0 +1,80 @@
+"""The estimating equations of Hu, Nan and Lin (2019), written out literally.
+
+``design(t1, t2, i)`` is the derivative of the log cross-ratio at the covariates of pair i. ``kernel`` is the (n, n)
+matrix of K(W_j - W_i), or of the indicator that the two are equal.
+"""
+
+import numpy as np
+from scipy import optimize
+
+
+def _columns(data):
+    return (data[name].to_numpy(dtype=float) for name in ("x1", "d1", "x2", "d2"))
+
+
+def _at_risk(data, t1, t2):
+    inside = (data["x1"].to_numpy() >= t1) & (data["x2"].to_numpy() >= t2)
+    for name, time in (("a", t1), ("b", t2)):  # entry times
+        if name in data:
+            inside &= data[name].to_numpy() < time
+    return inside
+
+
+def _root(observed, terms):
+    """Solves observed = the sum of factor * theta / (others + exposed * theta) * z."""
+    factor, others, exposed, z = (np.array(column) for column in zip(*terms, strict=True))
+
+    def score(coefficients):
+        theta = np.exp(z @ coefficients)
+        return observed - (factor * theta / (others + exposed * theta)) @ z
+
+    solution = optimize.root(score, np.zeros(len(observed)), method="lm", tol=1e-15).x
+    assert np.abs(score(solution)).max() < 1e-9
+    return solution
+
+
+def paper(data, design, kernel):
+    """(6) to (8), and their kernel version of section 3.2, for untied times."""
+    x1, d1, x2, d2 = _columns(data)
+    pairs, terms = range(len(data)), []
+    observed = 2 * sum(d1[i] * d2[i] * np.array(design(x1[i], x2[i], i)) for i in pairs)
+    for i in pairs:
+        for j in pairs:
+            for first, second in ((i, j), (j, i)):  # (7), then (8)
+                if d1[first] and d2[second] and (risk := _at_risk(data, x1[first], x2[second]))[[i, j]].all():
+                    z = design(x1[first], x2[second], i)
+                    terms.append((kernel[i, j], kernel[i] @ risk - kernel[i, i], kernel[i, i], z))
+    return _root(observed, [term for term in terms if term[0]])
+
+
+def tied(data, design, group, weights):
+    """The score of 2 C log(theta) - B log(N - A + A theta) - A log(N - B + B theta), summed over all cells."""
+    x1, d1, x2, d2 = _columns(data)
+    observed, terms = 0.0, []
+    for level in np.unique(group):
+        w, member = weights * (group == level), np.flatnonzero(group == level)[0]
+        for s in np.unique(x1[d1 == 1]):
+            for t in np.unique(x2[d2 == 1]):
+                risk, first, second = w * _at_risk(data, s, t), d1 * (x1 == s), d2 * (x2 == t)
+                n, a, b, c = risk.sum(), risk @ first, risk @ second, risk @ (first * second)
+                z = np.array(design(s, t, member))
+                observed = observed + 2 * c * z
+                if a and b:
+                    terms += [(a * b, n - a, a, z), (a * b, n - b, b, z)]
+    return _root(observed, terms)
+
+
+def tied_kernel(data, design, kernel, weights):
+    """The same with every count weighted by the kernel around each pair that has an event."""
+    x1, d1, x2, d2 = _columns(data)
+    observed, terms = 0.0, []
+    for i, w in enumerate(weights):
+        observed = observed + 2 * w * d1[i] * d2[i] * np.array(design(x1[i], x2[i], i))
+        cells = [(x1[i], t, 0) for t in np.unique(x2[d2 == 1]) if d1[i]]
+        cells += [(s, x2[i], 1) for s in np.unique(x1[d1 == 1]) if d2[i]]
+        for s, t, own in cells:
+            if (inside := _at_risk(data, s, t))[i]:
+                risk = weights * kernel[i] * inside
+                events = risk @ (d1 * (x1 == s)), risk @ (d2 * (x2 == t))
+                terms.append((w * events[1 - own], risk.sum() - events[own], events[own], design(s, t, i)))
+    return _root(observed, terms)
