@@ -21,7 +21,7 @@ from pairsurv.formula._design import Encoder
 from pairsurv.formula._evaluate import Evaluator, Learned
 from pairsurv.formula._frame import Times, parse_right_side, refuse_specials
 from pairsurv.formula._functions import Function, State
-from pairsurv.formula._syntax import Call, Name, Node, column_names, is_call
+from pairsurv.formula._syntax import Call, Name, Node, Sum, column_names, is_call
 from pairsurv.formula._table import Table
 from pairsurv.formula._terms import Terms, expand
 from pairsurv.formula._values import (
@@ -42,6 +42,7 @@ AXES = ("t1", "t2")
 MOST_COLUMNS = 200
 # Knots are learned from the event times, repeated as their weights say. Past this many the counts are scaled down.
 MOST_REPEATS = 5_000_000
+_LARGEST = 1e100  # its square is still a number
 
 
 def _cut(state: State, x: Value, breaks: Value) -> Value:
@@ -191,6 +192,45 @@ def _require_events(node: Node, strips: Factor, events: Floats) -> None:
         )
 
 
+def _arithmetic(node: Node) -> list[tuple[np.ufunc, Node]] | None:
+    """A sum or product as steps from its first operand, whose function is not used."""
+    match node:
+        case Sum(first, rest):
+            return [(np.add, first), *((np.add if sign == "+" else np.subtract, term) for sign, term in rest)]
+        case Call("*" | "I" | "(" as function, operands, ()) if len(operands) == 1 + (function == "*"):
+            return [(np.multiply, operand) for operand in operands]
+    return None
+
+
+@dataclass(frozen=True)
+class _Polynomial:
+    """Sums and products of numbers that each lie along one axis. Most terms in both times are of this kind, and
+    need no evaluator at the cells."""
+
+    steps: tuple[tuple[np.ufunc, _Polynomial | tuple[int, Floats]], ...]
+
+    @classmethod
+    def of(cls, node: Node, axes: Sequence[_Points]) -> _Polynomial | None:
+        steps: list[tuple[np.ufunc, _Polynomial | tuple[int, Floats]]] = []
+        for function, operand in _arithmetic(node) or ():
+            axis = _axis_of(operand) if column_names(operand) else 0
+            if axis is None and (inner := cls.of(operand, axes)):
+                steps.append((function, inner))
+            elif axis is not None and isinstance(value := axes[axis].column(operand), Numbers):
+                steps.append((function, (axis, value.values)))
+            else:
+                return None
+        return cls(tuple(steps)) if steps else None
+
+    def __call__(self, positions: Sequence[Ints]) -> Floats:
+        values = (x(positions) if isinstance(x, _Polynomial) else x[1].take(positions[x[0]]) for _, x in self.steps)
+        result = next(values)
+        with np.errstate(all="ignore"):
+            for (function, _), value in zip(self.steps[1:], values, strict=True):
+                function(result, value, out=result)
+        return result
+
+
 class BaselineGrid:
     """A baseline on given first and second times. Called with positions among them, it gives the design (p, m)."""
 
@@ -198,6 +238,8 @@ class BaselineGrid:
         self._baseline, self._axes = baseline, _axes(times, baseline.learned)
         self._axis = {node: _axis_of(node) for node in baseline.variables}
         self._along = {node: self._coded(node, self._axes[k]) for node, k in self._axis.items() if k is not None}
+        joint = [node for node, k in self._axis.items() if k is None]
+        self._joint = {node: None if node in baseline.levels else _Polynomial.of(node, self._axes) for node in joint}
 
     def _coded(self, node: Node, points: _Points) -> Floats:
         value = points.column(node)
@@ -208,16 +250,18 @@ class BaselineGrid:
                     raise Unusable("there is a level that no event has", unseen)
                 return (codes == np.arange(len(levels))[:, None]).astype(float)
             coded = np.ascontiguousarray(value.values.T) if isinstance(value, Basis) else as_numbers(value)[None]
-            if not (usable := np.abs(coded) < 1e100).all():
+            if not (usable := np.abs(coded) < _LARGEST).all():
                 raise Unusable("the value is missing, infinite or too large", ~usable.all(axis=0))
             return coded
 
     def __call__(self, first: Ints, second: Ints) -> Floats:
         positions = (first, second)
         values = {node: self._along[node].take(positions[k], axis=1) for node, k in self._axis.items() if k is not None}
-        if len(values) < len(self._axis):
-            cells = _Cells(self._axes, positions)
-            values |= {node: self._coded(node, cells) for node, k in self._axis.items() if k is None}
+        for node, polynomial in self._joint.items():
+            if polynomial is not None and np.abs(value := polynomial(positions)).max(initial=0) < _LARGEST:
+                values[node] = value[None]
+            else:
+                values[node] = self._coded(node, _Cells(self._axes, positions))
         design = np.empty((len(self._baseline.columns), len(first)))
         for row, column in zip(design, self._baseline.columns, strict=True):
             row[:] = values[column[0][0]][column[0][1]] if column else 1.0

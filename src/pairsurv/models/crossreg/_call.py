@@ -25,7 +25,7 @@ from pairsurv.models.crossreg._result import CrossRegFit, Model, masked_influenc
 # Comparisons of a pair with an event time in one pass. About 60,000 untied pairs in one group reach it.
 MOST_COMPARISONS = 1_000_000_000
 MOST_BINS = 10_000
-_USUAL_PASSES = 7
+_USUAL_PASSES = 6
 
 
 def crossreg(

@@ -75,9 +75,13 @@ def solve(problem: Problem, weights: Floats, influence: bool, tick: Callable[[fl
 
     at_start = (value, whiten @ gradient, -total * np.eye(len(root)))
     maximum = maximise(objective, np.zeros(len(root)), at_start=at_start)
-    curvature, axes = np.linalg.eigh(-objective(maximum.point)[2])
+    point = maximum.point @ whiten
+    (_, score, final), slopes = likelihood.with_slopes(point) if influence else (likelihood(point), None)
+    curvature, axes = np.linalg.eigh(-whiten @ final @ whiten.T)
     flat = curvature < _FLAT * total
-    if maximum.unsettled.any() and (not flat.any() or _still_climbing(objective, maximum.point, axes[:, ~flat])):
+    remaining = (whiten @ score @ axes)[~flat] / curvature[~flat]
+    if maximum.unsettled.any() and (not flat.any() or np.abs(remaining).max(initial=0) > 1e-4):
+        # The search stopped short, even along the axes that have a maximum.
         flat[:] = True
 
     # An aliased column is this combination of the others, wherever there is information.
@@ -91,10 +95,9 @@ def solve(problem: Problem, weights: Floats, influence: bool, tick: Callable[[fl
         to_coefficients[:, ~keep] = 0.0
     runaway = np.linalg.solve(basis.T, (axes[:, flat].T @ to_coefficients).T).T
     spread = axes[:, ~flat].T @ to_coefficients / np.sqrt(curvature[~flat, None] * unit)
-    slopes = None
-    if influence:
+    if slopes is not None:
         scores = axes[:, ~flat].T @ whiten / np.sqrt(curvature[~flat, None] * unit)
-        slopes = spread.T @ scores @ likelihood.score_slopes(maximum.point @ whiten)
+        slopes = spread.T @ scores @ slopes
     return Estimate(
         values=maximum.point @ to_coefficients,
         aliased=~keep,
@@ -109,12 +112,6 @@ def solve(problem: Problem, weights: Floats, influence: bool, tick: Callable[[fl
 
 def _unit_rows(directions: Floats) -> Floats:
     return directions / np.linalg.norm(directions, axis=1, keepdims=True)
-
-
-def _still_climbing(objective: Callable[[Floats], Derivatives], point: Floats, axes: Floats) -> bool:
-    """Whether the search stopped short of the maximum even along the ``axes`` that have one."""
-    _, gradient, hessian = objective(point)
-    return bool(np.abs(np.linalg.solve(axes.T @ hessian @ axes, gradient @ axes)).max(initial=0) > 1e-4)
 
 
 def replicate(problem: Problem, aliased: Bools, weights: Floats) -> Floats:

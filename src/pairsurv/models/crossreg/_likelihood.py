@@ -4,7 +4,7 @@ A cell with N pairs at risk, A with the row's event (M of them the centre's own)
 -(M B / A) log(N - A + A theta). Each double event adds 2 log(theta).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -15,7 +15,7 @@ from pairsurv.models.crossreg._layout import Half, Problem
 from pairsurv.numerics._newton import Derivatives
 
 # Numbers in one block of cells, and in all of them if they are to be kept between passes.
-_BLOCK = 2**18
+_BLOCK = 2**19
 _KEPT = 2**23
 # Beyond this log cross-ratio the likelihood is linear to rounding, and is continued so.
 _LINEAR = 200.0
@@ -101,11 +101,11 @@ class Likelihood:
     def __call__(self, point: Floats) -> Derivatives:
         return self.with_total(point)[0]
 
-    def with_total(self, point: Floats) -> tuple[Derivatives, float]:
+    def with_total(self, point: Floats, blocks: Iterable[_Block] | None = None) -> tuple[Derivatives, float]:
         """The derivatives, and the information that an intercept would have."""
         value, gradient = float(point @ self._observed), self._observed.copy()
         hessian, total = np.zeros((len(point),) * 2), 0.0
-        for block in self._blocks():
+        for block in self._blocks() if blocks is None else blocks:
             linear, at_risk = point @ block.design, block.counts[0]
             bounded = np.clip(linear, -_LINEAR, _LINEAR)
             ratio, expected, variance = np.exp(bounded), np.zeros(len(linear)), np.zeros(len(linear))
@@ -125,21 +125,25 @@ class Likelihood:
             total += variance.sum()
         return (value, gradient, hessian), total
 
-    def score_slopes(self, point: Floats) -> Floats:
-        """The derivative (p, n) of the gradient in each pair's weight."""
+    def with_slopes(self, point: Floats) -> tuple[Derivatives, Floats]:
+        """The derivatives, and in the same pass that of the gradient in each pair's weight (p, n)."""
         from pairsurv.models.crossreg._sweeps import spread
 
         problem, position = self._problem, self._problem.profiles.position
         shares = [np.zeros((len(half.pairs.index), len(point))) for half in problem.halves]
-        for block in self._blocks():
+
+        def share_out(block: _Block) -> _Block:
             half, ratio = problem.halves[block.half], np.exp(np.clip(point @ block.design, -_LINEAR, _LINEAR))
             cells = (block.bounds, block.columns, self._count_slopes(block.counts, ratio), block.design)
             spread(half.pairs, half.centres, position, block.first, *cells, shares[block.half])
+            return block
+
+        derivatives, _ = self.with_total(point, map(share_out, self._blocks()))
         slopes = np.zeros((len(self._weights), len(point)))
         slopes[problem.doubles] = self._doubles.T
         for half, share in zip(problem.halves, shares, strict=True):
             slopes[half.pairs.index] -= share
-        return slopes.T
+        return derivatives, slopes.T
 
     def _count_slopes(self, counts: Floats, ratio: Floats) -> Floats:
         """The derivatives (4, m) of a cell's expected double events, M B theta / (N - A + A theta), in its counts."""

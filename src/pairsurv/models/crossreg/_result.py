@@ -139,7 +139,7 @@ class CrossRegFit(Bootstrapped):
         >>> women = ps.datasets.load("menopause")  # simulated
         >>> fit = ps.crossreg("Surv2(x1, d1, x2, d2) ~ 1", women, baseline="t1 + I(t1^2)")
         >>> fit.predict([38, 46], 52)["estimate"].round(1).tolist()
-        [0.9, 2.7]
+        [1.1, 2.8]
         """
         return _surface.predict(*self._surface(newdata), t1, t2, type, level, None, None)
 

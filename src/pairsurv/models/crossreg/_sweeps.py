@@ -16,13 +16,21 @@ _ROUNDING = 1e-13
 
 
 @compiled
-def _kernel(position: Floats, centre: int, other: int) -> float:
-    if centre == other:
-        return 1.0
-    distance = 0.0
-    for k in range(position.shape[1]):
-        distance += (position[centre, k] - position[other, k]) ** 2
-    return np.exp(-0.5 * distance) if distance < _FAR else 0.0
+def _weigh(pairs: Pairs, centres: Centres, position: Floats, centre: int, last: int, near: Floats) -> None:
+    """Fill ``near`` with the kernel around this centre's profile, for the pairs that its rows will reach."""
+    profile, floor, stop = centres.profile[centre], centres.pair_start[centre], centres.pair_stop[centre]
+    final = centre + np.searchsorted(centres.profile[centre:last], profile, side="right") - 1
+    start = floor + np.searchsorted(pairs.row_stop[floor:stop], centres.row[final], side="right")
+    others = pairs.profile[start:stop]
+    by_profile = len(position) < len(others)
+    values = np.zeros(len(position) if by_profile else len(others))
+    for j in range(position.shape[1]):
+        for i in range(len(values)):
+            values[i] += (position[i if by_profile else others[i], j] - position[profile, j]) ** 2
+    for i in range(len(values)):
+        values[i] = np.exp(-0.5 * values[i]) if values[i] < _FAR else 0.0
+    for i in range(len(others)):
+        near[start + i] = values[others[i] if by_profile else i]
 
 
 @compiled
@@ -34,48 +42,48 @@ def count(
     ``weights`` are in the order of ``pairs``. Returns where each centre's cells begin, their columns, and their
     counts (4, m): at risk, with the row's event, with the column's event, and the centre's own.
     """
+    _, row_start, row_stop, row_event, column_start, column_stop, column_event, profiles, by_start = pairs
     origin = centres.group_column_start[first]
     size = centres.group_column_stop[last - 1] - origin + 1
     bounds, columns, counts = np.zeros(last - first + 1, np.intp), np.empty(room + 1, np.intp), np.empty((4, room + 1))
     # Changes from one column to the next. Whole-number tallies decide what is empty, since sums leave rounding.
     risk, exposed, own, own_tally = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size, np.intp)
-    events, event_tally = np.zeros(size), np.zeros(size, np.intp)
+    events, event_tally, near = np.zeros(size), np.zeros(size, np.intp), np.empty(len(weights))
     m = joining = leaving = 0
     total = 0.0
     for centre in range(first, last):
         profile, row, floor = centres.profile[centre], centres.row[centre], centres.pair_start[centre]
         low, high = centres.group_column_start[centre] - origin, centres.group_column_stop[centre] - origin + 1
         if centre == first or profile != centres.profile[centre - 1]:
+            _weigh(pairs, centres, position, centre, last, near)
             risk[low:high], events[low:high], event_tally[low:high] = 0.0, 0.0, 0
             joining = leaving = centres.pair_stop[centre] - 1
             total = 0.0
         end = centres.column_stop[centre] - origin
         exposed[low:end], own[low:end], own_tally[low:end] = 0.0, 0.0, 0
-        while joining >= floor and pairs.row_stop[joining] > row:
+        while joining >= floor and row_stop[joining] > row:
             k, joining = joining, joining - 1
-            weight = weights[k] * _kernel(position, profile, pairs.profile[k])
-            start, stop = pairs.column_start[k] - origin, pairs.column_stop[k] - origin
+            weight, start, stop = weights[k] * near[k], column_start[k] - origin, column_stop[k] - origin
             total += weight
             risk[start] += weight
             risk[stop] -= weight
-            events[stop - 1] += weight * pairs.column_event[k]
-            event_tally[stop - 1] += pairs.column_event[k] & (weight > 0)
-            if pairs.row_stop[k] == row + 1 and pairs.row_event[k] and weight > 0:
+            events[stop - 1] += weight * column_event[k]
+            event_tally[stop - 1] += column_event[k] & (weight > 0)
+            if row_stop[k] == row + 1 and row_event[k] and weight > 0:
                 exposed[start] += weight
                 exposed[stop] -= weight
-                if pairs.profile[k] == profile:
+                if profiles[k] == profile:
                     own[start] += weight
                     own[stop] -= weight
                     own_tally[start] += 1
                     own_tally[stop] -= 1
-        while leaving >= floor and pairs.row_start[pairs.by_start[leaving]] > row:
-            k, leaving = pairs.by_start[leaving], leaving - 1
-            weight = weights[k] * _kernel(position, profile, pairs.profile[k])
-            start, stop = pairs.column_start[k] - origin, pairs.column_stop[k] - origin
+        while leaving >= floor and row_start[by_start[leaving]] > row:
+            k, leaving = by_start[leaving], leaving - 1
+            weight, start, stop = weights[k] * near[k], column_start[k] - origin, column_stop[k] - origin
             risk[start] -= weight
             risk[stop] += weight
-            events[stop - 1] -= weight * pairs.column_event[k]
-            event_tally[stop - 1] -= pairs.column_event[k] & (weight > 0)
+            events[stop - 1] -= weight * column_event[k]
+            event_tally[stop - 1] -= column_event[k] & (weight > 0)
         at_risk = in_row = in_centre = 0.0
         tally, opening = 0, m
         for column in range(low, end):
@@ -111,61 +119,64 @@ def spread(
 ) -> None:
     """Add to ``out`` (pairs, p) each pair's share of ``slopes`` (4, m), the derivatives in the counts, times
     ``design`` (p, m). A pair takes what the running sums gain between its joining and its leaving."""
+    _, row_start, row_stop, row_event, column_start, column_stop, column_event, profiles, by_start = pairs
     last, p = first + len(bounds) - 1, len(design)
     origin = centres.group_column_start[first]
     size = centres.group_column_stop[last - 1] - origin + 1
     # risk and events add up the rows so far. risk is also summed over the earlier columns.
-    risk, events = np.zeros((size, p)), np.zeros((size, p))
+    risk, events, near = np.zeros((p, size)), np.zeros((p, size)), np.empty(len(out))
     # For one row: the sums over its first so many cells, and how many cells lie before each column.
-    partial, before = np.zeros((size, 3, p)), np.zeros(size, np.intp)
+    partial, before = np.zeros((p, 3, size)), np.zeros(size, np.intp)
     joining = leaving = 0
+
+    def take(k: int, sign: float) -> None:
+        start, stop = column_start[k] - origin, column_stop[k] - origin
+        for j in range(p):
+            out[k, j] += sign * near[k] * (risk[j, stop] - risk[j, start] + column_event[k] * events[j, stop - 1])
+
     for centre in range(first, last):
         profile, row, floor = centres.profile[centre], centres.row[centre], centres.pair_start[centre]
         low, high = centres.group_column_start[centre] - origin, centres.group_column_stop[centre] - origin + 1
         opens = centre == first or profile != centres.profile[centre - 1]
         if opens:
-            risk[low:high], events[low:high] = 0.0, 0.0
+            _weigh(pairs, centres, position, centre, last, near)
+            risk[:, low:high], events[:, low:high] = 0.0, 0.0
             joining = leaving = centres.pair_stop[centre] - 1
         opening, closing = bounds[centre - first], bounds[centre - first + 1]
-        before[low:high] = 0
+        before[low:high], seen = 0, 0
         for cell in range(opening, closing):
             before[columns[cell] - origin + 1] = 1
-            i = cell - opening
-            for j in range(p):
-                partial[i + 1, 0, j] = partial[i, 0, j] + slopes[0, cell] * design[j, cell]
-                partial[i + 1, 1, j] = partial[i, 1, j] + slopes[1, cell] * design[j, cell]
-                partial[i + 1, 2, j] = partial[i, 2, j] + slopes[3, cell] * design[j, cell]
-        for column in range(low + 1, high):
-            before[column] += before[column - 1]
+        for column in range(low, high):
+            seen += before[column]
+            before[column] = seen
+        for j in range(p):
+            at_risk = in_row = in_centre = 0.0
+            for cell in range(opening, closing):
+                at_risk += slopes[0, cell] * design[j, cell]
+                in_row += slopes[1, cell] * design[j, cell]
+                in_centre += slopes[3, cell] * design[j, cell]
+                i = cell - opening + 1
+                partial[j, 0, i], partial[j, 1, i], partial[j, 2, i] = at_risk, in_row, in_centre
 
-        while joining >= floor and pairs.row_stop[joining] > row:
+        while joining >= floor and row_stop[joining] > row:
             k, joining = joining, joining - 1
             if not opens:
-                _take(pairs, k, origin, -_kernel(position, profile, pairs.profile[k]), risk, events, out)
-            if pairs.row_stop[k] == row + 1 and pairs.row_event[k]:
-                start, stop = before[pairs.column_start[k] - origin], before[pairs.column_stop[k] - origin]
-                near, is_own = _kernel(position, profile, pairs.profile[k]), pairs.profile[k] == profile
+                take(k, -1.0)
+            if row_stop[k] == row + 1 and row_event[k]:
+                start, stop = before[column_start[k] - origin], before[column_stop[k] - origin]
                 for j in range(p):
-                    out[k, j] += near * (partial[stop, 1, j] - partial[start, 1, j])
-                    out[k, j] += is_own * (partial[stop, 2, j] - partial[start, 2, j])
-        while leaving >= floor and pairs.row_start[pairs.by_start[leaving]] > row:
-            k, leaving = pairs.by_start[leaving], leaving - 1
-            _take(pairs, k, origin, _kernel(position, profile, pairs.profile[k]), risk, events, out)
+                    out[k, j] += near[k] * (partial[j, 1, stop] - partial[j, 1, start])
+                    out[k, j] += (profiles[k] == profile) * (partial[j, 2, stop] - partial[j, 2, start])
+        while leaving >= floor and row_start[by_start[leaving]] > row:
+            take(by_start[leaving], 1.0)
+            leaving -= 1
 
-        for cell in range(opening, closing):
-            for j in range(p):
-                events[columns[cell] - origin, j] += slopes[2, cell] * design[j, cell]
-        for column in range(low, high):
-            for j in range(p):
-                risk[column, j] += partial[before[column], 0, j]
+        for j in range(p):
+            for cell in range(opening, closing):
+                events[j, columns[cell] - origin] += slopes[2, cell] * design[j, cell]
+            for column in range(low, high):
+                risk[j, column] += partial[j, 0, before[column]]
         if centre == last - 1 or profile != centres.profile[centre + 1]:
             for k in range(joining + 1, centres.pair_stop[centre]):
-                if pairs.row_start[k] <= row:
-                    _take(pairs, k, origin, _kernel(position, profile, pairs.profile[k]), risk, events, out)
-
-
-@compiled
-def _take(pairs: Pairs, k: int, origin: int, factor: float, risk: Floats, events: Floats, out: Floats) -> None:
-    start, stop, event = pairs.column_start[k] - origin, pairs.column_stop[k] - origin, pairs.column_event[k]
-    for j in range(out.shape[1]):
-        out[k, j] += factor * (risk[stop, j] - risk[start, j] + event * events[stop - 1, j])
+                if row_start[k] <= row:
+                    take(k, 1.0)
