@@ -19,8 +19,9 @@ from pairsurv._types import Floats, Ints
 from pairsurv.formula import _bases
 from pairsurv.formula._design import Encoder
 from pairsurv.formula._evaluate import Evaluator, Learned
-from pairsurv.formula._frame import Times, parse_right_side, refuse_specials
+from pairsurv.formula._frame import parse_right_side, refuse_specials
 from pairsurv.formula._functions import Function, State
+from pairsurv.formula._response import Times
 from pairsurv.formula._syntax import Call, Name, Node, Sum, column_names, is_call
 from pairsurv.formula._table import Table
 from pairsurv.formula._terms import Terms, expand
@@ -251,7 +252,7 @@ class BaselineGrid:
                 return (codes == np.arange(len(levels))[:, None]).astype(float)
             coded = np.ascontiguousarray(value.values.T) if isinstance(value, Basis) else as_numbers(value)[None]
             if not (usable := np.abs(coded) < _LARGEST).all():
-                raise Unusable("the value is missing, infinite or too large", ~usable.all(axis=0))
+                raise Unusable("the value is missing, infinite or too large", np.asarray(~usable.all(axis=0)))
             return coded
 
     def __call__(self, first: Ints, second: Ints) -> Floats:

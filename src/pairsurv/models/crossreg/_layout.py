@@ -6,9 +6,10 @@ A *slot* is an event time of one group on one axis. A *centre* is the events of 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pairsurv._types import Bools, Floats, Ints
 
@@ -45,7 +46,7 @@ class Axis:
 class Pairs(NamedTuple):
     """The pairs that are ever at risk, by their last row. Rows are one axis's slots, and columns the other's."""
 
-    index: Ints  # among all pairs
+    source: Ints  # its place among all pairs
     row_start: Ints
     row_stop: Ints
     row_event: Bools
@@ -83,7 +84,9 @@ class Half:
     def build(cls, rows: Axis, columns: Axis, profiles: Profiles, transposed: bool) -> "Half":
         index = np.flatnonzero((rows.start < rows.stop) & (columns.start < columns.stop))
         index = index[_order(rows.stop[index])]
-        spans = [values[index] for axis in (rows, columns) for values in (axis.start, axis.stop, axis.event)]
+        spans: list[NDArray[Any]] = [
+            values[index] for axis in (rows, columns) for values in (axis.start, axis.stop, axis.event)
+        ]
         pairs = Pairs._make([index, *spans, profiles.of_pair[index], _order(spans[0])])
 
         events, size = np.flatnonzero(pairs.row_event), len(rows.slot_time)

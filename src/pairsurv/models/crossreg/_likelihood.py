@@ -15,7 +15,7 @@ from pairsurv.models.crossreg._layout import Half, Problem
 from pairsurv.numerics._newton import Derivatives
 
 # Numbers in one block of cells, and in all of them if they are to be kept between passes.
-_BLOCK = 2**19
+_BLOCK = 2**18
 _KEPT = 2**23
 # Beyond this log cross-ratio the likelihood is linear to rounding, and is continued so.
 _LINEAR = 200.0
@@ -70,7 +70,7 @@ class Likelihood:
         # A block starts by rebuilding its risk set, so it must grow with the sample.
         size = max(_BLOCK, 8 * len(self._weights)) // (len(self.basis) + 5)
         for which, half in enumerate(problem.halves):
-            weights, ends = self._weights[half.pairs.index], np.cumsum(half.widths)
+            weights, ends = self._weights[half.pairs.source], np.cumsum(half.widths)
             edges = [0, *(np.flatnonzero(np.diff(ends // size)) + 1).tolist(), len(ends)]
             for first, last in pairwise(edges):
                 room = int(ends[last - 1] - (ends[first - 1] if first else 0))
@@ -96,6 +96,8 @@ class Likelihood:
         _, in_row, in_column, own = counts
         if self._problem.smoothed:
             return [(in_row, own * in_column / in_row)]
+        if np.array_equal(in_row, in_column):  # as without ties and weights
+            return [(in_row, 2 * in_column)]
         return [(in_row, in_column), (in_column, in_row)]
 
     def __call__(self, point: Floats) -> Derivatives:
@@ -106,20 +108,23 @@ class Likelihood:
         value, gradient = float(point @ self._observed), self._observed.copy()
         hessian, total = np.zeros((len(point),) * 2), 0.0
         for block in self._blocks() if blocks is None else blocks:
-            linear, at_risk = point @ block.design, block.counts[0]
-            bounded = np.clip(linear, -_LINEAR, _LINEAR)
-            ratio, expected, variance = np.exp(bounded), np.zeros(len(linear)), np.zeros(len(linear))
+            linear, at_risk, parts = point @ block.design, block.counts[0], []
+            bounded = linear if -_LINEAR < linear.min() <= linear.max() < _LINEAR else linear.clip(-_LINEAR, _LINEAR)
+            ratio = np.exp(bounded)
             for exposed, factor in self._terms(block.counts):
-                others, tilted = at_risk - exposed, exposed * ratio
-                denominator = others + tilted
-                value -= float(factor @ np.log(denominator / at_risk))
-                tilted /= denominator
-                tilted *= factor
-                expected += tilted
-                others /= denominator
-                others *= tilted
-                variance += others
-            value -= float(expected @ (linear - bounded))
+                # In place, because this loop is most of the time of a fit.
+                variance, expected = at_risk - exposed, exposed * ratio
+                denominator = variance + expected
+                expected /= denominator
+                expected *= factor
+                variance /= denominator
+                variance *= expected
+                denominator /= at_risk
+                value -= float(factor @ np.log(denominator, out=denominator))
+                parts.append((expected, variance))
+            expected, variance = parts[0] if len(parts) == 1 else map(np.add, *parts)
+            if bounded is not linear:
+                value -= float(expected @ (linear - bounded))
             gradient -= block.design @ expected
             hessian -= (block.design * variance) @ block.design.T
             total += variance.sum()
@@ -130,7 +135,7 @@ class Likelihood:
         from pairsurv.models.crossreg._sweeps import spread
 
         problem, position = self._problem, self._problem.profiles.position
-        shares = [np.zeros((len(half.pairs.index), len(point))) for half in problem.halves]
+        shares = [np.zeros((len(half.pairs.source), len(point))) for half in problem.halves]
 
         def share_out(block: _Block) -> _Block:
             half, ratio = problem.halves[block.half], np.exp(np.clip(point @ block.design, -_LINEAR, _LINEAR))
@@ -142,7 +147,7 @@ class Likelihood:
         slopes = np.zeros((len(self._weights), len(point)))
         slopes[problem.doubles] = self._doubles.T
         for half, share in zip(problem.halves, shares, strict=True):
-            slopes[half.pairs.index] -= share
+            slopes[half.pairs.source] -= share
         return derivatives, slopes.T
 
     def _count_slopes(self, counts: Floats, ratio: Floats) -> Floats:

@@ -107,7 +107,8 @@ def match(frame: Frame, bandwidth: object, counts: Floats, binned: bool) -> Matc
 
 def _implied(codes: Mapping[Node, Ints], numeric: Mapping[Node, Floats]) -> list[Node]:
     """The numeric terms that others determine, as age does ``I(age^2)``. They need no kernel of their own."""
-    kept, implied = [node for node in codes if node not in numeric], []
+    kept = [node for node in codes if node not in numeric]
+    implied: list[Node] = []
     for node in sorted(numeric, key=lambda node: not isinstance(node, Name)):
         columns, size = set(column_names(node)), len(codes[node])
         sources = [other for other in kept if set(column_names(other)) <= columns]
@@ -136,7 +137,8 @@ def _chosen(bandwidth: object, distinct: Mapping[str, int], smoothed: Sequence[s
             raise ArgumentError(
                 f"bandwidth names {name!r}, which is no numeric covariate.{suggestion(name, distinct)} {known}"
             )
-        if isinstance(width, bool) or not isinstance(width, numbers.Real) or not (width == 0 or 1e-100 < width < 1e100):
+        number = float(width) if isinstance(width, numbers.Real) and not isinstance(width, bool) else np.nan
+        if not (number == 0 or 1e-100 < number < 1e100):
             raise ArgumentError(
                 "bandwidth must be a positive number in the covariate's unit, 0 to match exactly, or a dict of such "
                 f"numbers by covariate; got {width!r}."

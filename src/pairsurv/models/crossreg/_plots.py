@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, check_numbers
 from pairsurv._types import Bools, Floats
-from pairsurv.formula._frame import Frame, Times
+from pairsurv.formula._frame import Frame
+from pairsurv.formula._response import Times
 from pairsurv.inference._intervals import LOG
 from pairsurv.models import _plotting
 from pairsurv.models._subjects import subject_names

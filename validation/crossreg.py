@@ -1,0 +1,153 @@
+"""Tables 1 to 4 of Hu, Nan and Lin (2019), and studies that the paper does not have."""
+
+import numpy as np
+import pandas as pd
+
+import pairsurv as ps
+from validation.crossratio import BREAKS, COLUMNS, PAIR, RUNS, study
+
+ENTERED = "Surv2(x1, d1, x2, d2, entry1=a, entry2=b)"
+STEPS, EFFECT = np.array([0.9, 2.0, 4.0, 1.5]), 0.5
+CONSTANT = [0.25, 0.0, 0.0, EFFECT]
+
+# The means and empirical standard deviations that the paper prints, from 1,000 runs; the covariate's come last.
+PAPER = {
+    (1, 400): ([0.24, 0.02, 0.02, 0.51], [0.19, 0.23, 0.22, 0.19]),
+    (1, 800): ([0.25, 0.01, 0.01, 0.50], [0.13, 0.15, 0.14, 0.12]),
+    (2, 400): ([-0.10, 0.72, 1.41, 0.41, 0.50], [0.18, 0.20, 0.23, 0.26, 0.21]),
+    (2, 800): ([-0.10, 0.70, 1.41, 0.42, 0.50], [0.13, 0.13, 0.16, 0.17, 0.14]),
+    (3, 400): ([0.24, 0.02, 0.02, 0.49], [0.17, 0.23, 0.22, 0.30]),
+    (3, 800): ([0.25, 0.01, 0.00, 0.47], [0.11, 0.15, 0.14, 0.20]),
+    (4, 400): ([-0.10, 0.71, 1.40, 0.41, 0.46], [0.15, 0.17, 0.21, 0.23, 0.34]),
+    (4, 800): ([-0.10, 0.70, 1.40, 0.41, 0.46], [0.11, 0.12, 0.15, 0.16, 0.24]),
+}
+
+
+def sample(rng, n, table=1, censored=True, **margins):
+    w = rng.integers(2, size=n) if table < 3 else rng.uniform(-0.5, 0.5, n)
+    ratios, breaks, limit = (np.exp([0.25]), None, 3) if table % 2 else (STEPS, BREAKS, 2)
+    censoring = tuple(rng.uniform(0, limit, (2, n))) if censored else None
+    ratios = np.exp(EFFECT * w)[:, None] * ratios
+    return ps.simulate.piecewise(n, ratios, breaks, covariates={"w": w}, censoring=censoring, seed=rng, **margins)
+
+
+def fit(data, baseline="t1 + t2", **options):
+    return ps.crossreg(f"{ENTERED if 'a' in data else PAIR} ~ w", data, baseline, progress=False, **options)
+
+
+def paper_tables(report):
+    report.text(
+        f"Unit exponential margins and {RUNS:,} runs, as in the paper. The covariate w is binary in Tables 1 and 2, "
+        "and uniform on (-0.5, 0.5) in Tables 3 and 4. Censoring is uniform on (0, 3) in Tables 1 and 3, and on "
+        "(0, 2) in Tables 2 and 4. The paper prints two decimals, so agreement means within three Monte Carlo errors "
+        "of the difference, plus 0.005. The standard errors are the influence function's."
+    )
+    for (table, n), (means, sds) in PAPER.items():
+        baseline, truth = ("t1 + t2", CONSTANT) if table % 2 else (f"0 + cut(t1, {BREAKS})", [*np.log(STEPS), EFFECT])
+        result = study(lambda rng, a=(n, table): sample(rng, *a), lambda data, b=baseline: fit(data, b), truth)
+        result.index = result.index.str.replace(r"cut\(.*?\)\)", "", regex=True)
+        report.text(f"## Table {table}, {n} pairs")
+        report.table(result[COLUMNS].assign(paper_mean=means, paper_sd=sds))
+        error = np.sqrt((result["sd"] ** 2 + np.square(sds)) / RUNS)
+        report.check("the paper's means", (result["mean"] - means).abs() < 3 * error + 0.005)
+        report.check("SDs no larger than the paper's", result["sd"] - sds < 3 * np.sqrt(2) * result["sd_mcse"] + 0.005)
+        report.check_coverage(result["coverage"])
+
+
+def truncated(rng, table, n=400):
+    data = sample(rng, 5 * n, table, censored=False)
+    data["a"], data["b"] = rng.uniform(0, 1, (2, len(data)))
+    data = data[(data["x1"] > data["a"]) & (data["x2"] > data["b"])].head(n).copy()
+    for k, entry in (("1", "a"), ("2", "b")):
+        limit = data[entry] + rng.uniform(0, 3, len(data))
+        data[f"d{k}"], data[f"x{k}"] = data[f"x{k}"] <= limit, np.minimum(data[f"x{k}"], limit)
+    return data
+
+
+def recovers(report, result):
+    report.table(result[COLUMNS])
+    report.check("a bias below a quarter of the SD", result["bias"].abs() < result["sd"] / 4)
+    report.check_coverage(result["coverage"])
+
+
+def truncation(report):
+    for table, kind in ((1, "binary"), (3, "continuous")):
+        report.text(
+            f"## Left truncation, {kind} covariate\n\nThe model of Table {table}. Each member has its own entry time, "
+            "uniform on (0, 1), and is then followed for a time uniform on (0, 3). 400 pairs are seen: those of which "
+            "both members reach their entry."
+        )
+        recovers(report, study(lambda rng, table=table: truncated(rng, table), fit, CONSTANT))
+
+
+def death_censors_relapse(report):
+    report.text('## The second event censors the first\n\nThe design of Table 1 with 400 pairs, and `baseline="1"`.')
+
+    def generate(rng):
+        data = sample(rng, 400)
+        return data.assign(x1=np.minimum(data["x1"], data["x2"]), d1=data["d1"] * (data["x1"] <= data["x2"]))
+
+    recovers(report, study(generate, lambda data: fit(data, "1"), [0.25, EFFECT]))
+
+
+def margins_with_covariates(report):
+    report.text(
+        "## A smoothed covariate that also changes the margins\n\nThe design of Table 3 with 400 pairs, "
+        '`baseline="1"` and 200 runs. Both hazards are multiplied by exp(slope w). Pairs that the kernel takes as '
+        "alike then differ in risk, which looks like dependence. The entries are mean estimates."
+    )
+    means = {"truth": [0.25, EFFECT]}
+    for slope in (1, 3):
+        for name, width in (("default bandwidth", None), ("half of it", 0.5 * 400 ** (-1 / 3))):
+            means[f"slope {slope}, {name}"] = study(
+                lambda rng, slope=slope: sample(rng, 400, 3, coef={"w": slope}),
+                lambda data, width=width: fit(data, "1", bandwidth=width, se="none"),
+                means["truth"],
+                200,
+            )["mean"]
+    report.table(pd.DataFrame(means).T)
+
+
+def coarse_times(report):
+    report.text(
+        "## Tied times\n\nA constant cross-ratio of 4, unit exponential margins, censoring uniform on (0, 3), 2,000 "
+        "pairs and 100 runs. Event and censoring times are rounded up to a grid before one censors the other."
+    )
+
+    def generate(rng, grid, n=2000):
+        data = ps.simulate.piecewise(n, 4.0, seed=rng)
+        for k in "12":
+            time, limit = (np.ceil(x / grid) * grid for x in (data[f"x{k}"], rng.uniform(0, 3, n)))
+            data[f"x{k}"], data[f"d{k}"] = np.minimum(time, limit), time <= limit
+        return data
+
+    def ratio(data):
+        return ps.crossreg(f"{PAIR} ~ 1", data).predict(0, 0)
+
+    results = {grid: study(lambda rng, grid=grid: generate(rng, grid), ratio, 4.0, 100) for grid in (0.05, 0.25, 0.5)}
+    report.table(pd.concat(results).droplevel(1).rename_axis("grid")[COLUMNS])
+
+
+def binning(report):
+    report.text(
+        "## Bins\n\nOne sample of each kind. The entries are the largest change in a coefficient, in standard errors "
+        "of the exact fit."
+    )
+    rng = np.random.default_rng(1)
+    samples = {
+        "Table 1, 10,000 pairs": sample(rng, 10_000),
+        "Table 3, 3,000 pairs": sample(rng, 3000, 3),
+        "left-truncated, 10,000 pairs": truncated(rng, 1, 10_000),
+    }
+    changes = {}
+    for name, data in samples.items():
+        exact = fit(data)
+        gaps = {f"bins={bins}": fit(data, bins=bins).coef() - exact.coef() for bins in (16, 64, 256)}
+        changes[name] = {label: (gap.abs() / exact.se()).max() for label, gap in gaps.items()}
+    report.table(pd.DataFrame(changes).T)
+
+
+def run(report):
+    report.text("# Validation: the proportional cross-ratio regression")
+    for part in (paper_tables, truncation, death_censors_relapse, margins_with_covariates, coarse_times, binning):
+        part(report)
