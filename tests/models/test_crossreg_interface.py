@@ -130,6 +130,11 @@ def test_a_level_without_double_events_is_flagged(data):
     assert not fit.glance()["converged"].iloc[0]
 
 
+def test_few_double_events_are_noted(data, fit):
+    assert not fit.summary().notes
+    assert "much too small" in ps.crossreg(f"{PAIR} ~ x", data.head(40), "t1").summary().notes[0]
+
+
 def test_clusters_that_balance_give_no_standard_error(data):
     twice = pd.concat([data.assign(copy=0), data.assign(copy=1)])
     with pytest.warns(ps.ConvergenceWarning, match="too few pairs or clusters"):

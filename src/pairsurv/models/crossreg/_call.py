@@ -26,6 +26,7 @@ from pairsurv.models.crossreg._result import CrossRegFit, Model, masked_influenc
 MOST_COMPARISONS = 1_000_000_000
 MOST_BINS = 10_000
 _USUAL_PASSES = 6
+_COLLAPSED = 1e-3
 
 
 def crossreg(
@@ -110,9 +111,9 @@ def crossreg(
     estimate = _solve(problem, frame.weights, se == "influence", progress)
     influence, refit = partial(masked_influence, estimate), partial(replicate, problem, estimate.aliased)
     variance = options.variance(units, estimate.settled, influence, refit)
-    # A handful of pairs or clusters can balance exactly, and then the sandwich is 0.
-    heaviest = 1.0 if units.are_counts else frame.weights.min()
-    collapsed = np.diag(variance.covariance) < 1e-8 * heaviest * estimate.information_variance
+    # A handful of pairs or clusters can balance. The sandwich, as a rule twice the inverse information, is then 0.
+    lightest = 1.0 if units.are_counts else frame.weights.min()
+    collapsed = np.diag(variance.covariance) < _COLLAPSED * lightest * estimate.information_variance
     variance = replace(variance, covariance=np.where(collapsed | collapsed[:, None], np.nan, variance.covariance))
     for text in problems(names, estimate, collapsed):
         warn(text, ConvergenceWarning)

@@ -31,6 +31,8 @@ from pairsurv.models.crossreg._surface import RatioSurface
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_DOUBLES_PER_COEFFICIENT = 10
+
 
 @dataclass(frozen=True)
 class Model:
@@ -166,7 +168,7 @@ class CrossRegFit(Bootstrapped):
         facts = {
             "Baseline": f"{model.baseline_text}, where t1 is {first.name} and t2 is {second.name}",
             "Matching": model.matching.describe(),
-            "Times": f"{times}; ties as in Breslow's rule",
+            "Times": f"{times}; tied events are counted together, by Breslow's rule",
             "Errors": self._coefficients.variance.description,
         }
         table = self._table("coef", level)
@@ -179,6 +181,13 @@ class CrossRegFit(Bootstrapped):
         if self._estimate.aliased.any():
             aliased = listing(self._names[self._estimate.aliased])
             notes.append(f"NaN: the data cannot tell {aliased} from the terms before it.")
+        doubles = self._frame.weights[model.problem.doubles]
+        n_double = doubles.sum() if self._units.are_counts else len(doubles)
+        if n_double < _DOUBLES_PER_COEFFICIENT * self.se().notna().sum():
+            notes.append(
+                f"With {n_double:,.0f} double event(s), fewer than {_DOUBLES_PER_COEFFICIENT} for each coefficient, "
+                "the standard errors can be much too small."
+            )
         tables = {heading: part for heading, part in tables.items() if len(part)}
         return Summary(self.call, self._sample_facts() | facts, tables, (*notes, *self._notes()))
 
