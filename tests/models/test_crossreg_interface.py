@@ -132,7 +132,7 @@ def test_a_level_without_double_events_is_flagged(data):
 
 def test_few_double_events_are_noted(data, fit):
     assert not fit.summary().notes
-    assert "much too small" in ps.crossreg(f"{PAIR} ~ x", data.head(40), "t1").summary().notes[0]
+    assert "much too small" in ps.crossreg(f"{PAIR} ~ x", data.head(25), "t1").summary().notes[0]
 
 
 def test_clusters_that_balance_give_no_standard_error(data):
