@@ -29,6 +29,11 @@ from pairsurv.models.crossratio._call import crossratio
 from pairsurv.models.crossratio._result import CrossRatioFit
 from pairsurv.models.crossreg._call import crossreg
 from pairsurv.models.crossreg._result import CrossRegFit
+from pairsurv.models.kendall._call import kendall
+from pairsurv.models.kendall._matrix import kendall_matrix
+from pairsurv.models.kendall._result import KendallFit
+from pairsurv.models.surface._call import survfit2
+from pairsurv.models.surface._result import SurvFit2
 from pairsurv.models.survfit._call import survfit
 from pairsurv.models.survfit._result import SurvFit
 
@@ -47,19 +52,24 @@ __all__ = [
     "FitError",
     "FormulaError",
     "HypothesisTest",
+    "KendallFit",
     "PairsurvError",
     "PairsurvWarning",
     "Summary",
     "SurvFit",
+    "SurvFit2",
     "anova",
     "compare_families",
     "coxph",
     "crossratio",
     "crossreg",
     "datasets",
+    "kendall",
+    "kendall_matrix",
     "pair",
     "r",
     "simulate",
     "survcopula",
     "survfit",
+    "survfit2",
 ]
