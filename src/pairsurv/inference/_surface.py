@@ -28,9 +28,11 @@ class Linear:
     gradient: Floats | None = None
 
     def __sub__(self, other: "Linear") -> "Linear":
+        # What is left of two equal values is rounding noise, which must not become a divisor.
+        value = np.where(np.abs(self.value - other.value) < 1e-13 * np.abs(self.value), 0.0, self.value - other.value)
         if self.gradient is None or other.gradient is None:
-            return Linear(self.value - other.value)
-        return Linear(self.value - other.value, self.gradient - other.gradient)
+            return Linear(value)
+        return Linear(value, self.gradient - other.gradient)
 
     def __truediv__(self, other: "Linear") -> "Linear":
         divisor = np.where(other.value > 0, other.value, np.nan)
@@ -155,8 +157,12 @@ def predict(
     level: float,
     until: ArrayLike | None,
     after: ArrayLike | None,
+    quiet: bool = False,
 ) -> pd.DataFrame:
-    """All points for each subject. ``subjects`` has a row for each, with any columns that identify it."""
+    """All points for each subject. ``subjects`` has a row for each, with any columns that identify it.
+
+    ``quiet`` spares the warning about probabilities that had to be clipped.
+    """
     check_choice("type", type, surface.types)
     check_level(level)
     points = _points(type, t1, t2, until, after)
@@ -168,7 +174,14 @@ def predict(
         lower, upper = LOG.interval(estimate, se, level)
         values = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
     else:
-        values = survival_columns(np.clip(estimate, 0, 1), se, level, "log-log")
+        outside = np.abs(estimate - 0.5) > 0.5 + 1e-6
+        if outside.any() and not quiet:
+            warn(
+                f"{outside.sum():,} result(s) fell outside [0, 1], because the surface has negative mass. They are "
+                "clipped and have no standard error. Condition on a wider range, or use a model.",
+                DataWarning,
+            )
+        values = survival_columns(np.clip(estimate, 0, 1), np.where(outside, np.nan, se), level, "log-log")
     return _table({"t1": points[0], "t2": points[1], **values}, subjects, subject)
 
 

@@ -1,0 +1,61 @@
+"""The jackknife: the same estimator without one unit at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pairsurv._errors import ArgumentError
+from pairsurv._types import Floats, Ints
+from pairsurv.inference._parallel import progress_bar
+from pairsurv.inference._units import Units
+
+# Every unit costs a fit, so the whole is at least quadratic.
+MOST_UNITS = 10_000
+_UNITS_PER_TASK = 50
+
+# An estimate as a function of the weights of some rows, and those rows.
+Statistic = tuple[Callable[[Floats], float], Ints]
+
+
+def check_jackknife_size(units: Units) -> None:
+    if units.n_clusters > MOST_UNITS:
+        raise ArgumentError(
+            f"The jackknife would need {units.n_clusters:,} fits; the limit is {MOST_UNITS:,}. "
+            'Use se="influence" or se="bootstrap".'
+        )
+
+
+def jackknife(statistics: list[Statistic], units: Units, n_jobs: int | None, progress: bool | None) -> Floats:
+    """The covariance of the statistics; NaN for one that some deletion leaves undefined.
+
+    A unit is a cluster, a row, or one of the subjects that a count stands for. Each statistic is centred and
+    scaled over the units that it uses, so a group's error is what that group alone would give.
+    """
+    from joblib import Parallel, delayed
+
+    unit = np.arange(len(units.weights)) if units.cluster is None else units.cluster
+    used = [np.unique(unit[rows]) for _, rows in statistics]
+    tasks = [
+        (k, members[start : start + _UNITS_PER_TASK])
+        for k, members in enumerate(used)
+        for start in range(0, len(members), _UNITS_PER_TASK)
+    ]
+    jobs = (
+        delayed(_without)(statistics[k][0], units.weights[rows], unit[rows], deleted, units.are_counts)
+        for k, deleted in tasks
+        for rows in [statistics[k][1]]
+    )
+    deviations = np.zeros((len(statistics), units.n_clusters))
+    with progress_bar(sum(map(len, used)), "jackknife", progress) as bar:
+        for (k, deleted), values in zip(tasks, Parallel(n_jobs, return_as="generator")(jobs), strict=True):
+            deviations[k, deleted] = values
+            bar.update(len(deleted))
+    for row, members in zip(deviations, used, strict=True):
+        repeats = units.weights[members] if units.are_counts else np.ones(len(members))
+        centred = row[members] - np.average(row[members], weights=repeats)
+        row[members] = centred * np.sqrt(repeats * (1 - 1 / repeats.sum()))
+    return deviations @ deviations.T
+
+
+def _without(estimator: Callable[[Floats], float], weights: Floats, unit: Ints, deleted: Ints, counts: bool) -> Floats:
+    return np.array([estimator(weights - (unit == one) if counts else weights * (unit != one)) for one in deleted])

@@ -1,0 +1,181 @@
+"""What the results of ``kendall`` and ``kendall_matrix`` share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pairsurv._errors import ArgumentError, FitError, check_choice
+from pairsurv._types import Floats
+from pairsurv.inference._fit import Bootstrapped
+from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
+from pairsurv.inference._intervals import IDENTITY, two_sided_p
+from pairsurv.inference._summary import Summary
+from pairsurv.models import _plotting
+from pairsurv.models.kendall._estimator._problem import WEIGHTED
+from pairsurv.models.kendall._taus import Taus
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Below this share the two weighted estimates differ by more than a tenth.
+_LOW_SHARE = 0.9
+
+_METHODS = {
+    "ipcw": "orderable couples of subjects, weighted by the inverse probability of being so",
+    "ipcw-bounded": "orderable couples of subjects, weighted by the inverse probability of being so, and rescaled",
+    "oakes": "orderable couples of subjects, unweighted; censoring shrinks it towards 0",
+    "brown": "expected scores under Kaplan-Meier margins; biased under censoring unless tau is 0",
+    "wang-wells": "the integral of Dabrowska's surface",
+}
+_SCHEMES = {
+    "univariate": "univariate (one censoring time for both members)",
+    "independent": "independent (each member has its own censoring time, or none)",
+    "general": "general (Dabrowska's surface of the two censoring times)",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TauFit(Bootstrapped):
+    _taus: Taus
+
+    @property
+    def method(self) -> str:
+        """The estimator."""
+        return self._taus.method
+
+    def _influence(self) -> Floats:
+        return self._taus.influence(self._frame.weights)
+
+    def follow_up(self) -> pd.DataFrame:
+        """How much of the joint distribution each tau rests on.
+
+        For the IPCW methods: both estimates, and ``share``, the estimated share of all couples of subjects that
+        follow-up could order. For the others ``share`` is that which it did order, and for ``"wang-wells"``
+        ``placed`` is the mass that the surface puts within follow-up.
+        """
+        return pd.DataFrame([estimate.details for estimate in self._taus.estimates], self._names)
+
+    @cached_property
+    def _scores(self) -> Floats:
+        """Oakes's z for each tau; NaN if its variance is not positive."""
+        weights, units, scores = self._frame.weights, self._units, []
+        for problem in self._taus.problems:
+            signs = np.zeros((1, len(weights)))
+            score, signs[0, problem.rows], twice = problem.score(weights[problem.rows])
+            whole = units.variances(signs)[0]
+            variance = whole - (twice if units.cluster is None else 0.0)
+            enough = variance > 1e-9 * max(whole, twice)
+            if units.cluster is not None:
+                enough &= len(np.unique(units.cluster[problem.rows])) > 1
+            scores.append(score / np.sqrt(variance) if enough else np.nan)
+        return np.array(scores)
+
+    def test_independence(self, term: str | None = None) -> HypothesisTest:
+        """Oakes's test that the two times are independent.
+
+        It compares the concordant and the discordant couples of subjects that the data order. It needs no
+        weights, so it is the same for every method and valid under every scheme of censoring.
+
+        Parameters
+        ----------
+        term : str, optional
+            The name of a coefficient. Needed only if there are several.
+        """
+        names = self._coefficients.names
+        term = names[0] if term is None and len(names) == 1 else term
+        check_choice("term", term, names)
+        z = self._scores[names.index(str(term))]
+        if np.isnan(z):
+            raise FitError("Too few subjects or clusters can be ordered in both times to give the test a variance.")
+        return chi_square_test("Oakes's test", "independence" + f" in {term}" * (len(names) > 1), z**2, 1)
+
+    def differences(self, level: float = 0.95) -> pd.DataFrame:
+        """Each tau less each earlier one, with broom's columns. The p-values are not adjusted for their number."""
+        (a, b), names = np.triu_indices(len(self._names), 1), self._coefficients.names
+        tau, covariance = self._coefficients.estimate, self._coefficients.variance.covariance
+        variance = covariance[a, a] + covariance[b, b] - 2 * covariance[a, b]
+        gap, se = tau[b] - tau[a], np.sqrt(np.where(variance > 1e-12 * covariance[a, a], variance, np.nan))
+        terms = [f"{names[j]} - {names[i]}" for i, j in zip(a, b, strict=True)]
+        low, high = np.clip(IDENTITY.interval(gap, se, level), -2, 2)
+        columns = {"term": terms, "estimate": gap, "std_error": se, "statistic": gap / se}
+        return pd.DataFrame({**columns, "p_value": two_sided_p(gap / se), "conf_low": low, "conf_high": high})
+
+    def test_equality(self) -> HypothesisTest:
+        """The Wald test that all the taus are equal."""
+        return self._equal_within(np.zeros(len(self._names)), "equal taus")
+
+    def _equal_within(self, block: Floats, hypothesis: str) -> HypothesisTest:
+        order = np.argsort(block, kind="stable")
+        contrasts = np.diff(np.eye(len(block))[order], axis=0)[np.diff(block[order]) == 0]
+        if not len(contrasts):
+            raise ArgumentError("There is nothing to compare: that takes several groups, or several endpoints.")
+        return replace(self.wald(contrasts), hypothesis=hypothesis)
+
+    @property
+    def _schemes(self) -> list[str]:
+        return list(dict.fromkeys(problem.scheme for problem in self._taus.problems if problem.scheme))
+
+    def glance(self) -> pd.DataFrame:
+        """The counts and the conventions, as one row."""
+        variance = self._coefficients.variance
+        return self._glance(
+            method=self.method,
+            censoring=", ".join(self._schemes) or None,
+            se_method=variance.method,
+            n_failed=variance.replicates.n_failed if variance.replicates else 0,
+        )
+
+    def _summary(self, level: float, tables: dict[str, pd.DataFrame], notes: list[str]) -> Summary:
+        censoring = "; ".join(_SCHEMES[scheme] for scheme in self._schemes) or "this method needs no scheme"
+        if all(times.event.all() for times in self._frame.times):
+            censoring = "none"
+        elif self._schemes and self._taus.chosen:
+            censoring += ", chosen from the data"
+        facts = {
+            "Method": f"{self.method}: {_METHODS[self.method]}",
+            "Censoring": censoring,
+            "Ties": "tau-b; a censoring comes after an event at the same time",
+            "Errors": f"{self._coefficients.variance.description}; intervals and z on the atanh scale",
+        }
+        follow_up = self.follow_up()
+        if len(self._schemes) > 1:
+            follow_up["censoring"] = [problem.scheme for problem in self._taus.problems]
+        tables = {
+            **tables,
+            "Kendall's tau": self._table("tau", level),
+            "Follow-up": follow_up,
+            "Oakes's test of independence": pd.DataFrame(
+                {"z": self._scores, "p": two_sided_p(self._scores)}, self._names
+            ),
+        }
+        notes = [*notes, *self._follow_up_notes(follow_up["share"].min()), *self._taus.cautions, *self._notes()]
+        return Summary(self.call, self._sample_facts() | facts, tables, tuple(notes))
+
+    def _follow_up_notes(self, least: float) -> list[str]:
+        if self.method not in WEIGHTED:
+            placed = " placed: the surface's mass within follow-up." * (self.method == "wang-wells")
+            return [f"share: of all couples of subjects, those that the data order in both times.{placed}"]
+        notes = ["share: of all couples of subjects, an estimate of those that follow-up was long enough to order."]
+        if least < _LOW_SHARE:
+            notes.append(
+                f"A share as low as {least:.0%} means that the data say nothing about the other {1 - least:.0%} of "
+                "couples, so neither estimate is the tau of the whole distribution. ipcw counts those couples as 0, "
+                "which shrinks it towards 0. ipcw-bounded is the tau among the couples that could be ordered. Both "
+                "depend on the length of follow-up: compare them only between groups that were followed alike."
+            )
+        return notes
+
+    def _plot_estimates(self, ax: Axes | None, level: float) -> Axes:
+        table, ax = self.tidy(level), _plotting.axes(ax, f"Kendall's tau ({self.method})", "")
+        position, colour = np.arange(len(table)), _plotting.next_style(ax)["color"]
+        ax.axvline(0.0, color=_plotting.GREY, linewidth=0.8, linestyle="--", zorder=0)
+        ax.hlines(position, table["conf_low"], table["conf_high"], color=colour)
+        ax.plot(table["estimate"], position, "o", color=colour, gid="curve")
+        ax.set_yticks(position, [_plotting.text(name) for name in self._names])
+        ax.set_ylim(len(table) - 0.5, -0.5)
+        return ax

@@ -1,0 +1,97 @@
+"""The public call."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pairsurv.formula._frame import model_frame
+from pairsurv.formula._response import warn_if_one_event_censors_the_other
+from pairsurv.inference._summary import format_call, unless
+from pairsurv.inference._variance import VarianceOptions
+from pairsurv.models.kendall._result import KendallFit
+from pairsurv.models.kendall._taus import SE_METHODS, Target, check_method, fit_taus
+from pairsurv.models.surface._sample import group_rows
+
+
+def kendall(
+    formula: str,
+    data: object,
+    method: str = "ipcw",
+    censoring: str = "auto",
+    *,
+    weights: str | ArrayLike | None = None,
+    na_action: str = "omit",
+    se: str = "influence",
+    n_boot: int = 1000,
+    seed: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> KendallFit:
+    """Kendall's tau of two censored times, without a model.
+
+    Ties are treated as in tau-b, so with nothing censored the default equals R's ``cor(method="kendall")``.
+
+    Parameters
+    ----------
+    formula : str
+        ``"Surv2(x1, d1, x2, d2) ~ group"``. ``~ 1`` gives one tau, and ``+ cluster(id)`` errors that allow for
+        pairs that belong together.
+    data : table
+        One row for each pair.
+    method : {"ipcw", "ipcw-bounded", "oakes", "brown", "wang-wells"}
+        ``"ipcw"`` weights each couple of subjects that the data order by the inverse probability of that.
+        ``"ipcw-bounded"`` divides by the sum of those weights: it stays in [-1, 1], and under short follow-up it
+        is the tau of the couples that could be ordered. The others are older, and biased under censoring.
+    censoring : {"auto", "independent", "univariate", "general"}
+        For the weights of the IPCW methods. ``"independent"``: each member has its own censoring time, or none.
+        ``"univariate"``: they share one. ``"general"``: the two may depend on each other in any way. ``"auto"``
+        is univariate if every row allows it, and otherwise independent.
+    weights : str or array, optional
+        Case weights, or the name of their column. Whole numbers count repeated rows, unless there is a
+        ``cluster()``; other values are sampling weights. A subject is never compared with itself.
+    na_action : {"omit", "fail"}
+        What to do about incomplete rows.
+    se : {"influence", "jackknife", "bootstrap", "none"}
+        All allow for the estimation of the weights. ``"brown"``, ``"wang-wells"`` and ``censoring="general"``
+        have no influence in closed form. They get the jackknife up to 1,000 rows or clusters and the bootstrap
+        beyond, and the summary says so.
+    n_boot, seed, n_jobs, progress
+        As in :func:`crossratio`. The last two also serve the jackknife.
+
+    Returns
+    -------
+    KendallFit
+
+    See Also
+    --------
+    kendall_matrix : Three or more endpoints.
+
+    References
+    ----------
+    Lakhal, Rivest and Beaudoin (2009), The International Journal of Biostatistics 5, article 8.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> fit = ps.kendall("Surv2(x1, d1, x2, d2) ~ 1", ps.datasets.load("retinopathy"))
+    >>> fit.follow_up().round(2)
+         ipcw  ipcw-bounded  share
+    tau  0.15          0.31   0.49
+    """
+    check_method(method, censoring)
+    options = VarianceOptions(se, n_boot, seed, n_jobs, progress, SE_METHODS)
+    frame = model_frame(
+        formula, data, call="kendall", response=["Surv2"], right="groups", weights=weights, na_action=na_action
+    )
+    frame.require_events()
+    (first, second), names = frame.times, frame.sides[0].encoder.strata
+    warn_if_one_event_censors_the_other(first, second)
+    targets = [Target(name or "tau", first, second, rows) for name, rows in zip(names, group_rows(frame), strict=True)]
+    call = format_call(
+        "kendall",
+        formula,
+        method=unless(method, "ipcw"),
+        censoring=unless(censoring, "auto"),
+        weights=weights,
+        se=unless(se, "influence"),
+    )
+    return KendallFit(call, frame, *fit_taus(frame, targets, method, censoring, options))

@@ -1,0 +1,1 @@
+"""The estimators of tau, as functions of arrays and weights."""

@@ -1,0 +1,61 @@
+"""The estimators that count orderable couples: Oakes's (8), and the weighted (10) and (11)."""
+
+import numpy as np
+
+from pairsurv._types import Floats
+from pairsurv.models.kendall._estimator._pairs import CoupleSum
+from pairsurv.models.kendall._estimator._schemes import Unweighted
+
+# Of all couples, the share below which the untied ones are rounding error.
+_NONE = 1e-12
+
+
+class Orderable:
+    """The sums under one scheme and one set of weights. ``each`` is the weight of one subject of a row."""
+
+    def __init__(self, scheme: Unweighted, weights: Floats, each: Floats, gradient: bool = False) -> None:
+        weighting = scheme.weigh(weights, gradient)
+        concordant, *tied = scheme.couples.led(weights, each, weighting.factor, weighting.split)
+        partners = weights.sum() - each
+        self._carry = weighting.carry
+        # Concordant, discordant, tied in the first member only, in the second only, in both; all couples.
+        self._sums = [concordant, weighting.discordant, *tied, CoupleSum(weights @ partners / 2, partners)]
+        self._values = np.array([part.value for part in self._sums])
+
+    @property
+    def ordered(self) -> float:
+        """The couples that are concordant or discordant."""
+        return float(self._values[:2].sum())
+
+    @property
+    def share(self) -> float:
+        """The orderable couples over all couples."""
+        return float(self._values[:5].sum() / self._values[5]) if self._values[5] > 0 else np.nan
+
+    @property
+    def score(self) -> CoupleSum:
+        """Concordant less discordant couples."""
+        concordant, discordant = self._sums[:2]
+        return CoupleSum(concordant.value - discordant.value, concordant.direct - discordant.direct)
+
+    def _ratio(self, bounded: bool) -> tuple[float, Floats]:
+        """Tau-b, and its derivative in the six sums. Its denominator counts the couples untied in each member:
+        among the orderable ones if ``bounded``, and otherwise among all."""
+        signs = np.array([1.0, -1, 0, 0, 0, 0])
+        rows = [[1.0, 1, 0, 1, 0, 0], [1, 1, 1, 0, 0, 0]] if bounded else [[0.0, 0, -1, 0, -1, 1], [0, 0, 0, -1, -1, 1]]
+        untied = np.array(rows) @ self._values
+        if not (self.ordered > 0 and untied.min() > _NONE * self._values[5]):
+            return np.nan, np.zeros(6)
+        scale = np.sqrt(untied).prod()
+        tau = float(signs @ self._values / scale)
+        return tau, signs / scale - tau / 2 * (1 / untied) @ np.array(rows)
+
+    def tau(self, bounded: bool) -> float:
+        return self._ratio(bounded)[0]
+
+    def influence(self, bounded: bool) -> Floats:
+        direct, through = np.zeros_like(self._sums[0].direct), np.zeros_like(self._sums[0].through)
+        for slope, part in zip(self._ratio(bounded)[1], self._sums, strict=True):
+            direct += slope * part.direct
+            through += slope * part.through
+        return direct + self._carry(through)

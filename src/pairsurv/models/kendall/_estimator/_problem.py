@@ -1,0 +1,75 @@
+"""One tau, as a function of the weights of its rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairsurv._types import Floats, Ints
+from pairsurv.models.kendall._estimator._comparators import Brown, WangWells
+from pairsurv.models.kendall._estimator._orderable import Orderable
+from pairsurv.models.kendall._estimator._pairs import Couples
+from pairsurv.models.kendall._estimator._schemes import SCHEMES, Unweighted
+
+WEIGHTED = ("ipcw", "ipcw-bounded")
+METHODS = (*WEIGHTED, "oakes", "brown", "wang-wells")
+
+
+def has_influence(method: str, scheme: str | None) -> bool:
+    return method == "oakes" or (method in WEIGHTED and scheme != "general")
+
+
+def is_quadratic(method: str, scheme: str | None) -> bool:
+    return method == "wang-wells" or scheme == "general"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """``details`` are what the summary shows beside tau."""
+
+    tau: float
+    details: dict[str, float]
+    influence: Floats | None = None
+
+
+class Problem:
+    """``rows`` are the sample's rows that the couples were made of. ``copies`` is how many subjects each stands for:
+    they pair with each other, as repeated rows would, but none with itself. ``scheme`` is None unless weighted."""
+
+    def __init__(self, couples: Couples, rows: Ints, copies: Floats, method: str, scheme: str | None) -> None:
+        self.rows, self.copies, self.method, self.scheme = rows, copies, method, scheme
+        self._plain = Unweighted(couples)
+        self._counting = self._plain if scheme is None else SCHEMES[scheme](couples)
+        self._other: Brown | WangWells | None = None
+        if method in ("brown", "wang-wells"):
+            self._other = Brown(couples) if method == "brown" else WangWells(couples)
+
+    def tau(self, weights: Floats, counts: bool = False) -> float:
+        """NaN if undefined. With ``counts`` the weights are the numbers of copies, as after deleting a subject."""
+        each = np.minimum(weights, 1.0) if counts else weights / self.copies
+        if self._other is not None:
+            return self._other.tau(weights, each)
+        return Orderable(self._counting, weights, each).tau(self.method == "ipcw-bounded")
+
+    def estimate(self, weights: Floats, gradient: bool) -> Estimate:
+        sums, bounded = Orderable(self._counting, weights, weights / self.copies, gradient), "bounded" in self.method
+        tau, details = sums.tau(bounded), {"share": sums.share}
+        if self.method in WEIGHTED:
+            details = {"ipcw": sums.tau(False), "ipcw-bounded": sums.tau(True), **details}
+        elif self._other is not None and sums.ordered > 0:
+            tau = self.tau(weights)
+        if isinstance(self._other, WangWells):
+            details["placed"] = self._other.placed(weights)
+        # Rounding must not decide whether perfect agreement is inside the range.
+        tau = float(np.sign(tau)) if abs(abs(tau) - 1) < 1e-12 else tau
+        return Estimate(tau, details, sums.influence(bounded) if gradient else None)
+
+    def score(self, weights: Floats) -> tuple[float, Floats, float]:
+        """Oakes's concordant less discordant couples, each row's own sum of signs, and the sum of the couples'
+        squared terms, which the rows' squares count twice."""
+        each = weights / self.copies
+        score = Orderable(self._plain, weights, each, gradient=True).score
+        return score.value, np.asarray(score.direct), Orderable(self._plain, weights * each, each**2).ordered
+
+
+def replicate(problems: list[Problem], weights: Floats) -> Floats:
+    return np.array([problem.tau(weights[problem.rows]) for problem in problems])

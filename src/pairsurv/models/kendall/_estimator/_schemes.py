@@ -1,0 +1,110 @@
+"""The inverse probability that a couple can be ordered, under each scheme of censoring."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairsurv._types import Floats, Ints
+from pairsurv.margins._kaplan_meier import KaplanMeier
+from pairsurv.models.kendall._estimator._pairs import Couples, CoupleSum
+from pairsurv.models.surface._estimator._hazards import HazardSurface
+from pairsurv.models.surface._estimator._member import CommonCensoring
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """A scheme under given weights. ``factor`` and ``split`` are as in ``Couples.led``."""
+
+    factor: Floats
+    split: Floats | None
+    discordant: CoupleSum
+    # From a derivative (2, n) in the members' log factors to that in the weights.
+    carry: Callable[[Floats], Floats | float] = lambda through: 0.0
+
+
+def _inverse_square(followed: Floats) -> Floats:
+    """Only a row of weight 0 can lie where nobody is followed."""
+    return np.divide(1.0, np.square(followed), out=np.zeros(len(followed)), where=followed > 0)
+
+
+def _through_curve(curve: KaplanMeier, slots: Ints, through: Floats) -> Floats:
+    return 2 * curve.influence(slots, through.reshape(-1, 1, through.shape[-1]))[0]
+
+
+class Unweighted:
+    """Oakes's choice: every orderable couple counts once."""
+
+    def __init__(self, couples: Couples) -> None:
+        self.couples = couples
+
+    def weigh(self, weights: Floats, gradient: bool) -> Weighting:
+        ones = np.ones(len(weights))
+        split = np.zeros((2, 1)) if gradient else None
+        return Weighting(ones, split, self.couples.crossed(weights, (ones, ones), gradient))
+
+
+class Independent(Unweighted):
+    """Equation (14). A member that is never censored has a factor of 1, which gives (15)."""
+
+    def __init__(self, couples: Couples) -> None:
+        super().__init__(couples)
+        self.sets = [member.risk_sets(censoring=True) for member in couples.members]
+
+    def weigh(self, weights: Floats, gradient: bool) -> Weighting:
+        curves = [KaplanMeier(sets, weights) for sets in self.sets]
+        first, second = (_inverse_square(curve.survival)[curve.risk_sets.exit] for curve in curves)
+
+        def carry(through: Floats) -> Floats | float:
+            return sum(_through_curve(c, c.risk_sets.exit, part) for c, part in zip(curves, through, strict=True))
+
+        discordant = self.couples.crossed(weights, (first, second), gradient)
+        return Weighting(first * second, np.ones((2, 1)) if gradient else None, discordant, carry)
+
+
+class Univariate(Unweighted):
+    """The factor is that of the later of the two earlier times, so discordant couples are split by which it is."""
+
+    def __init__(self, couples: Couples) -> None:
+        super().__init__(couples)
+        common, (first, second) = CommonCensoring(*couples.members), couples.members
+        self.sets, self.slots = common.risk_sets, np.array(common.before)
+        # For each slot, how many keys of a member lie in it or before it.
+        up_to = [
+            np.bincount(member.by_key(slots), minlength=len(self.sets)).cumsum()
+            for member, slots in zip((first, second), self.slots, strict=True)
+        ]
+        self.caps = up_to[1][self.slots[0]], np.concatenate([[0], up_to[0]])[self.slots[1]]
+
+    def weigh(self, weights: Floats, gradient: bool) -> Weighting:
+        curve, ones = KaplanMeier(self.sets, weights), np.ones(len(weights))
+        first, second = _inverse_square(curve.survival)[self.slots]
+        discordant = self.couples.crossed(weights, (first, ones), gradient, 0, self.caps[0])
+        discordant += self.couples.crossed(weights, (ones, second), gradient, 1, self.caps[1])
+        by_first = self.slots[0] >= self.slots[1]
+        split = np.array([by_first, ~by_first], dtype=float) if gradient else None
+        factor = np.where(by_first, first, second)
+        return Weighting(factor, split, discordant, lambda through: _through_curve(curve, self.slots, through))
+
+
+class General(Independent):
+    """Equation (16), with Dabrowska's surface of the two censoring times. Quadratic, and with no derivatives."""
+
+    def __init__(self, couples: Couples) -> None:
+        super().__init__(couples)
+        self.surface, self.slots = (
+            HazardSurface(self.sets[0], self.sets[1]),
+            np.array([sets.exit for sets in self.sets]),
+        )
+
+    def weigh(self, weights: Floats, gradient: bool) -> Weighting:
+        from pairsurv.models.kendall._estimator._kernels import discordant
+
+        assert not gradient
+        (first, second), followed = self.couples.members, self.surface.grid(weights)
+        events = weights * np.array([first.event, second.event])
+        crossed = CoupleSum(discordant(first.key, second.key, self.slots, events, followed))
+        return Weighting(_inverse_square(followed[self.slots[0], self.slots[1]]), None, crossed)
+
+
+SCHEMES = {"independent": Independent, "univariate": Univariate, "general": General}

@@ -1,0 +1,56 @@
+"""The result of ``kendall``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pairsurv._errors import ArgumentError, FitError, check_choice
+from pairsurv.inference._hypotheses import HypothesisTest, outcome
+from pairsurv.inference._summary import Summary
+from pairsurv.models.kendall._base import TauFit
+from pairsurv.models.surface._plots import censored_pairs
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class KendallFit(TauFit):
+    """Kendall's tau in each group, from :func:`kendall`.
+
+    The coefficients are named by their groups, or ``"tau"`` if there are none. Their intervals and z tests are on
+    the atanh scale.
+    """
+
+    @property
+    def censoring(self) -> str | None:
+        """The scheme that gave the weights; None for a method that has no weights."""
+        return self._taus.problems[0].scheme
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The sample, the conventions, each tau with the follow-up behind it, and the tests."""
+        notes = []
+        if len(self._names) > 1 and self.se().notna().all():
+            try:
+                notes.append(f"Wald test of equal taus: {outcome(self.test_equality())}.")
+            except FitError as error:
+                notes.append(f"The groups cannot be compared. {error}")
+        return self._summary(level, {}, notes)
+
+    def _compare(self, other: KendallFit) -> HypothesisTest:
+        if (self.method, self.censoring) != (other.method, other.censoring):
+            raise ArgumentError("The fits differ in method or censoring. anova() compares their groups only.")
+        fine, coarse = (fit._frame.sides[0].design.stratum for fit in (self, other))
+        block = np.zeros(len(self._names))
+        block[fine] = coarse
+        if (block[fine] != coarse).any():
+            raise ArgumentError("The fits are not nested: each group of one must lie within a group of the other.")
+        return self._equal_within(block, "equal taus" + " within the coarser groups" * bool(coarse.any()))
+
+    def plot(self, kind: str = "tau", ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+        """Draw each tau with its interval (``"tau"``) or the censored pairs (``"pairs"``), and return the axes."""
+        check_choice("kind", kind, ("tau", "pairs"))
+        return self._plot_estimates(ax, level) if kind == "tau" else censored_pairs(ax, self._frame)

@@ -1,0 +1,1 @@
+"""The joint survival function, without a model."""

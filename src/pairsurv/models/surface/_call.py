@@ -1,0 +1,109 @@
+"""The public call."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import ArgumentError, check_choice
+from pairsurv.formula._frame import model_frame
+from pairsurv.formula._response import warn_if_one_event_censors_the_other
+from pairsurv.inference._parallel import whole_seed
+from pairsurv.inference._summary import format_call, unless
+from pairsurv.inference._units import Units
+from pairsurv.inference._variance import VarianceOptions
+from pairsurv.models.surface._estimator._hazards import HazardSurface
+from pairsurv.models.surface._estimator._lin_ying import LinYing
+from pairsurv.models.surface._estimator._member import Member
+from pairsurv.models.surface._estimator._steps import Steps
+from pairsurv.models.surface._result import METHODS, MOST_SWEPT_CELLS, WITH_INFLUENCE, SurvFit2
+from pairsurv.models.surface._sample import group_rows, members, require_univariate
+from pairsurv.models.surface._surface import Group
+
+
+def survfit2(
+    formula: str,
+    data: object,
+    method: str = "dabrowska",
+    *,
+    weights: str | ArrayLike | None = None,
+    na_action: str = "omit",
+    se: str = "influence",
+    n_boot: int = 1000,
+    seed: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> SurvFit2:
+    """The joint survival function of two censored times, without a model: Kaplan-Meier in the plane.
+
+    The call only sorts the data. The surface and its errors are computed at the points that are asked for.
+
+    Parameters
+    ----------
+    formula : str
+        ``"Surv2(x1, d1, x2, d2) ~ group"``. ``~ 1`` gives one surface, and ``+ cluster(id)`` errors that allow for
+        pairs that belong together.
+    data : table
+        One row for each pair.
+    method : {"dabrowska", "prentice-cai", "volterra", "lin-ying"}
+        The first three have Kaplan-Meier margins and allow any censoring that is independent of the times.
+        ``"lin-ying"`` needs one censoring time for both members. Without censoring all are the empirical surface.
+    weights : str or array, optional
+        Case weights, or the name of their column. Whole numbers count repeated rows, unless there is a
+        ``cluster()``; other values are sampling weights.
+    na_action : {"omit", "fail"}
+        What to do about incomplete rows.
+    se : {"influence", "bootstrap", "none"}
+        ``"prentice-cai"`` and ``"volterra"`` have no influence in closed form. They get the bootstrap, and the
+        summary says so.
+    n_boot, seed, n_jobs, progress
+        As in :func:`crossratio`. The seed is fixed here, so every prediction uses the same replicates.
+
+    Returns
+    -------
+    SurvFit2
+
+    References
+    ----------
+    Dabrowska (1988), The Annals of Statistics 16, 1475-1489.
+
+    Prentice and Cai (1992), Biometrika 79, 495-512.
+
+    Lin and Ying (1993), Biometrika 80, 573-581.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> fit = ps.survfit2("Surv2(x1, d1, x2, d2) ~ 1", ps.datasets.load("retinopathy"))
+    >>> fit.predict([12, 48], [12, 48]).round(3)
+         t1    t2  estimate     se  lower  upper
+    0  12.0  12.0     0.717  0.032  0.648  0.775
+    1  48.0  48.0     0.384  0.038  0.310  0.458
+    """
+    check_choice("method", method, tuple(METHODS))
+    options = VarianceOptions(se, n_boot, seed, n_jobs, progress)
+    frame = model_frame(
+        formula, data, call="survfit2", response=["Surv2"], right="groups", weights=weights, na_action=na_action
+    )
+    frame.require_events()
+    Units(frame.weights, frame.cluster)  # refuses a single cluster now, and not at the first prediction
+    first, second = frame.times
+    if method == "lin-ying":
+        require_univariate(frame, first, second, 'method="lin-ying"', 'Use method="dabrowska".')
+    groups = tuple(Group(_steps(*members(first, second, rows), method), rows) for rows in group_rows(frame))
+    if method != "lin-ying" and (cells := sum(group.steps.cells for group in groups)) > MOST_SWEPT_CELLS:
+        raise ArgumentError(
+            f'method="{method}" sweeps the grid of the distinct event times, which has {cells:,} cells here; the '
+            f'limit is {MOST_SWEPT_CELLS:,}. Round the times, or under univariate censoring use method="lin-ying".'
+        )
+    warn_if_one_event_censors_the_other(first, second)
+    if se == "bootstrap" or (se == "influence" and method not in WITH_INFLUENCE):
+        options = replace(options, se="bootstrap", seed=whole_seed(seed))
+    shown = {"method": unless(method, "dabrowska"), "weights": weights, "se": unless(se, "influence")}
+    return SurvFit2(format_call("survfit2", formula, **shown), frame, method, groups, options)
+
+
+def _steps(first: Member, second: Member, method: str) -> Steps:
+    if method == "lin-ying":
+        return LinYing(first, second)
+    return HazardSurface(first.risk_sets(), second.risk_sets(), method)

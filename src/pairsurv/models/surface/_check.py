@@ -1,0 +1,82 @@
+"""A fitted model's joint survival, averaged over some of the rows that it was fitted to."""
+
+import numpy as np
+import pandas as pd
+
+from pairsurv._errors import ArgumentError, DataError
+from pairsurv._types import Floats, Ints
+from pairsurv.formula._frame import Frame, model_frame
+from pairsurv.formula._table import as_frame
+from pairsurv.inference._surface import in_blocks
+from pairsurv.models._surface_fit import SurfaceFit
+
+# Points times distinct subjects.
+MOST_EVALUATIONS = 50_000_000
+# What one evaluation of a model may hold at once, in numbers.
+_WORKSPACE = 20
+
+
+def _same_pairs(a: Frame, b: Frame) -> bool:
+    return len(a.times) == len(b.times) and all(
+        np.array_equal(x.time, y.time) and np.array_equal(x.event, y.event)
+        for x, y in zip(a.times, b.times, strict=True)
+    )
+
+
+def _fitted_rows(frame: Frame, data: object) -> pd.DataFrame:
+    """The rows of ``data`` that the frame was made of."""
+    table = as_frame(data)
+    if len(table) != len(frame) and table.index.is_unique and frame.index.isin(table.index).all():
+        table = table.loc[frame.index]
+    for response, times in zip(frame.responses, frame.times, strict=True):
+        again = model_frame(f"{response} ~ 1", table, call="survfit2", response=["Surv"], right="groups")
+        if len(table) != len(frame) or not np.array_equal(again.times[0].time, times.time):
+            raise DataError(
+                f"data must be the table that the model was fitted to. If its index repeats, pass just the "
+                f"{len(frame):,} rows that were used."
+            )
+    return table
+
+
+class AveragedModel:
+    """What the model says the surface of a group of rows should be. Rows alike in their covariates count as one."""
+
+    def __init__(self, model: object, frame: Frame, data: object) -> None:
+        if not isinstance(model, SurfaceFit):
+            raise ArgumentError(f"model must be a fit that predicts the joint survival; got {type(model).__name__}.")
+        theirs = model._frame
+        if not (_same_pairs(theirs, frame) and np.array_equal(theirs.weights, frame.weights)):
+            raise ArgumentError(
+                f"The model differs from this fit in its rows ({len(theirs):,} and {len(frame):,} used), times or "
+                "weights. If a covariate has missing values, drop those rows for both."
+            )
+        sides, newdata = [*theirs.sides, *theirs.extras.values()], None
+        self._subject, self._weights = theirs.sides[0].design.stratum, frame.weights
+        if any(side.encoder.has_covariates for side in sides) or not theirs.shares_strata:
+            if data is None:
+                raise ArgumentError(
+                    "The model has covariates, so its surface is averaged over the rows that it was fitted to. "
+                    "Pass that table as data=."
+                )
+            columns = np.vstack([x for s in sides for x in (s.design.matrix, s.design.offset, s.design.stratum)])
+            _, firsts, subject = np.unique(columns.T, axis=0, return_index=True, return_inverse=True)
+            self._subject, newdata = subject.ravel(), _fitted_rows(theirs, data).iloc[firsts]
+        self._surface = model._surface(newdata, errors=False)[0]
+        if "joint" not in self._surface.types:
+            raise ArgumentError("This model does not define the joint survival, so it has no surface to check.")
+
+    def values(self, rows: Ints, t1: Floats, t2: Floats) -> Floats:
+        subjects, which = np.unique(self._subject[rows], return_inverse=True)
+        shares = np.bincount(which, self._weights[rows]) / self._weights[rows].sum()
+        if len(subjects) * len(t1) > MOST_EVALUATIONS:
+            raise ArgumentError(
+                f"{len(t1):,} points for {len(subjects):,} distinct subjects exceed the limit of "
+                f"{MOST_EVALUATIONS:,} evaluations. Pass fewer times as t1 and t2."
+            )
+
+        def average(block: slice) -> Floats:
+            first, second = (np.repeat(t[block], len(subjects)) for t in (t1, t2))
+            joint = self._surface.evaluate("joint", first, second, np.tile(subjects, len(t1[block])), False)
+            return joint.value.reshape(-1, len(subjects)) @ shares
+
+        return in_blocks(len(t1), _WORKSPACE * len(subjects), average)

@@ -1,0 +1,1 @@
+"""The step surfaces, as functions of arrays and weights."""

@@ -1,0 +1,292 @@
+"""The result of ``survfit2``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pairsurv._errors import ArgumentError, check_choice, check_numbers
+from pairsurv._types import Floats
+from pairsurv.inference import _surface
+from pairsurv.inference._summary import Summary
+from pairsurv.inference._variance import VarianceOptions
+from pairsurv.margins._kaplan_meier import KaplanMeier
+from pairsurv.models import _plotting
+from pairsurv.models._subjects import risk_sets, subjects
+from pairsurv.models._surface_fit import SurfaceFit
+from pairsurv.models._two_stage import margin_result
+from pairsurv.models.coxph._result import CoxFit
+from pairsurv.models.surface import _plots
+from pairsurv.models.surface._check import AveragedModel
+from pairsurv.models.surface._surface import Group, StepSurface
+from pairsurv.models.survfit._result import SurvFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Cells that one sweep may visit, over all groups. It holds only a row of them.
+MOST_SWEPT_CELLS = 4_000_000_000
+# Numbers that grid() or influence() may return.
+MOST_HELD_CELLS = 50_000_000
+
+METHODS = {
+    "dabrowska": "Dabrowska",
+    "prentice-cai": "Prentice-Cai",
+    "volterra": "Volterra",
+    "lin-ying": "Lin-Ying",
+}
+WITH_INFLUENCE = ("dabrowska", "lin-ying")
+
+_QUARTILES = (0.25, 0.5, 0.75)
+_DRAWN_TIMES, _MODEL_TIMES = 300, 40
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SurvFit2(SurfaceFit):
+    """Joint survival surfaces, from :func:`survfit2`. With groups, each table has a column ``strata``.
+
+    ``predict`` offers the types ``"joint"``, ``"given_survival"`` and ``"given_between"``. A step surface has no
+    density, so for P(T2 > t2 | T1 = t1) take a range of first times around t1.
+
+    Attributes
+    ----------
+    method : str
+    """
+
+    method: str
+    _groups: tuple[Group, ...]
+    _options: VarianceOptions
+
+    @cached_property
+    def margins(self) -> tuple[SurvFit | CoxFit, ...]:
+        """The Kaplan-Meier fits of the two members. They are the surface's own margins, except Lin and Ying's."""
+        frames = (self._frame.margin(k) for k in (0, 1))
+        return tuple(margin_result(frame, KaplanMeier(risk_sets(frame), frame.weights)) for frame in frames)
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        return self._frame.sides[0].encoder.strata
+
+    def _surface(self, newdata: object, errors: bool = True) -> tuple[StepSurface, pd.DataFrame]:
+        who, labels = subjects(self._frame, newdata)
+        options = self._options if errors else replace(self._options, se="none")
+        return StepSurface(self._groups, who[0].stratum, self._units, options), labels
+
+    def _chosen(self, group: str | None, only_one: bool = False) -> list[int]:
+        if group is None and not (only_one and len(self._groups) > 1):
+            return list(range(len(self._groups)))
+        if not self._frame.sides[0].encoder.has_strata:
+            raise ArgumentError("This fit has no groups, so it takes no group=.")
+        check_choice("group", group, self._labels)
+        return [self._labels.index(str(group))]
+
+    def _points(self, t1: ArrayLike | None, t2: ArrayLike | None) -> tuple[ArrayLike, ArrayLike]:
+        """By default every quartile of the first member's event times with every one of the second's."""
+        if t1 is not None and t2 is not None:
+            return t1, t2
+        if t1 is not None or t2 is not None:
+            raise ArgumentError("Pass both t1 and t2, or neither.")
+        first, second = (np.unique(np.quantile(x.time[x.event], _QUARTILES, method="lower")) for x in self._frame.times)
+        return first[:, None], second
+
+    def tidy(self, level: float = 0.95, *, t1: ArrayLike | None = None, t2: ArrayLike | None = None) -> pd.DataFrame:
+        """The joint survival with broom's columns, by default at the quartiles of each member's event times."""
+        names = {"se": "std_error", "lower": "conf_low", "upper": "conf_high"}
+        return self.predict(*self._points(t1, t2), level=level).rename(columns=names)
+
+    def grid(self, group: str | None = None) -> pd.DataFrame:
+        """One group's whole surface, as estimated: not clipped to [0, 1].
+
+        The index and the columns are the first and the second times at which it can step, from minus infinity.
+        """
+        (k,) = self._chosen(group, only_one=True)
+        steps, rows = self._groups[k].steps, self._groups[k].rows
+        _check_held(steps.cells, "Use predict() for the points that you need.")
+        index, columns = (pd.Index(axis, name=x.name) for axis, x in zip(steps.axes, self._frame.times, strict=True))
+        return pd.DataFrame(steps.grid(self._frame.weights[rows]), index, columns, copy=False)
+
+    def influence(self, t1: ArrayLike, t2: ArrayLike) -> pd.DataFrame:
+        """The derivative of the joint survival in the weight of each row used, with a column for each row of
+        ``predict(t1, t2)``."""
+        if self.method not in WITH_INFLUENCE:
+            raise ArgumentError('Only method="dabrowska" and method="lin-ying" have an influence in closed form.')
+        surface = replace(self._surface(None)[0], options=replace(self._options, se="influence"))
+        first, second, subject = self._for_each_group(t1, t2)
+        _check_held(len(first) * max(self.n, len(first)), "Ask for fewer points.")
+        influence = surface.evaluate("joint", first, second, subject.astype(np.intp), True).gradient
+        assert influence is not None
+        return pd.DataFrame(influence.T, self._frame.index)
+
+    def _for_each_group(self, t1: ArrayLike, t2: ArrayLike) -> Floats:
+        """The first time, the second time and the group of each row of ``predict``."""
+        points, size = _surface._points("joint", t1, t2, None, None)[:2], len(self._groups)
+        _surface.check_size(points.shape[1] * size)
+        return np.vstack([np.tile(points, size), np.repeat(np.arange(size), points.shape[1])])
+
+    @cached_property
+    def _negative_mass(self) -> Floats:
+        if sum(group.steps.cells for group in self._groups) > MOST_SWEPT_CELLS:
+            return np.full(len(self._groups), np.nan)
+        mass = np.array([group.steps.negative_mass(self._frame.weights[group.rows]) for group in self._groups])
+        # Each empty cell leaves rounding noise.
+        return np.where(mass > 1e-15 * np.array([group.steps.cells for group in self._groups]), mass, 0.0)
+
+    def negative_mass(self) -> pd.Series:
+        """For each group, the total of the negative masses that the surface gives to cells of its grid.
+
+        A true survival function has none. It is NaN if the grid is too large to sweep.
+        """
+        return pd.Series(self._negative_mass, pd.Index(self._labels, dtype=object), name="negative_mass", copy=True)
+
+    def glance(self) -> pd.DataFrame:
+        """The counts, the conventions and the largest negative mass of a group, as one row."""
+        more = {"method": self.method, "se_method": self._options.se, "negative_mass": self._negative_mass.max()}
+        return self._glance(n_groups=len(self._groups), **more)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The sample, the conventions, each group's negative mass, and the surface at a few points."""
+        frame, options, (first, second) = self._frame, self._options, self._frame.times
+        errors = {
+            "influence": "from the influence function; intervals on the log(-log) scale",
+            "bootstrap": f"bootstrap, {options.n_boot:,} replicates, seed {options.seed}, drawn by predict()",
+            "none": 'not computed (se="none")',
+        }
+        scheme = "one censoring time for both members" if self.method == "lin-ying" else "Kaplan-Meier margins"
+        facts = {"Method": f"{METHODS[self.method]}; {scheme}", "Errors": errors[options.se]}
+        kinds = {
+            "n": np.ones(self.n, dtype=bool),
+            "first": first.event,
+            "second": second.event,
+            "both": first.event & second.event,
+        }
+        counts = {name: np.bincount(frame.sides[0].design.stratum, frame.weights * x) for name, x in kinds.items()}
+        groups = pd.DataFrame({**counts, "negative mass": self._negative_mass}, self._labels)
+
+        model = self._surface(None, options.se == "influence")
+        t1, t2 = (np.quantile(x.time[x.event], _QUARTILES, method="lower") for x in frame.times)
+        table = _surface.predict(*model, t1, t2, "joint", level, None, None, quiet=True)
+        table.index = table.pop("strata").to_numpy() if "strata" in table else [""] * len(table)
+        table.columns = [
+            first.name,
+            second.name,
+            "survival",
+            "se",
+            f"lower {100 * level:g}%",
+            f"upper {100 * level:g}%",
+        ]
+        notes = [
+            "first, second, both: events. negative mass: the total that the estimate gives to cells where it is "
+            "negative. It does not vanish in large samples and does not bias the surface, but the surface can rise, "
+            "and the probability of a narrow range is unreliable."
+        ]
+        if np.isnan(self._negative_mass).any():
+            notes.append(f"NaN: the grid has more than {MOST_SWEPT_CELLS:,} cells, and was not swept.")
+        if (groups[["first", "second"]] == 0).any(axis=None):
+            notes.append("A margin with no events stays at 1, and its standard error is no measure of precision.")
+        shown = table if options.se == "influence" else table.iloc[:, :3]
+        tables = {"Surface": groups, "Joint survival at the quartiles of the event times": shown}
+        return Summary(self.call, self._sample_facts() | facts, tables, (*notes, *frame.notes))
+
+    def check(
+        self,
+        model: SurfaceFit,
+        t1: ArrayLike | None = None,
+        t2: ArrayLike | None = None,
+        level: float = 0.95,
+        *,
+        data: object = None,
+    ) -> pd.DataFrame:
+        """This surface beside that of a model of the same pairs.
+
+        Parameters
+        ----------
+        model : fit
+            One that predicts the joint survival. Its surface is averaged over the rows of each group.
+        t1, t2 : array, optional
+            As in :meth:`predict`; by default the quartiles of each member's event times.
+        level : float
+        data : table, optional
+            The table that the model was fitted to. Needed if it has covariates.
+
+        Returns
+        -------
+        DataFrame
+            That of :meth:`predict`, with ``model`` and ``difference``, the estimate less the model. ``se`` is the
+            estimate's own. The model follows the same data, so the difference usually varies less than that.
+        """
+        averaged, points = AveragedModel(model, self._frame, data), self._points(t1, t2)
+        table = self.predict(*points, level=level)
+        first, second = _surface._points("joint", *points, None, None)[:2]
+        table["model"] = np.concatenate([averaged.values(group.rows, first, second) for group in self._groups])
+        return table.assign(difference=table["estimate"] - table["model"])
+
+    def plot(
+        self,
+        kind: str = "contour",
+        ax: Axes | None = None,
+        *,
+        group: str | None = None,
+        levels: ArrayLike | None = None,
+        model: SurfaceFit | None = None,
+        data: object = None,
+    ) -> Axes:
+        """Draw the surface, the data or a check of a model, and return the axes.
+
+        Parameters
+        ----------
+        kind : {"contour", "pairs", "check"}
+            ``"contour"``: curves of equal joint survival. ``"pairs"``: the observed times, with a marker for each
+            pattern of censoring. ``"check"``: the contours, and dashed beside them those of ``model``.
+        ax : Axes, optional
+        group : str, optional
+            One group, in place of all.
+        levels : sequence of float, optional
+            The contours' probabilities.
+        model, data
+            For ``"check"``, as in :meth:`check`.
+        """
+        check_choice("kind", kind, ("contour", "pairs", "check"))
+        if (kind == "check") != (model is not None) or (data is not None and model is None):
+            raise ArgumentError('kind="check" needs model=, and no other kind takes model= or data=.')
+        chosen, frame = self._chosen(group), self._frame
+        if kind == "pairs":
+            return _plots.censored_pairs(ax, frame, np.concatenate([self._groups[k].rows for k in chosen]))
+        default = np.arange(1, 10) / 10 if len(chosen) == 1 else _QUARTILES
+        heights = np.unique(check_numbers("levels", default if levels is None else levels))
+        if not ((heights > 0) & (heights < 1)).all():
+            raise ArgumentError("levels are probabilities, between 0 and 1.")
+        averaged = None if model is None else AveragedModel(model, frame, data)
+        ax = _plotting.axes(ax, *(times.name for times in frame.times))
+        for k in chosen:
+            own, name = self._groups[k], self._labels[k]
+            times, points = self._mesh(own, _DRAWN_TIMES)
+            surface = own.steps.values(frame.weights[own.rows], *own.steps.locate(*points)).reshape(_DRAWN_TIMES, -1)
+            label = name if averaged is None else f"{name} {METHODS[self.method]}".strip()
+            colour = _plots.contours(ax, times, surface, heights, label)
+            if averaged is not None:
+                times, points = self._mesh(own, _MODEL_TIMES)
+                surface = averaged.values(own.rows, *points).reshape(_MODEL_TIMES, -1)
+                colour = _plotting.COLOURS[1] if len(chosen) == 1 else colour
+                _plots.contours(ax, times, surface, heights, f"{name} model".strip(), like=colour)
+        _plotting.legend(ax)
+        return ax
+
+    def _mesh(self, group: Group, size: int) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+        """Times along each axis, half of them even and half at the data's quantiles; and all their combinations."""
+        axes, shares = [], np.linspace(0, 1, size)
+        for times in self._frame.times:
+            own = times.time[group.rows]
+            margin = 0.02 * (np.ptp(own) or own.max() or 1.0)
+            even = np.linspace(own.min() - margin, own.max(), size)
+            axes.append((even + np.append(even[0], np.quantile(own, shares[1:]))) / 2)
+        return (axes[0], axes[1]), (np.repeat(axes[0], size), np.tile(axes[1], size))
+
+
+def _check_held(cells: int, cure: str) -> None:
+    if cells > MOST_HELD_CELLS:
+        raise ArgumentError(f"That is {cells:,} numbers; the limit is {MOST_HELD_CELLS:,}. {cure}")

@@ -1,0 +1,35 @@
+"""From a frame to what the model-free estimators take: groups of rows, and the kind of censoring."""
+
+import numpy as np
+
+from pairsurv._errors import DataError, listing
+from pairsurv._types import Ints
+from pairsurv.formula._frame import Frame
+from pairsurv.formula._response import Times
+from pairsurv.models.surface._estimator._member import Member, contradicts_univariate
+
+
+def group_rows(frame: Frame) -> list[Ints]:
+    """Each group's rows, by first time: the sweeps then read memory in order."""
+    group, order = frame.sides[0].design.stratum, np.argsort(frame.times[0].time)
+    if not group.any():
+        return [order]
+    order = order[np.argsort(group[order], kind="stable")]
+    return np.split(order, np.cumsum(np.bincount(group))[:-1])
+
+
+def members(first: Times, second: Times, rows: Ints) -> tuple[Member, Member]:
+    return Member.of(first.time[rows], first.event[rows]), Member.of(second.time[rows], second.event[rows])
+
+
+def is_univariate(first: Times, second: Times) -> bool:
+    return not contradicts_univariate(first.time, first.event, second.time, second.event).any()
+
+
+def require_univariate(frame: Frame, first: Times, second: Times, asker: str, cure: str) -> None:
+    rows = contradicts_univariate(first.time, first.event, second.time, second.event)
+    if rows.any():
+        raise DataError(
+            f"{asker} needs one censoring time for both members, but in {rows.sum():,} row(s) one of {first.name} "
+            f"and {second.name} is censored before the other's time: {listing(frame.index[rows])}. {cure}"
+        )

@@ -1,0 +1,97 @@
+"""The step surfaces of a sample's groups, as ``predict`` needs them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pairsurv._types import Floats, Ints
+from pairsurv.inference._parallel import seeded_runs, whole_seed
+from pairsurv.inference._surface import Linear
+from pairsurv.inference._units import Units
+from pairsurv.inference._variance import VarianceOptions
+from pairsurv.models.surface._estimator._steps import Steps
+
+_REPLICATES_PER_TASK = 50
+
+
+@dataclass(frozen=True)
+class Group:
+    steps: Steps
+    rows: Ints
+
+
+# A group, which of the points asked for are its own, and their positions on its axes.
+Request = tuple[Group, Ints, tuple[Ints, Ints]]
+
+
+def _values(requests: Sequence[Request], size: int, weights: Floats) -> Floats:
+    values = np.full(size, np.nan)
+    for group, points, positions in requests:
+        if (own := weights[group.rows]).any():
+            values[points] = group.steps.values(own, *positions)
+    return values
+
+
+def _replicate(requests: Sequence[Request], size: int, units: Units, rng: np.random.Generator) -> Floats:
+    return _values(requests, size, units.resample(rng))
+
+
+@dataclass(frozen=True)
+class StepSurface:
+    """Gradients are influences (m, n), or under the bootstrap the replicates' departures (m, replicates).
+
+    Replicates are drawn anew for the points asked for, always from the fit's seed, so no grid is ever kept.
+    """
+
+    groups: Sequence[Group]
+    who: Ints  # each subject's group
+    units: Units
+    options: VarianceOptions
+    types: Sequence[str] = ("joint", "given_survival", "given_between")
+
+    @property
+    def width(self) -> int:
+        # Gradients in the censoring's curve are (points, points), which a small sample alone would not keep small.
+        widths = {"none": 0, "influence": max(len(self.units.weights), 2_000), "bootstrap": self.options.n_boot}
+        return widths[self.options.se]
+
+    def variances(self, gradient: Floats) -> Floats:
+        if self.options.se == "influence":
+            return self.units.variances(gradient)
+        # A replicate that drew none of a group's rows is NaN there.
+        drawn = np.isfinite(gradient).sum(axis=1)
+        count = np.where(drawn > 1, drawn, np.nan)
+        centred = gradient - (np.nansum(gradient, axis=1) / count)[:, None]
+        return np.nansum(np.square(centred), axis=1) / (count - 1)
+
+    def second_times(self, subject: int) -> Floats:
+        return self.groups[self.who[subject]].steps.axes[1][1:]
+
+    def evaluate(self, what: str, t1: Floats, t2: Floats, subject: Ints, gradient: bool) -> Linear:
+        requests, whose, weights = [], self.who[subject], self.units.weights
+        for k in np.unique(whose):
+            points = np.flatnonzero(whose == k)
+            requests.append((self.groups[k], points, self.groups[k].steps.locate(t1[points], t2[points])))
+        values = _values(requests, len(t1), weights)
+        if not gradient:
+            return Linear(values)
+        if self.options.se == "bootstrap":
+            return Linear(values, self._replicates(requests, len(t1)) - values[:, None])
+        influence = np.zeros((len(t1), len(weights)))
+        for group, points, positions in requests:
+            influence[np.ix_(points, group.rows)] = group.steps.influence(weights[group.rows], *positions)
+        return Linear(values, influence)
+
+    def _replicates(self, requests: Sequence[Request], size: int) -> Floats:
+        replicates = seeded_runs(
+            partial(_replicate, requests, size, self.units),
+            self.options.n_boot,
+            per_task=_REPLICATES_PER_TASK,
+            seed=whole_seed(self.options.seed),
+            n_jobs=self.options.n_jobs,
+            progress=self.options.progress,
+            description="bootstrap",
+        )
+        return np.column_stack(replicates)

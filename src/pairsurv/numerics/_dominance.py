@@ -1,0 +1,26 @@
+"""For every point of a plane, a sum over the points in one of its quadrants, in O(n log n)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairsurv._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """n rows along one axis. ``order`` sorts them by ``key``, and rows of equal key never count for each other."""
+
+    key: Ints
+    order: Ints
+
+    def sums(self, values: Floats, position: Ints, threshold: Ints, *, later: bool, above: bool) -> Floats:
+        """For each row, the sum of ``values`` over the rows that are strictly later (or else earlier) than it,
+        and whose ``position`` is strictly above (or else below) its ``threshold``."""
+        from pairsurv.numerics._fenwick import sweep
+
+        if above:
+            top = position.max()
+            position, threshold = top - position, top - threshold
+        order = np.ascontiguousarray(self.order[::-1]) if later else self.order
+        return sweep(order, self.key, np.array(values, dtype=float), position, threshold)
