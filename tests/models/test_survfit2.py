@@ -162,6 +162,24 @@ def test_lin_ying_keeps_its_last_value():
     pd.testing.assert_frame_equal(ps.survfit2(ONE, data, "lin-ying").predict(T1, T2), expected, atol=1e-7)
 
 
+def test_tidy_counts_those_at_risk():
+    data = sample("dabrowska", 60, 0.25)
+    table = ps.survfit2(BY_GROUP, data, weights="share").tidy(t1=T1, t2=T2)
+    expected = [
+        data.query(f"x1 >= {x.t1} and x2 >= {x.t2} and g == '{x.strata[-1]}'")["share"].sum()
+        for x in table.itertuples()
+    ]
+    assert_allclose(table["n_risk"], expected)
+
+
+@pytest.mark.parametrize("se", ["influence", "bootstrap"])
+def test_a_group_within_one_cluster_has_no_error(se):
+    data = sample("dabrowska")
+    data["family"] *= data["g"] == "a"
+    fit = ps.survfit2(f"{BY_GROUP} + cluster(family)", data, se=se, n_boot=20, seed=1)
+    assert fit.predict(0.3, 0.3)["se"].isna().tolist() == [False, True]
+
+
 def test_refusals():
     data = sample("dabrowska")
     with pytest.raises(ps.DataError, match="one censoring time"):

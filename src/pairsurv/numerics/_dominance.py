@@ -24,3 +24,11 @@ class Sweep:
             position, threshold = top - position, top - threshold
         order = np.ascontiguousarray(self.order[::-1]) if later else self.order
         return sweep(order, self.key, np.array(values, dtype=float), position, threshold)
+
+
+def sums_beyond(rows: tuple[Ints, Ints], values: Floats, points: tuple[Ints, Ints]) -> Floats:
+    """For each of m points, the sum of ``values`` over the rows that exceed it in both coordinates."""
+    # The points join the rows, with no value.
+    key, position = np.concatenate([points, rows], axis=1)
+    padded = np.concatenate([np.zeros(len(points[0])), values])
+    return Sweep(key, np.argsort(key)).sums(padded, position, position, later=True, above=True)[: len(points[0])]

@@ -86,11 +86,14 @@ def survfit2(
         formula, data, call="survfit2", response=["Surv2"], right="groups", weights=weights, na_action=na_action
     )
     frame.require_events()
-    Units(frame.weights, frame.cluster)  # refuses a single cluster now, and not at the first prediction
-    first, second = frame.times
+    (first, second), units = frame.times, Units(frame.weights, frame.cluster)
     if method == "lin-ying":
         require_univariate(frame, first, second, 'method="lin-ying"', 'Use method="dabrowska".')
-    groups = tuple(Group(_steps(*members(first, second, rows), method), rows) for rows in group_rows(frame))
+    unit = np.arange(len(frame)) if units.cluster is None else units.cluster
+    groups = tuple(
+        Group(_steps(*members(first, second, rows), method), rows, lone=not np.ptp(unit[rows]))
+        for rows in group_rows(frame)
+    )
     if method != "lin-ying" and (cells := sum(group.steps.cells for group in groups)) > MOST_SWEPT_CELLS:
         raise ArgumentError(
             f'method="{method}" sweeps the grid of the distinct event times, which has {cells:,} cells here; the '

@@ -23,6 +23,7 @@ from pairsurv.models._two_stage import margin_result
 from pairsurv.models.coxph._result import CoxFit
 from pairsurv.models.surface import _plots
 from pairsurv.models.surface._check import AveragedModel
+from pairsurv.models.surface._sample import at_risk
 from pairsurv.models.surface._surface import Group, StepSurface
 from pairsurv.models.survfit._result import SurvFit
 
@@ -95,9 +96,15 @@ class SurvFit2(SurfaceFit):
         return first[:, None], second
 
     def tidy(self, level: float = 0.95, *, t1: ArrayLike | None = None, t2: ArrayLike | None = None) -> pd.DataFrame:
-        """The joint survival with broom's columns, by default at the quartiles of each member's event times."""
+        """The joint survival with broom's columns, by default at the quartiles of each member's event times.
+
+        ``n_risk`` counts the pairs whose two times reach the point. Where it is 0 the estimate is extrapolated.
+        """
         names = {"se": "std_error", "lower": "conf_low", "upper": "conf_high"}
-        return self.predict(*self._points(t1, t2), level=level).rename(columns=names)
+        points = self._points(t1, t2)
+        table = self.predict(*points, level=level).rename(columns=names)
+        table.insert(2, "n_risk", np.concatenate([at_risk(self._frame, x.rows, *_flat(*points)) for x in self._groups]))
+        return table
 
     def grid(self, group: str | None = None) -> pd.DataFrame:
         """One group's whole surface, as estimated: not clipped to [0, 1].
@@ -115,18 +122,11 @@ class SurvFit2(SurfaceFit):
         ``predict(t1, t2)``."""
         if self.method not in WITH_INFLUENCE:
             raise ArgumentError('Only method="dabrowska" and method="lin-ying" have an influence in closed form.')
-        surface = replace(self._surface(None)[0], options=replace(self._options, se="influence"))
-        first, second, subject = self._for_each_group(t1, t2)
-        _check_held(len(first) * max(self.n, len(first)), "Ask for fewer points.")
-        influence = surface.evaluate("joint", first, second, subject.astype(np.intp), True).gradient
-        assert influence is not None
+        (first, second), size = _flat(t1, t2), len(self._groups)
+        _check_held(size * len(first) * max(self.n, len(first)), "Ask for fewer points.")
+        subject = np.repeat(np.arange(size), len(first))
+        influence = self._surface(None)[0].influence(np.tile(first, size), np.tile(second, size), subject)
         return pd.DataFrame(influence.T, self._frame.index)
-
-    def _for_each_group(self, t1: ArrayLike, t2: ArrayLike) -> Floats:
-        """The first time, the second time and the group of each row of ``predict``."""
-        points, size = _surface._points("joint", t1, t2, None, None)[:2], len(self._groups)
-        _surface.check_size(points.shape[1] * size)
-        return np.vstack([np.tile(points, size), np.repeat(np.arange(size), points.shape[1])])
 
     @cached_property
     def _negative_mass(self) -> Floats:
@@ -188,6 +188,8 @@ class SurvFit2(SurfaceFit):
             notes.append(f"NaN: the grid has more than {MOST_SWEPT_CELLS:,} cells, and was not swept.")
         if (groups[["first", "second"]] == 0).any(axis=None):
             notes.append("A margin with no events stays at 1, and its standard error is no measure of precision.")
+        if any(group.lone for group in self._groups):
+            notes.append("A group of one row or one cluster has no standard errors.")
         shown = table if options.se == "influence" else table.iloc[:, :3]
         tables = {"Surface": groups, "Joint survival at the quartiles of the event times": shown}
         return Summary(self.call, self._sample_facts() | facts, tables, (*notes, *frame.notes))
@@ -221,7 +223,7 @@ class SurvFit2(SurfaceFit):
         """
         averaged, points = AveragedModel(model, self._frame, data), self._points(t1, t2)
         table = self.predict(*points, level=level)
-        first, second = _surface._points("joint", *points, None, None)[:2]
+        first, second = _flat(*points)
         table["model"] = np.concatenate([averaged.values(group.rows, first, second) for group in self._groups])
         return table.assign(difference=table["estimate"] - table["model"])
 
@@ -285,6 +287,11 @@ class SurvFit2(SurfaceFit):
             even = np.linspace(own.min() - margin, own.max(), size)
             axes.append((even + np.append(even[0], np.quantile(own, shares[1:]))) / 2)
         return (axes[0], axes[1]), (np.repeat(axes[0], size), np.tile(axes[1], size))
+
+
+def _flat(t1: ArrayLike, t2: ArrayLike) -> Floats:
+    """The two times of each point, in the order of ``predict``."""
+    return _surface._points("joint", t1, t2, None, None)[:2]
 
 
 def _check_held(cells: int, cure: str) -> None:

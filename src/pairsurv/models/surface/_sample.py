@@ -3,10 +3,11 @@
 import numpy as np
 
 from pairsurv._errors import DataError, listing
-from pairsurv._types import Ints
+from pairsurv._types import Floats, Ints
 from pairsurv.formula._frame import Frame
 from pairsurv.formula._response import Times
 from pairsurv.models.surface._estimator._member import Member, contradicts_univariate
+from pairsurv.numerics._dominance import sums_beyond
 
 
 def group_rows(frame: Frame) -> list[Ints]:
@@ -20,6 +21,18 @@ def group_rows(frame: Frame) -> list[Ints]:
 
 def members(first: Times, second: Times, rows: Ints) -> tuple[Member, Member]:
     return Member.of(first.time[rows], first.event[rows]), Member.of(second.time[rows], second.event[rows])
+
+
+def at_risk(frame: Frame, rows: Ints, t1: Floats, t2: Floats) -> Floats:
+    """The weight of those of the rows whose two times reach each point."""
+    ranks = [
+        np.unique(np.concatenate([t, x.time[rows]]), return_inverse=True)[1]
+        for t, x in zip((t1, t2), frame.times, strict=True)
+    ]
+    size = len(t1)
+    return sums_beyond(
+        (ranks[0][size:] + 1, ranks[1][size:] + 1), frame.weights[rows], (ranks[0][:size], ranks[1][:size])
+    )
 
 
 def is_univariate(first: Times, second: Times) -> bool:

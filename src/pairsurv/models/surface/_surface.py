@@ -20,6 +20,7 @@ _REPLICATES_PER_TASK = 50
 class Group:
     steps: Steps
     rows: Ints
+    lone: bool  # all in one row or cluster, which leaves no spread to measure
 
 
 # A group, which of the points asked for are its own, and their positions on its axes.
@@ -69,20 +70,32 @@ class StepSurface:
     def second_times(self, subject: int) -> Floats:
         return self.groups[self.who[subject]].steps.axes[1][1:]
 
-    def evaluate(self, what: str, t1: Floats, t2: Floats, subject: Ints, gradient: bool) -> Linear:
-        requests, whose, weights = [], self.who[subject], self.units.weights
+    def _requests(self, t1: Floats, t2: Floats, subject: Ints) -> list[Request]:
+        requests, whose = [], self.who[subject]
         for k in np.unique(whose):
             points = np.flatnonzero(whose == k)
             requests.append((self.groups[k], points, self.groups[k].steps.locate(t1[points], t2[points])))
-        values = _values(requests, len(t1), weights)
+        return requests
+
+    def evaluate(self, what: str, t1: Floats, t2: Floats, subject: Ints, gradient: bool) -> Linear:
+        requests = self._requests(t1, t2, subject)
+        values = _values(requests, len(t1), self.units.weights)
         if not gradient:
             return Linear(values)
         if self.options.se == "bootstrap":
-            return Linear(values, self._replicates(requests, len(t1)) - values[:, None])
-        influence = np.zeros((len(t1), len(weights)))
-        for group, points, positions in requests:
-            influence[np.ix_(points, group.rows)] = group.steps.influence(weights[group.rows], *positions)
-        return Linear(values, influence)
+            slopes = self._replicates(requests, len(t1)) - values[:, None]
+        else:
+            slopes = self.influence(t1, t2, subject)
+        for group, points, _ in requests:
+            if group.lone:
+                slopes[points] = np.nan
+        return Linear(values, slopes)
+
+    def influence(self, t1: Floats, t2: Floats, subject: Ints) -> Floats:
+        influence = np.zeros((len(t1), len(self.units.weights)))
+        for group, points, positions in self._requests(t1, t2, subject):
+            influence[np.ix_(points, group.rows)] = group.steps.influence(self.units.weights[group.rows], *positions)
+        return influence
 
     def _replicates(self, requests: Sequence[Request], size: int) -> Floats:
         replicates = seeded_runs(

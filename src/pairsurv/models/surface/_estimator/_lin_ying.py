@@ -6,7 +6,7 @@ from pairsurv._types import Floats, Ints
 from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.models.surface._estimator._member import CommonCensoring, Member
 from pairsurv.models.surface._estimator._steps import Steps
-from pairsurv.numerics._dominance import Sweep
+from pairsurv.numerics._dominance import sums_beyond
 from pairsurv.numerics._ties import snap
 
 
@@ -40,10 +40,7 @@ class LinYing(Steps):
 
     def values(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
         curve, slots, (first, second) = self._followed(weights)
-        # The points join the pairs, with no weight.
-        key, position = np.concatenate([us, first]), np.concatenate([vs, second])
-        shares = np.concatenate([np.zeros(len(us)), weights / weights.sum()])
-        beyond = Sweep(key, np.argsort(key)).sums(shares, position, position, later=True, above=True)[: len(us)]
+        beyond = sums_beyond((first, second), weights / weights.sum(), (us, vs))
         return beyond * np.exp(curve.hazard(np.maximum(slots[0][us], slots[1][vs])))
 
     def influence(self, weights: Floats, us: Ints, vs: Ints) -> Floats:

@@ -1,0 +1,30 @@
+"""Kendall's tau with its standard error, beside survival's coxph."""
+
+import numpy as np
+
+import pairsurv as ps
+from benchmarks._bench import COVARIATES, cohort, timed, timed_in_r
+
+
+def tau(data):
+    return ps.kendall("Surv2(x1, d1, x2, d2) ~ 1", data)
+
+
+def censored_together(n):
+    """The cohort, with both members censored as soon as either is."""
+    data = cohort(n)
+    end = np.minimum(*(data[f"x{k}"].where(data[f"d{k}"] == 0, np.inf) for k in "12"))
+    for k in "12":
+        data[f"d{k}"] *= data[f"x{k}"] <= end
+        data[f"x{k}"] = np.minimum(data[f"x{k}"], end)
+    return data
+
+
+def run(bench):
+    for scheme, make_data in {"independent": cohort, "univariate": censored_together}.items():
+        data = make_data(1_000_000)
+        ours, fit = timed(lambda data=data: tau(data))
+        assert fit.censoring == scheme
+        theirs, _ = timed_in_r(f"fit <- survival::coxph(Surv(x1, d1) ~ {COVARIATES}, data)", repeats=1, data=data)
+        bench.speed(f"`kendall`, 1,000,000 pairs, {scheme} censoring", ours, "R `coxph`, one margin", theirs, 2)
+        bench.growth(f"`kendall`, {scheme} censoring", make_data, tau, 1_000_000)
