@@ -12,7 +12,7 @@ FORMULA = "Surv2(x1, d1, x2, d2) ~ 1"
 
 def run(bench):
     if evaluate('as.numeric(requireNamespace("mhazard", quietly = TRUE))')[0]:
-        data = cohort(5_000)
+        data = cohort(5_000).round(7)  # mhazard does not merge times that differ by rounding error
         ours, grid = timed(lambda: ps.survfit2(FORMULA, data).grid())
         code = "fit <- mhazard::npSurv2(data$x1, data$x2, data$d1, data$d2)"
         theirs, surface = timed_in_r(code, "fit$Fhat", repeats=1, data=data)
