@@ -186,7 +186,7 @@ def test_refusals():
         ps.survfit2(ONE, data, "lin-ying")
     with pytest.raises(ps.ArgumentError, match="'joint', 'given_survival', 'given_between'"):
         ps.survfit2(ONE, data).predict(1, 1, type="given_event")
-    with pytest.raises(ps.ArgumentError, match="'g=a', 'g=b'"):
+    with pytest.raises(ps.ArgumentError, match="newdata with one row"):
         ps.survfit2(BY_GROUP, data).grid()
     large = sample_of(70_000, "none")
     with pytest.raises(ps.ArgumentError, match="4,000,000,000"):
@@ -229,6 +229,27 @@ def test_check_averages_a_model_over_its_rows():
         fit.check(ps.kendall(ONE, data))
 
 
+@pytest.mark.parametrize(
+    ("right", "options"),
+    [("strata(g) | strata(x)", {}), ("1", {"dependence": "g"}), ("z | x", {"margins": "common"})],
+)
+def test_check_takes_a_copula(right, options):
+    data = pairs(120)
+    model = ps.survcopula(f"{PAIR} ~ {right}", data, "frank", **options)
+    table = ps.survfit2(ONE, data).check(model, 0.4, 0.6, data=data if options else None)
+    assert_allclose(table["model"], model.predict(0.4, 0.6, data)["estimate"].mean())
+
+
+def test_check_of_a_model_with_one_row_a_member():
+    data = pairs(120)
+    long = pd.concat(pd.DataFrame({"x": data[f"x{k}"], "d": data[f"d{k}"], "z": data["z"]}) for k in "12")
+    fit, long = ps.survfit2(ONE, data), long.reset_index(names="id")
+    model = ps.survcopula("Surv(x, d) ~ cluster(id)", long)
+    assert_allclose(fit.check(model, 0.4, 0.6)["model"], model.predict(0.4, 0.6)["estimate"])
+    with pytest.raises(ps.ArgumentError, match="one row for each pair"):
+        fit.check(ps.survcopula("Surv(x, d) ~ z + cluster(id)", long), data=long)
+
+
 def test_check_tells_a_wrong_model_from_a_right_one():
     data = ps.simulate.piecewise(4000, [1.0, 6.0], [0.5], censoring=2.0, seed=1)
     right, wrong = (ps.survfit2(ONE, data).check(ps.crossratio(ONE, data, breaks)) for breaks in ([0.5], None))
@@ -245,7 +266,7 @@ def test_contours_lie_on_their_levels():
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["Dabrowska", "model"]
     grouped = ps.survfit2(BY_GROUP, data)
     assert len(grouped.plot().collections) == 2
-    assert sum(len(line.get_xdata()) for line in grouped.plot("pairs", group="g=a").lines) == 750
+    assert sum(len(line.get_xdata()) for line in grouped.plot("pairs", newdata={"g": ["a"]}).lines) == 750
 
 
 def test_tiny_samples_give_a_result_or_an_own_error():

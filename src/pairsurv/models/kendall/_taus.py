@@ -89,7 +89,7 @@ def check_method(method: str, censoring: str) -> None:
 def fit_taus(
     frame: Frame, targets: Sequence[Target], method: str, censoring: str, options: VarianceOptions
 ) -> tuple[Coefficients, Taus]:
-    units = Units(frame.weights, frame.cluster)
+    units = Units.of(frame)
     schemes = _schemes(frame, targets, method, censoring)
     _check_size(frame, targets, is_quadratic(method, schemes[0]))
     stand_in = options.se == "influence" and not has_influence(method, schemes[0])

@@ -86,7 +86,7 @@ def survfit2(
         formula, data, call="survfit2", response=["Surv2"], right="groups", weights=weights, na_action=na_action
     )
     frame.require_events()
-    (first, second), units = frame.times, Units(frame.weights, frame.cluster)
+    (first, second), units = frame.times, Units.of(frame)
     if method == "lin-ying":
         require_univariate(frame, first, second, 'method="lin-ying"', 'Use method="dabrowska".')
     unit = np.arange(len(frame)) if units.cluster is None else units.cluster

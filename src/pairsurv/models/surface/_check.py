@@ -51,8 +51,15 @@ class AveragedModel:
                 "weights. If a covariate has missing values, drop those rows for both."
             )
         sides, newdata = [*theirs.sides, *theirs.extras.values()], None
-        self._subject, self._weights = theirs.sides[0].design.stratum, frame.weights
-        if any(side.encoder.has_covariates for side in sides) or not theirs.shares_strata:
+        # Without covariates a model predicts for each combination of strata that occurs, in this order.
+        strata = np.column_stack([side.design.stratum for side in theirs.sides])
+        self._subject, self._weights = np.unique(strata, axis=0, return_inverse=True)[1].ravel(), frame.weights
+        if any(side.encoder.has_covariates for side in sides):
+            if theirs.responses[0] == theirs.responses[1]:
+                raise ArgumentError(
+                    "A model with covariates can be checked only if it was fitted to one row for each pair. "
+                    "Use pair(), and fit it with Surv2()."
+                )
             if data is None:
                 raise ArgumentError(
                     "The model has covariates, so its surface is averaged over the rows that it was fitted to. "

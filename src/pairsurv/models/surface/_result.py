@@ -78,13 +78,9 @@ class SurvFit2(SurfaceFit):
         options = self._options if errors else replace(self._options, se="none")
         return StepSurface(self._groups, who[0].stratum, self._units, options), labels
 
-    def _chosen(self, group: str | None, only_one: bool = False) -> list[int]:
-        if group is None and not (only_one and len(self._groups) > 1):
-            return list(range(len(self._groups)))
-        if not self._frame.sides[0].encoder.has_strata:
-            raise ArgumentError("This fit has no groups, so it takes no group=.")
-        check_choice("group", group, self._labels)
-        return [self._labels.index(str(group))]
+    def _chosen(self, newdata: object) -> list[int]:
+        """The groups of the rows of ``newdata``, or all."""
+        return np.unique(subjects(self._frame, newdata)[0][0].stratum).tolist()
 
     def _points(self, t1: ArrayLike | None, t2: ArrayLike | None) -> tuple[ArrayLike, ArrayLike]:
         """By default every quartile of the first member's event times with every one of the second's."""
@@ -106,12 +102,15 @@ class SurvFit2(SurfaceFit):
         table.insert(2, "n_risk", np.concatenate([at_risk(self._frame, x.rows, *_flat(*points)) for x in self._groups]))
         return table
 
-    def grid(self, group: str | None = None) -> pd.DataFrame:
+    def grid(self, newdata: object = None) -> pd.DataFrame:
         """One group's whole surface, as estimated: not clipped to [0, 1].
 
         The index and the columns are the first and the second times at which it can step, from minus infinity.
+        If there are several groups, ``newdata`` is a row that says which.
         """
-        (k,) = self._chosen(group, only_one=True)
+        k, *others = self._chosen(newdata)
+        if others:
+            raise ArgumentError(f"The grid is that of one group, not {len(others) + 1}. Pass newdata with one row.")
         steps, rows = self._groups[k].steps, self._groups[k].rows
         _check_held(steps.cells, "Use predict() for the points that you need.")
         index, columns = (pd.Index(axis, name=x.name) for axis, x in zip(steps.axes, self._frame.times, strict=True))
@@ -232,7 +231,7 @@ class SurvFit2(SurfaceFit):
         kind: str = "contour",
         ax: Axes | None = None,
         *,
-        group: str | None = None,
+        newdata: object = None,
         levels: ArrayLike | None = None,
         model: SurfaceFit | None = None,
         data: object = None,
@@ -245,8 +244,8 @@ class SurvFit2(SurfaceFit):
             ``"contour"``: curves of equal joint survival. ``"pairs"``: the observed times, with a marker for each
             pattern of censoring. ``"check"``: the contours, and dashed beside them those of ``model``.
         ax : Axes, optional
-        group : str, optional
-            One group, in place of all.
+        newdata : table, optional
+            Only the groups of its rows are drawn.
         levels : sequence of float, optional
             The contours' probabilities.
         model, data
@@ -255,7 +254,7 @@ class SurvFit2(SurfaceFit):
         check_choice("kind", kind, ("contour", "pairs", "check"))
         if (kind == "check") != (model is not None) or (data is not None and model is None):
             raise ArgumentError('kind="check" needs model=, and no other kind takes model= or data=.')
-        chosen, frame = self._chosen(group), self._frame
+        chosen, frame = self._chosen(newdata), self._frame
         if kind == "pairs":
             return _plots.censored_pairs(ax, frame, np.concatenate([self._groups[k].rows for k in chosen]))
         default = np.arange(1, 10) / 10 if len(chosen) == 1 else _QUARTILES
