@@ -29,7 +29,7 @@ def _inverse_square(followed: Floats) -> Floats:
 
 
 def _through_curve(curve: KaplanMeier, slots: Ints, through: Floats) -> Floats:
-    return 2 * curve.influence(slots, through.reshape(-1, 1, through.shape[-1]))[0]
+    return 2 * curve.influence(slots, through[..., None, :])[0]
 
 
 class Unweighted:
