@@ -41,6 +41,9 @@ CALLS = {
     "survfit": Call(ps.survfit, on_pairs=False, takes="groups"),
     "coxph": Call(ps.coxph, {"ties": "breslow"}, on_pairs=False),
     "crossratio": Call(ps.crossratio, {"ties": "breslow"}),
+    "crossreg": Call(ps.crossreg),
+    "kendall": Call(ps.kendall, takes="groups"),
+    "survfit2": Call(ps.survfit2, takes="groups"),
     "survcopula": Call(ps.survcopula, {"family": "frank", "ties": "breslow"}),
 }
 

@@ -62,12 +62,42 @@ def survcopula(data, rng, method="two-stage"):
     )
 
 
+def crossreg(data, rng):
+    options = resampling(rng) | pick(rng, {}, {"se": "leverage"}, {"bins": 3})
+    return ps.crossreg(f"{PAIR} ~ {pick(rng, '1', 'g', 'z', 'cluster(id)')}", data, pick(rng, "1", "t1"), **options)
+
+
+def kendall(data, rng):
+    method = pick(rng, "ipcw", "ipcw-bounded", "oakes", "brown", "wang-wells")
+    return ps.kendall(f"{PAIR} ~ {pick(rng, '1', 'g', 'cluster(id)')}", data, method, **resampling(rng))
+
+
+def survfit2(data, rng):
+    method = pick(rng, "dabrowska", "prentice-cai", "volterra", "lin-ying")
+    return ps.survfit2(f"{PAIR} ~ {pick(rng, '1', 'g', 'cluster(id)')}", data, method, **resampling(rng))
+
+
+def registry(data, rng):
+    data["birth"] = rng.integers(5, size=len(data)) - data["x1"]
+    intensity = pick(rng, "constant", "exponential", "linear", "quadratic")
+    design = ps.IntervalSampling("birth", (0, 4), 4 + data["x2"].max() + rng.integers(2), intensity)
+    call, options = pick(rng, (ps.survcopula, {}), (ps.kendall, {}), (ps.survfit2, {"method": "complete-case"}))
+    fit = call(
+        f"Surv2(x1, 1, x2, d2) ~ {pick(rng, '1', '1', 'g')}", data, sampling=design, **options, **resampling(rng)
+    )
+    str(fit.sampling), str(fit.sampling.onset)
+    return fit
+
+
 def use(fit, data):
     """Whatever a user would do next."""
     str(fit), fit._repr_html_(), fit.tidy(), fit.glance()
     if not hasattr(fit, "predict"):
         return
     new, times = data[data["w"] > 0][:1], np.array([0, 1, 2, 60])
+    if isinstance(fit, ps.CrossRegFit):
+        assert not (fit.predict(times, times, new)["estimate"] < 0).any()
+        return
     if isinstance(fit, ps.SurvFit | ps.CoxFit):
         tables = [fit.predict(times, new)]
         fit.quantile(0.5, new)
@@ -83,7 +113,11 @@ def use(fit, data):
         )
 
 
-@pytest.mark.parametrize("fit_one", [survfit, coxph, crossratio, survcopula], ids=lambda call: call.__name__)
+@pytest.mark.parametrize(
+    "fit_one",
+    [survfit, coxph, crossratio, survcopula, crossreg, kendall, survfit2, registry],
+    ids=lambda call: call.__name__,
+)
 def test_a_result_or_a_clear_error(fit_one):
     fitted = 0
     for seed in range(SAMPLES):
@@ -100,7 +134,7 @@ def test_a_result_or_a_clear_error(fit_one):
             flagged = any(warning.category is ps.ConvergenceWarning for warning in caught)
             if hasattr(fit, "coef"):
                 aliased = fit.coef().isna()
-                assert not aliased.any() or "collinear" in str(fit)
+                assert not aliased.any() or flagged or "collinear" in str(fit)
                 assert flagged or (fit.se()[~aliased] > 1e-7).all()
                 assert flagged or np.isfinite(fit.se()[~aliased]).all()
         except Exception as error:

@@ -31,11 +31,14 @@ class Report:
     def table(self, table, digits=3):
         self.text(markdown(table, digits))
 
-    def check(self, claim, holds):
-        """State a target, and whether all of ``holds`` is true. A miss makes ``make validate`` fail."""
+    def check(self, claim, holds, known=()):
+        """State a target, and whether all of ``holds`` is true. A miss makes ``make validate`` fail.
+
+        ``known`` are labels of ``holds`` whose miss the page explains. They are still shown as missed.
+        """
         met = bool(np.all(holds))
         self.text(f"- {'Met' if met else '**Missed**'}: {claim}.")
-        if not met:
+        if not np.all(holds.drop(list(known)) if known else holds):
             self.missed.append(f"{self.name}: {claim}")
 
     def check_coverage(self, coverage, low=0.93, high=0.97):

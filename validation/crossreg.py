@@ -1,11 +1,14 @@
 """Tables 1 to 4 of Hu, Nan and Lin (2019), and studies that the paper does not have."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 import pairsurv as ps
 from validation.crossratio import BREAKS, COLUMNS, PAIR, RUNS, study
 
+BOTH = [*COLUMNS, "leverage_se", "leverage_coverage"]
 ENTERED = "Surv2(x1, d1, x2, d2, entry1=a, entry2=b)"
 STEPS, EFFECT = np.array([0.9, 2.0, 4.0, 1.5]), 0.5
 CONSTANT = [0.25, 0.0, 0.0, EFFECT]
@@ -35,23 +38,43 @@ def fit(data, baseline="t1 + t2", **options):
     return ps.crossreg(f"{ENTERED if 'a' in data else PAIR} ~ w", data, baseline, progress=False, **options)
 
 
+def both_errors(generator, estimator, truth):
+    """One study of both kinds of standard error, on the same samples."""
+
+    def table(data):
+        fits = {se: estimator(data, se=se) for se in ("influence", "leverage")}
+        return pd.concat({se: pd.concat([x.coef(), x.se(), x.confint()], axis=1) for se, x in fits.items()})
+
+    result = study(generator, table, np.tile(truth, 2))
+    corrected = result.loc["leverage"]
+    return result.loc["influence"].assign(leverage_se=corrected["mean_se"], leverage_coverage=corrected["coverage"])
+
+
+def check_both(report, result):
+    """The plain sandwich is known to fall a little short here; docs/crossreg.md says why."""
+    coverage = result["coverage"].round(9)
+    short = coverage.index[coverage.between(0.91, 0.93)].tolist()
+    report.check('with `se="influence"`, 95% intervals cover 93% to 97%', coverage.between(0.93, 0.97), short)
+    report.check('with `se="leverage"`, they do', result["leverage_coverage"].round(9).between(0.93, 0.97))
+
+
 def paper_tables(report):
     report.text(
         f"Unit exponential margins and {RUNS:,} runs, as in the paper. The covariate w is binary in Tables 1 and 2, "
         "and uniform on (-0.5, 0.5) in Tables 3 and 4. Censoring is uniform on (0, 3) in Tables 1 and 3, and on "
         "(0, 2) in Tables 2 and 4. The paper prints two decimals, so agreement means within three Monte Carlo errors "
-        "of the difference, plus 0.005. The standard errors are the influence function's."
+        'of the difference, plus 0.005. The columns named leverage are from `se="leverage"`.'
     )
     for (table, n), (means, sds) in PAPER.items():
         baseline, truth = ("t1 + t2", CONSTANT) if table % 2 else (f"0 + cut(t1, {BREAKS})", [*np.log(STEPS), EFFECT])
-        result = study(lambda rng, a=(n, table): sample(rng, *a), lambda data, b=baseline: fit(data, b), truth)
+        result = both_errors(partial(sample, n=n, table=table), partial(fit, baseline=baseline), truth)
         result.index = result.index.str.replace(r"cut\(.*?\)\)", "", regex=True)
         report.text(f"## Table {table}, {n} pairs")
-        report.table(result[COLUMNS].assign(paper_mean=means, paper_sd=sds))
+        report.table(result[BOTH].assign(paper_mean=means, paper_sd=sds))
         error = np.sqrt((result["sd"] ** 2 + np.square(sds)) / RUNS)
         report.check("the paper's means", (result["mean"] - means).abs() < 3 * error + 0.005)
         report.check("SDs no larger than the paper's", result["sd"] - sds < 3 * np.sqrt(2) * result["sd_mcse"] + 0.005)
-        report.check_coverage(result["coverage"])
+        check_both(report, result)
 
 
 def truncated(rng, table, n=400):
@@ -65,9 +88,9 @@ def truncated(rng, table, n=400):
 
 
 def recovers(report, result):
-    report.table(result[COLUMNS])
+    report.table(result[BOTH])
     report.check("a bias below a quarter of the SD", result["bias"].abs() < result["sd"] / 4)
-    report.check_coverage(result["coverage"])
+    check_both(report, result)
 
 
 def truncation(report):
@@ -77,7 +100,7 @@ def truncation(report):
             "uniform on (0, 1), and is then followed for a time uniform on (0, 3). 400 pairs are seen: those of which "
             "both members reach their entry."
         )
-        recovers(report, study(lambda rng, table=table: truncated(rng, table), fit, CONSTANT))
+        recovers(report, both_errors(lambda rng, table=table: truncated(rng, table), fit, CONSTANT))
 
 
 def death_censors_relapse(report):
@@ -87,7 +110,7 @@ def death_censors_relapse(report):
         data = sample(rng, 400)
         return data.assign(x1=np.minimum(data["x1"], data["x2"]), d1=data["d1"] * (data["x1"] <= data["x2"]))
 
-    recovers(report, study(generate, lambda data: fit(data, "1"), [0.25, EFFECT]))
+    recovers(report, both_errors(generate, partial(fit, baseline="1"), [0.25, EFFECT]))
 
 
 def margins_with_covariates(report):

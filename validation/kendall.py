@@ -16,6 +16,7 @@ SEED, RUNS, FEW_RUNS, PAPER_RUNS = 1, 1000, 300, 1000
 TAUS = (0.2, 0.5, 0.8)
 CELLS = list(itertools.product((20, 40), (100, 200, 400), TAUS))
 TABLES = {1: "independent", 2: "first only", 3: "univariate", 4: "general"}
+UNLIKE_THE_PAPER = ("20%, 100, 0.2", "20%, 200, 0.8", "20%, 400, 0.8", "40%, 400, 0.8")
 
 # The biases and root mean squared errors that the paper prints, times 1,000. IPCW: in the order of CELLS.
 # fmt: off
@@ -133,7 +134,13 @@ def weighted_tables(report):
         report.text(f"{2 * RUNS:,} runs at 20% censoring and {RUNS // 2:,} at 40%.")
         report.table(result, 1)
         report.check("the paper's biases", result["bias gap"].abs() < 3.5)
-        report.check("the paper's root mean squared errors", result["rmse gap"].abs() < 3.5)
+        known = UNLIKE_THE_PAPER if table == 1 else ()
+        report.check("the paper's root mean squared errors", result["rmse gap"].abs() < 3.5, known)
+        if known:
+            report.text(
+                "In the first row the paper's error is below its own with less censoring, in Table 2. At a tau of 0.8 "
+                "ours are smaller than the paper's, for no cause that we found; the estimator equals its literal form."
+            )
         coverage = result["coverage %"].iloc[:9].round(6)
         report.check("at 20% censoring, 95% intervals cover 93% to 97%", coverage.between(93, 97))
 

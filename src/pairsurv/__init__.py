@@ -30,12 +30,14 @@ from pairsurv.models.crossratio._result import CrossRatioFit
 from pairsurv.models.crossreg._call import crossreg
 from pairsurv.models.crossreg._result import CrossRegFit
 from pairsurv.models.kendall._call import kendall
-from pairsurv.models.kendall._matrix import kendall_matrix
+from pairsurv.models.kendall._matrix import KendallMatrix, kendall_matrix
 from pairsurv.models.kendall._result import KendallFit
+from pairsurv.models.registry._result import SamplingFit
 from pairsurv.models.surface._call import survfit2
 from pairsurv.models.surface._result import SurvFit2
 from pairsurv.models.survfit._call import survfit
 from pairsurv.models.survfit._result import SurvFit
+from pairsurv.sampling._design import IntervalSampling
 
 __version__ = _version("pairsurv")
 
@@ -52,9 +54,12 @@ __all__ = [
     "FitError",
     "FormulaError",
     "HypothesisTest",
+    "IntervalSampling",
     "KendallFit",
+    "KendallMatrix",
     "PairsurvError",
     "PairsurvWarning",
+    "SamplingFit",
     "Summary",
     "SurvFit",
     "SurvFit2",

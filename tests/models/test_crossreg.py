@@ -9,7 +9,7 @@ import pairsurv as ps
 from pairsurv.models.crossreg import _likelihood
 from tests import support
 from tests.reference import crossreg as reference
-from tests.support import PAIR
+from tests.support import PAIR, pairs
 
 ENTERED = "Surv2(x1, d1, x2, d2, entry1=a, entry2=b)"
 SYMMETRIC_CUBIC = "I(t1 + t2) + I(t1^2 + t2^2) + I(t1*t2) + I(t1^2*t2 + t1*t2^2) + I(t1^3 + t2^3)"
@@ -223,3 +223,16 @@ def test_colon_fits_without_a_warning_on_its_margins():
     fit = ps.crossreg(f"{PAIR} ~ rx + age", ps.datasets.load("colon"), "t1 + I(t1^2) + I(t1^3) + t2")
     assert fit.se().notna().all()
     assert fit.predict(365, 730)["lower"].iloc[0] > 1  # relapse raises the hazard of death
+
+
+@pytest.mark.parametrize("right", ["x", "x + cluster(family)"])
+def test_the_leverage_correction_is_hc3(right):
+    data = pairs()
+    fit = ps.crossreg(f"{PAIR} ~ {right}", data, "t1", weights="share", se="leverage")
+    units = data["family"] if "cluster" in right else data.index
+    parts = fit.influence().mul(data["share"], axis=0).groupby(units).sum().to_numpy()
+    parts = parts / (1 - np.diag(parts @ np.linalg.pinv(parts)))[:, None]
+    np.testing.assert_allclose(fit.vcov(), parts.T @ parts, rtol=1e-9)
+    counted = ps.crossreg(f"{PAIR} ~ {right}", data, weights="count", se="leverage")
+    repeated = ps.crossreg(f"{PAIR} ~ {right}", data.loc[data.index.repeat(data["count"])], se="leverage")
+    np.testing.assert_allclose(counted.vcov(), repeated.vcov(), rtol=1e-7)

@@ -13,7 +13,9 @@ def anova(fit_a: CoefficientFit, fit_b: CoefficientFit) -> HypothesisTest:
     """Test whether the smaller of two nested fits is enough. Their order does not matter.
 
     For ``crossratio`` fits, it is a Wald test that the fine fit's strips can be merged into the coarse fit's.
-    For ``coxph`` fits it is a likelihood-ratio test, or a Wald test if the variance is robust.
+    For ``coxph`` fits it is a likelihood-ratio test, or a Wald test if the variance is robust. For ``crossreg``,
+    ``kendall`` and two-stage ``survcopula`` fits it is a Wald test in the larger fit, and for ``method="spmle"`` a
+    likelihood-ratio test.
 
     Parameters
     ----------

@@ -16,6 +16,7 @@ from pairsurv.inference._intervals import IDENTITY, Scale, two_sided_p
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
+from pairsurv.sampling._frame import SampledFrame
 
 
 def format_count(count: float) -> str:
@@ -71,12 +72,12 @@ class Fit(ABC):
         }
         if any(times.entry is not None for times in frame.times):
             facts["Entry"] = "delayed: at risk only after the entry time"
-        if (frame.weights != 1).any():
+        if ((weights := self._units.case_weights) != 1).any():
             kind = "counts of repeated rows" if self._units.are_counts else "sampling weights"
-            facts["Weights"] = f"{kind}, total {format_count(frame.weights.sum())}"
+            facts["Weights"] = f"{kind}, total {format_count(weights.sum())}"
         if frame.cluster is not None:
             facts["Clusters"] = f"{self._units.n_clusters:,}"
-        return facts
+        return facts | (frame.facts() if isinstance(frame, SampledFrame) else {})
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,7 @@ class CoefficientFit(Fit):
 
     def influence(self) -> pd.DataFrame:
         """The derivative of each coefficient (columns) in the weight of each row used (the table's own index)."""
-        return pd.DataFrame(self._influence().T, self._frame.index, self._names, copy=True)
+        return pd.DataFrame(self._units.in_case_weights(self._influence()).T, self._frame.index, self._names, copy=True)
 
     def wald(self, hypothesis: str | ArrayLike, null: ArrayLike = 0.0) -> HypothesisTest:
         """Test linear hypotheses about the coefficients, jointly.

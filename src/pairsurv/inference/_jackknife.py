@@ -1,10 +1,11 @@
 """The jackknife: the same estimator without one unit at a time."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
-from pairsurv._errors import ArgumentError
+from pairsurv._errors import ArgumentError, FitError
 from pairsurv._types import Floats, Ints
 from pairsurv.inference._parallel import progress_bar
 from pairsurv.inference._units import Units
@@ -40,22 +41,24 @@ def jackknife(statistics: list[Statistic], units: Units, n_jobs: int | None, pro
         for k, members in enumerate(used)
         for start in range(0, len(members), _UNITS_PER_TASK)
     ]
-    jobs = (
-        delayed(_without)(statistics[k][0], units.weights[rows], unit[rows], deleted, units.are_counts)
-        for k, deleted in tasks
-        for rows in [statistics[k][1]]
-    )
+    jobs = (delayed(_without)(statistics[k], units, unit, deleted) for k, deleted in tasks)
     deviations = np.zeros((len(statistics), units.n_clusters))
     with progress_bar(sum(map(len, used)), "jackknife", progress) as bar:
         for (k, deleted), values in zip(tasks, Parallel(n_jobs, return_as="generator")(jobs), strict=True):
             deviations[k, deleted] = values
             bar.update(len(deleted))
     for row, members in zip(deviations, used, strict=True):
-        repeats = units.weights[members] if units.are_counts else np.ones(len(members))
+        repeats = units.case_weights[members] if units.are_counts else np.ones(len(members))
         centred = row[members] - np.average(row[members], weights=repeats)
         row[members] = centred * np.sqrt(repeats * (1 - 1 / repeats.sum()))
     return deviations @ deviations.T
 
 
-def _without(estimator: Callable[[Floats], float], weights: Floats, unit: Ints, deleted: Ints, counts: bool) -> Floats:
-    return np.array([estimator(weights - (unit == one) if counts else weights * (unit != one)) for one in deleted])
+def _without(statistic: Statistic, units: Units, unit: Ints, deleted: Ints) -> Floats:
+    (estimator, rows), weights, values = statistic, units.case_weights, np.full(len(deleted), np.nan)
+    for k, one in enumerate(deleted):
+        with suppress(FitError):
+            values[k] = estimator(
+                units.reweight(weights - (unit == one) if units.are_counts else weights * (unit != one))[rows]
+            )
+    return values

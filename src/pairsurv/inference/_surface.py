@@ -143,7 +143,8 @@ def _table(columns: dict[str, Floats], subjects: pd.DataFrame, subject: Ints) ->
 def _warn_if_undefined(undefined: int) -> None:
     if undefined:
         warn(
-            f"{undefined:,} result(s) are NaN, because the fit gives no probability to what they condition on.",
+            f"{undefined:,} result(s) are NaN, because the fit gives no probability to what they condition on, "
+            "or does not determine them.",
             DataWarning,
         )
 

@@ -1,5 +1,6 @@
 """What is independent in a sample. That decides both the variance and how the bootstrap draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,18 +9,26 @@ import numpy as np
 from pairsurv._errors import ArgumentError, DataError
 from pairsurv._types import Floats, Ints
 from pairsurv.formula._frame import Frame
+from pairsurv.numerics._linalg import whitening
 from pairsurv.numerics._segments import totals
+from pairsurv.sampling._estimator import Selection
+from pairsurv.sampling._frame import SampledFrame
 
 
 @dataclass(frozen=True)
 class Units:
     """Clusters if there are any. Otherwise, as in ``survival``, whole-number weights count repeated rows and
-    any other weights are sampling weights."""
+    any other weights are sampling weights.
+
+    ``weights`` are those that the estimator sees, and an ``influence`` (k, n) below is the derivative in them.
+    Under a ``selection`` they are themselves estimated, from the user's ``case_weights``.
+    """
 
     weights: Floats
     cluster: Ints | None = None
     rows_are_units: bool = False  # even if the weights are whole numbers
     clusters_repeat: bool = False  # see Frame
+    selection: Selection | None = None
 
     def __post_init__(self) -> None:
         if self.cluster is not None and not self.cluster.any():
@@ -27,18 +36,23 @@ class Units:
 
     @classmethod
     def of(cls, frame: Frame, rows_are_units: bool = False) -> "Units":
+        if isinstance(frame, SampledFrame) and not frame.selection.is_trivial:
+            return cls(frame.weights, frame.cluster, selection=frame.selection)
         return cls(frame.weights, frame.cluster, rows_are_units, frame.clusters_repeat)
+
+    @property
+    def case_weights(self) -> Floats:
+        return self.weights if self.selection is None else self.selection.case_weights
+
+    def reweight(self, case_weights: Floats) -> Floats:
+        """The estimator's weights, had the user given these."""
+        return case_weights if self.selection is None else self.selection.reweight(case_weights)
 
     @cached_property
     def are_counts(self) -> bool:
         if self.cluster is not None or self.rows_are_units:
             return self.clusters_repeat
-        return bool((self.weights == np.floor(self.weights)).all())
-
-    @property
-    def multipliers(self) -> Floats:
-        """What a row's influence is multiplied by before it is summed within its cluster and squared."""
-        return np.sqrt(self.weights) if self.are_counts else self.weights
+        return bool((self.case_weights == np.floor(self.case_weights)).all())
 
     @property
     def n_clusters(self) -> int:
@@ -46,14 +60,30 @@ class Units:
 
     def wants_robust(self, robust: bool | None) -> bool:
         """The ``robust`` argument of ``survfit`` and ``coxph``, with R's default filled in."""
-        if robust is not None and not robust and self.cluster is not None:
+        if robust is None:
+            return self.cluster is not None or self.selection is not None or not self.are_counts
+        if not robust and self.cluster is not None:
             raise ArgumentError("robust=False would ignore cluster(). Drop one of them.")
-        return (self.cluster is not None or not self.are_counts) if robust is None else bool(robust)
+        return bool(robust)
+
+    def in_case_weights(self, influence: Floats) -> Floats:
+        """The derivative in the user's weights, with the share of a fitted selection."""
+        if self.selection is None:
+            return influence
+        weights, parameters = self.selection.coupling
+        return influence * self.selection.factors + (influence @ weights.T) @ parameters
+
+    @property
+    def _multipliers(self) -> Floats:
+        return np.sqrt(self.case_weights) if self.are_counts else self.case_weights
+
+    def _by_unit(self, influence: Floats) -> Floats:
+        weighted = influence * self._multipliers
+        return weighted if self.cluster is None else totals(self.cluster, weighted, self.n_clusters)
 
     def contributions(self, influence: Floats) -> Floats:
-        """From the influence (k, n), one column a unit, whose squares add up to the variance."""
-        weighted = influence * self.multipliers
-        return weighted if self.cluster is None else totals(self.cluster, weighted, self.n_clusters)
+        """One column a unit, whose squares add up to the variance."""
+        return self._by_unit(self.in_case_weights(influence))
 
     def covariance(self, influence: Floats) -> Floats:
         contributions = self.contributions(influence)
@@ -62,11 +92,38 @@ class Units:
     def variances(self, influence: Floats) -> Floats:
         return np.square(self.contributions(influence)).sum(axis=1)
 
+    def covariance_with_leverage(self, influence: Floats) -> Floats:
+        """As ``covariance``, but each unit's term is enlarged by its leverage, as HC3 does in a linear model.
+
+        A derivative understates what deleting a unit does, and most for a unit that holds much of the variance.
+        """
+        parts = self.contributions(influence)
+        copies = self.case_weights if self.are_counts and self.cluster is None else 1.0
+        whitened = whitening(parts)[0] @ parts
+        leverage = np.square(whitened).sum(axis=0) / parts.shape[1] / copies
+        parts = parts / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
+        return parts @ parts.T
+
+    def curve_variance(
+        self, squares: Callable[[Ints | None, Floats], Floats], along: Callable[[Floats], Floats]
+    ) -> Floats:
+        """The variances of a whole curve, whose influence is too large to form.
+
+        ``squares(cluster, m)`` sums the influence times m within clusters, and then its squares. ``along`` gives the
+        curve's derivatives in some directions of the weights.
+        """
+        if self.selection is None:
+            return squares(self.cluster, self._multipliers)
+        direct, (weights, parameters) = self._multipliers * self.selection.factors, self.selection.coupling
+        slopes, indirect = along(weights), self._by_unit(parameters)
+        crossed = along(direct * (indirect if self.cluster is None else indirect[:, self.cluster]))
+        shared = np.sum(slopes * (2 * crossed + indirect @ indirect.T @ slopes), axis=0)
+        return np.maximum(squares(self.cluster, direct) + shared, 0.0)
+
     def resample(self, rng: np.random.Generator) -> Floats:
         """The weights of one bootstrap sample."""
-        if self.are_counts and self.weights.max() > 1:
-            total = self.weights.sum()
-            return rng.multinomial(int(total), self.weights / total).astype(float)
-        size = self.n_clusters
+        weights, size = self.case_weights, self.n_clusters
+        if self.are_counts and weights.max() > 1:
+            return self.reweight(rng.multinomial(int(weights.sum()), weights / weights.sum()).astype(float))
         drawn = np.bincount(rng.integers(size, size=size), minlength=size)
-        return self.weights * (drawn if self.cluster is None else drawn[self.cluster])
+        return self.reweight(weights * (drawn if self.cluster is None else drawn[self.cluster]))

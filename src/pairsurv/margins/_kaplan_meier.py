@@ -50,6 +50,12 @@ class KaplanMeier:
         reach = sets.strata.cumsum(placed, reverse=True) * self._per_survivor
         return reach.take(sets.exit, axis=1) * sets.event - sets.while_at_risk(reach * self.hazard_jumps)
 
+    def along(self, directions: Floats) -> Floats:
+        """(k, slots): the derivative of ``-log S`` when the weights move along ``directions`` (k, n)."""
+        sets = self.risk_sets
+        steps = sets.leaving(directions * sets.event) - self.hazard_jumps * sets.at_risk(directions)
+        return sets.strata.cumsum(steps * self._per_survivor)
+
     def greenwood(self) -> Floats:
         """The variance of ``-log S``, with weights as counts."""
         return self.risk_sets.strata.cumsum(self.hazard_jumps * self._per_survivor)

@@ -2,6 +2,7 @@
 
 from pairsurv.simulate._copula import copula
 from pairsurv.simulate._piecewise import piecewise
+from pairsurv.simulate._registry import registry
 from pairsurv.simulate._study import study
 
-__all__ = ["copula", "piecewise", "study"]
+__all__ = ["copula", "piecewise", "registry", "study"]

@@ -97,7 +97,9 @@ def study(
         raise FitError(f"Every run failed. The commonest cause: {Counter(outcomes).most_common(1)[0][0]}")
     runs = pd.concat(tables)
     true = _true_values(truth, max(tables, key=len).index)
-    summary = pd.DataFrame([_describe(runs.loc[[name]], value, n_runs) for name, value in true.items()], true.index)
+    summary = pd.DataFrame(
+        [_describe(runs[runs.index.isin([name])], value, n_runs) for name, value in true.items()], true.index
+    )
     summary.attrs["seed"] = seed
     return summary
 

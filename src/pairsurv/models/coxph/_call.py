@@ -8,8 +8,10 @@ from pairsurv.inference._summary import format_call, unless
 from pairsurv.margins._cox import TIES, Cox, CoxData
 from pairsurv.models._subjects import profiles, risk_sets
 from pairsurv.models.coxph._result import CoxFit, cox_result, warn_of_problems
+from pairsurv.sampling._frame import refuses_sampling
 
 
+@refuses_sampling
 def coxph(
     formula: str,
     data: object,

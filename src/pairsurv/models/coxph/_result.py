@@ -102,7 +102,7 @@ class CoxFit(CoefficientFit, CurveFit):
         """``"martingale"`` residuals, or ``"dfbeta"``: the influence times the weight, as in R."""
         check_choice("type", type, ("martingale", "dfbeta"))
         if type == "dfbeta":
-            return self.influence().mul(self._frame.weights, axis=0)
+            return self.influence().mul(self._units.case_weights, axis=0)
         return pd.Series(self._estimate.martingale_residuals, self._frame.index, name=type)
 
     def basehaz(self, *, centered: bool) -> pd.DataFrame:
@@ -132,7 +132,7 @@ class CoxFit(CoefficientFit, CurveFit):
             rows = np.arange(len(slots))[block]
             return self._units.variances(estimate.influence(slots[rows], np.eye(len(rows)), who.take(rows)))
 
-        if robust:
+        if robust or self._units.selection is not None:
             variance = in_blocks(len(slots), max(self.n, 2000), from_influence)
         else:
             variance = estimate.hazard_variance(slots, who, self._coefficients.variance.covariance)

@@ -19,8 +19,10 @@ from pairsurv.models.crossratio._estimator import METHODS, Estimate, Problem, re
 from pairsurv.models.crossratio._result import CrossRatioFit, strip_problems
 from pairsurv.numerics._strips import check_breaks, strip_labels
 from pairsurv.numerics._ties import snap
+from pairsurv.sampling._frame import refuses_sampling
 
 
+@refuses_sampling
 def crossratio(
     formula: str,
     data: object,

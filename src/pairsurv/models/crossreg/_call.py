@@ -15,12 +15,13 @@ from pairsurv.inference._fit import Coefficients
 from pairsurv.inference._parallel import progress_bar
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._units import Units
-from pairsurv.inference._variance import VarianceOptions
+from pairsurv.inference._variance import SE_METHODS, VarianceOptions
 from pairsurv.models.crossreg._bins import bin_events
 from pairsurv.models.crossreg._estimator import Estimate, replicate, solve
 from pairsurv.models.crossreg._layout import Axis, Problem
 from pairsurv.models.crossreg._matching import Matching, basis_arguments, match
 from pairsurv.models.crossreg._result import CrossRegFit, Model, masked_influence, problems
+from pairsurv.sampling._frame import refuses_sampling
 
 # Comparisons of a pair with an event time in one pass. About 60,000 untied pairs in one group reach it.
 MOST_COMPARISONS = 1_000_000_000
@@ -29,6 +30,7 @@ _USUAL_PASSES = 6
 _COLLAPSED = 1e-3
 
 
+@refuses_sampling
 def crossreg(
     formula: str,
     data: object,
@@ -72,8 +74,9 @@ def crossreg(
         the clusters decide the variance; other values are sampling weights.
     na_action : {"omit", "fail"}
         What to do about incomplete rows.
-    se : {"influence", "bootstrap", "none"}
-        Both kinds of standard error take the bandwidths, knots and bins as given.
+    se : {"influence", "leverage", "bootstrap", "none"}
+        ``"leverage"`` enlarges each pair's influence as HC3 does, which covers better in a few hundred pairs.
+        All take the bandwidths, knots and bins as given.
     n_boot, seed, n_jobs
         For the bootstrap, as in :func:`crossratio`.
     progress : bool, optional
@@ -94,7 +97,7 @@ def crossreg(
     >>> ps.crossreg("Surv2(x1, d1, x2, d2) ~ type", eyes).coef().round(2).to_dict()
     {'(Intercept)': 0.73, 'typeadult': -0.02}
     """
-    options = VarianceOptions(se, n_boot, seed, n_jobs, progress)
+    options = VarianceOptions(se, n_boot, seed, n_jobs, progress, (*SE_METHODS, "leverage"))
     terms = parse_baseline(baseline)
     if bins is not None:
         check_count("bins", bins, least=2)
@@ -108,7 +111,7 @@ def crossreg(
     names = _names(learned, frame)
     problem = _problem(frame, learned, matching, counts, bins)
 
-    estimate = _solve(problem, frame.weights, se == "influence", progress)
+    estimate = _solve(problem, frame.weights, se in ("influence", "leverage"), progress)
     influence, refit = partial(masked_influence, estimate), partial(replicate, problem, estimate.aliased)
     variance = options.variance(units, estimate.settled, influence, refit)
     # A handful of pairs or clusters can balance. The sandwich, as a rule twice the inverse information, is then 0.

@@ -3,13 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pairsurv.formula._frame import model_frame
+from pairsurv._errors import ArgumentError
 from pairsurv.formula._response import warn_if_one_event_censors_the_other
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models.kendall._result import KendallFit
 from pairsurv.models.kendall._taus import SE_METHODS, Target, check_method, fit_taus
 from pairsurv.models.surface._sample import group_rows
+from pairsurv.sampling._design import IntervalSampling
+from pairsurv.sampling._frame import read_sampled
 
 
 def kendall(
@@ -18,6 +20,7 @@ def kendall(
     method: str = "ipcw",
     censoring: str = "auto",
     *,
+    sampling: IntervalSampling | None = None,
     weights: str | ArrayLike | None = None,
     na_action: str = "omit",
     se: str = "influence",
@@ -45,6 +48,8 @@ def kendall(
         For the weights of the IPCW methods. ``"independent"``: each member has its own censoring time, or none.
         ``"univariate"``: they share one. ``"general"``: the two may depend on each other in any way. ``"auto"``
         is univariate if every row allows it, and otherwise independent.
+    sampling : IntervalSampling, optional
+        The design of a registry. Each group gets its own intensity, whose share the standard errors include.
     weights : str or array, optional
         Case weights, or the name of their column. Whole numbers count repeated rows, unless there is a
         ``cluster()``; other values are sampling weights. A subject is never compared with itself.
@@ -79,8 +84,17 @@ def kendall(
     """
     check_method(method, censoring)
     options = VarianceOptions(se, n_boot, seed, n_jobs, progress, SE_METHODS)
-    frame = model_frame(
-        formula, data, call="kendall", response=["Surv2"], right="groups", weights=weights, na_action=na_action
+    if sampling is not None and censoring == "univariate":
+        raise ArgumentError('In a registry only the time after onset is censored. Use censoring="independent".')
+    frame, _ = read_sampled(
+        formula,
+        data,
+        sampling,
+        call="kendall",
+        response=["Surv2"],
+        right="groups",
+        weights=weights,
+        na_action=na_action,
     )
     frame.require_events()
     (first, second), names = frame.times, frame.sides[0].encoder.strata
@@ -91,6 +105,7 @@ def kendall(
         formula,
         method=unless(method, "ipcw"),
         censoring=unless(censoring, "auto"),
+        sampling=sampling,
         weights=weights,
         se=unless(se, "influence"),
     )

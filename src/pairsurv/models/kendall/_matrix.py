@@ -20,6 +20,7 @@ from pairsurv.inference._summary import Summary, format_call, unless
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models.kendall._base import TauFit
 from pairsurv.models.kendall._taus import SE_METHODS, Target, check_method, fit_taus
+from pairsurv.sampling._frame import refuses_sampling
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,6 +63,7 @@ class KendallMatrix(TauFit):
         return self._plot_estimates(ax, level)
 
 
+@refuses_sampling
 def kendall_matrix(
     endpoints: Sequence[str] | Mapping[str, str],
     data: object,

@@ -11,6 +11,7 @@ from pairsurv._errors import ArgumentError, FitError, check_choice
 from pairsurv.inference._hypotheses import HypothesisTest, outcome
 from pairsurv.inference._summary import Summary
 from pairsurv.models.kendall._base import TauFit
+from pairsurv.models.registry._result import MaybeSampled
 from pairsurv.models.surface._plots import censored_pairs
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class KendallFit(TauFit):
+class KendallFit(TauFit, MaybeSampled):
     """Kendall's tau in each group, from :func:`kendall`.
 
     The coefficients are named by their groups, or ``"tau"`` if there are none. Their intervals and z tests are on
@@ -38,7 +39,7 @@ class KendallFit(TauFit):
                 notes.append(f"Wald test of equal taus: {outcome(self.test_equality())}.")
             except FitError as error:
                 notes.append(f"The groups cannot be compared. {error}")
-        return self._summary(level, {}, notes)
+        return self._summary(level, {}, [*notes, *self._sampling_notes()])
 
     def _compare(self, other: KendallFit) -> HypothesisTest:
         if (self.method, self.censoring) != (other.method, other.censoring):

@@ -27,6 +27,7 @@ from pairsurv.models.kendall._estimator._problem import (
 )
 from pairsurv.models.kendall._estimator._schemes import SCHEMES
 from pairsurv.models.surface._sample import is_univariate, members, require_univariate
+from pairsurv.sampling._frame import SampledFrame
 
 SE_METHODS = ("influence", "jackknife", "bootstrap", "none")
 
@@ -97,7 +98,7 @@ def fit_taus(
         options = replace(options, se="jackknife" if units.n_clusters <= _FEW_UNITS else "bootstrap")
     if options.se == "jackknife":
         check_jackknife_size(units)
-    copies = frame.weights if units.are_counts else np.ones(len(frame))
+    copies = units.case_weights if units.are_counts else np.ones(len(frame))
     problems = [
         Problem(Couples(*members(x.first, x.second, x.rows)), x.rows, copies[x.rows], method, scheme)
         for x, scheme in zip(targets, schemes, strict=True)
@@ -134,7 +135,8 @@ def _schemes(frame: Frame, targets: Sequence[Target], method: str, censoring: st
             require_univariate(frame, x.first, x.second, 'censoring="univariate"', cure)
         schemes[key] = censoring if method in WEIGHTED else None
         if schemes[key] == "auto":
-            schemes[key] = "univariate" if is_univariate(x.first, x.second) else "independent"
+            shared = not isinstance(frame, SampledFrame) and is_univariate(x.first, x.second)
+            schemes[key] = "univariate" if shared else "independent"
     return [schemes[id(x.first), id(x.second)] for x in targets]
 
 
@@ -160,7 +162,10 @@ def _variance(taus: Taus, units: Units, settled: Bools, options: VarianceOptions
             units, settled, lambda: np.nan_to_num(taus.influence(units.weights)), partial(replicate, taus.problems)
         )
     covariance = jackknife(
-        [(partial(problem.tau, counts=units.are_counts), problem.rows) for problem in taus.problems],
+        [
+            (partial(problem.tau, counts=units.are_counts and units.selection is None), problem.rows)
+            for problem in taus.problems
+        ],
         units,
         options.n_jobs,
         options.progress,

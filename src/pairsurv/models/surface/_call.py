@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, check_choice
-from pairsurv.formula._frame import model_frame
 from pairsurv.formula._response import warn_if_one_event_censors_the_other
 from pairsurv.inference._parallel import whole_seed
 from pairsurv.inference._summary import format_call, unless
@@ -19,6 +18,11 @@ from pairsurv.models.surface._estimator._steps import Steps
 from pairsurv.models.surface._result import METHODS, MOST_SWEPT_CELLS, WITH_INFLUENCE, SurvFit2
 from pairsurv.models.surface._sample import group_rows, members, require_univariate
 from pairsurv.models.surface._surface import Group
+from pairsurv.sampling._design import IntervalSampling
+from pairsurv.sampling._frame import read_sampled
+
+# With nothing censored, Lin and Ying's estimator is the weighted share of the rows beyond a point.
+_UNSWEPT = ("lin-ying", "complete-case")
 
 
 def survfit2(
@@ -26,6 +30,7 @@ def survfit2(
     data: object,
     method: str = "dabrowska",
     *,
+    sampling: IntervalSampling | None = None,
     weights: str | ArrayLike | None = None,
     na_action: str = "omit",
     se: str = "influence",
@@ -45,9 +50,12 @@ def survfit2(
         pairs that belong together.
     data : table
         One row for each pair.
-    method : {"dabrowska", "prentice-cai", "volterra", "lin-ying"}
+    method : {"dabrowska", "prentice-cai", "volterra", "lin-ying", "complete-case"}
         The first three have Kaplan-Meier margins and allow any censoring that is independent of the times.
         ``"lin-ying"`` needs one censoring time for both members. Without censoring all are the empirical surface.
+        ``"complete-case"`` is Zhu and Wang's estimator for a registry, and needs ``sampling``.
+    sampling : IntervalSampling, optional
+        The design of a registry. Each group gets its own intensity, whose share the standard errors include.
     weights : str or array, optional
         Case weights, or the name of their column. Whole numbers count repeated rows, unless there is a
         ``cluster()``; other values are sampling weights.
@@ -82,8 +90,21 @@ def survfit2(
     """
     check_choice("method", method, tuple(METHODS))
     options = VarianceOptions(se, n_boot, seed, n_jobs, progress)
-    frame = model_frame(
-        formula, data, call="survfit2", response=["Surv2"], right="groups", weights=weights, na_action=na_action
+    complete = method == "complete-case"
+    if complete and sampling is None:
+        raise ArgumentError('method="complete-case" is for a registry, and needs sampling=.')
+    if method == "lin-ying" and sampling is not None:
+        raise ArgumentError('method="lin-ying" cannot honour sampling=: only the time after onset is censored.')
+    frame, _ = read_sampled(
+        formula,
+        data,
+        sampling,
+        "complete" if complete else "all",
+        call="survfit2",
+        response=["Surv2"],
+        right="groups",
+        weights=weights,
+        na_action=na_action,
     )
     frame.require_events()
     (first, second), units = frame.times, Units.of(frame)
@@ -92,9 +113,9 @@ def survfit2(
     unit = np.arange(len(frame)) if units.cluster is None else units.cluster
     groups = tuple(
         Group(_steps(*members(first, second, rows), method), rows, lone=not np.ptp(unit[rows]))
-        for rows in group_rows(frame)
+        for rows in (every[frame.weights[every] > 0] for every in group_rows(frame))
     )
-    if method != "lin-ying" and (cells := sum(group.steps.cells for group in groups)) > MOST_SWEPT_CELLS:
+    if method not in _UNSWEPT and (cells := sum(group.steps.cells for group in groups)) > MOST_SWEPT_CELLS:
         raise ArgumentError(
             f'method="{method}" sweeps the grid of the distinct event times, which has {cells:,} cells here; the '
             f'limit is {MOST_SWEPT_CELLS:,}. Round the times, or under univariate censoring use method="lin-ying".'
@@ -102,11 +123,16 @@ def survfit2(
     warn_if_one_event_censors_the_other(first, second)
     if se == "bootstrap" or (se == "influence" and method not in WITH_INFLUENCE):
         options = replace(options, se="bootstrap", seed=whole_seed(seed))
-    shown = {"method": unless(method, "dabrowska"), "weights": weights, "se": unless(se, "influence")}
+    shown = {
+        "method": unless(method, "dabrowska"),
+        "sampling": sampling,
+        "weights": weights,
+        "se": unless(se, "influence"),
+    }
     return SurvFit2(format_call("survfit2", formula, **shown), frame, method, groups, options)
 
 
 def _steps(first: Member, second: Member, method: str) -> Steps:
-    if method == "lin-ying":
+    if method in _UNSWEPT:
         return LinYing(first, second)
     return HazardSurface(first.risk_sets(), second.risk_sets(), method)

@@ -21,6 +21,7 @@ from pairsurv.models._subjects import risk_sets, subjects
 from pairsurv.models._surface_fit import SurfaceFit
 from pairsurv.models._two_stage import margin_result
 from pairsurv.models.coxph._result import CoxFit
+from pairsurv.models.registry._result import MaybeSampled
 from pairsurv.models.surface import _plots
 from pairsurv.models.surface._check import AveragedModel
 from pairsurv.models.surface._sample import at_risk
@@ -40,15 +41,16 @@ METHODS = {
     "prentice-cai": "Prentice-Cai",
     "volterra": "Volterra",
     "lin-ying": "Lin-Ying",
+    "complete-case": "Zhu-Wang",
 }
-WITH_INFLUENCE = ("dabrowska", "lin-ying")
+WITH_INFLUENCE = ("dabrowska", "lin-ying", "complete-case")
 
 _QUARTILES = (0.25, 0.5, 0.75)
 _DRAWN_TIMES, _MODEL_TIMES = 300, 40
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SurvFit2(SurfaceFit):
+class SurvFit2(SurfaceFit, MaybeSampled):
     """Joint survival surfaces, from :func:`survfit2`. With groups, each table has a column ``strata``.
 
     ``predict`` offers the types ``"joint"``, ``"given_survival"`` and ``"given_between"``. A step surface has no
@@ -65,9 +67,13 @@ class SurvFit2(SurfaceFit):
 
     @cached_property
     def margins(self) -> tuple[SurvFit | CoxFit, ...]:
-        """The Kaplan-Meier fits of the two members. They are the surface's own margins, except Lin and Ying's."""
+        """The Kaplan-Meier fits of the two members. They are the surface's own margins, except Lin and Ying's.
+
+        For a complete-case estimate the first is ``sampling.onset``, which uses all cases.
+        """
         frames = (self._frame.margin(k) for k in (0, 1))
-        return tuple(margin_result(frame, KaplanMeier(risk_sets(frame), frame.weights)) for frame in frames)
+        first, second = (margin_result(frame, KaplanMeier(risk_sets(frame), frame.weights)) for frame in frames)
+        return (self.sampling.onset if self.sampling and self.method == "complete-case" else first), second
 
     @property
     def _labels(self) -> tuple[str, ...]:
@@ -120,15 +126,17 @@ class SurvFit2(SurfaceFit):
         """The derivative of the joint survival in the weight of each row used, with a column for each row of
         ``predict(t1, t2)``."""
         if self.method not in WITH_INFLUENCE:
-            raise ArgumentError('Only method="dabrowska" and method="lin-ying" have an influence in closed form.')
+            raise ArgumentError(f'method="{self.method}" has no influence in closed form; "dabrowska" has.')
         (first, second), size = _flat(t1, t2), len(self._groups)
         _check_held(size * len(first) * max(self.n, len(first)), "Ask for fewer points.")
         subject = np.repeat(np.arange(size), len(first))
         influence = self._surface(None)[0].influence(np.tile(first, size), np.tile(second, size), subject)
-        return pd.DataFrame(influence.T, self._frame.index)
+        return pd.DataFrame(self._units.in_case_weights(influence).T, self._frame.index)
 
     @cached_property
     def _negative_mass(self) -> Floats:
+        if self.method == "complete-case":
+            return np.zeros(len(self._groups))
         if sum(group.steps.cells for group in self._groups) > MOST_SWEPT_CELLS:
             return np.full(len(self._groups), np.nan)
         mass = np.array([group.steps.negative_mass(self._frame.weights[group.rows]) for group in self._groups])
@@ -155,7 +163,8 @@ class SurvFit2(SurfaceFit):
             "bootstrap": f"bootstrap, {options.n_boot:,} replicates, seed {options.seed}, drawn by predict()",
             "none": 'not computed (se="none")',
         }
-        scheme = "one censoring time for both members" if self.method == "lin-ying" else "Kaplan-Meier margins"
+        schemes = {"lin-ying": "one censoring time for both members", "complete-case": "complete cases only"}
+        scheme = schemes.get(self.method, "Kaplan-Meier margins")
         facts = {"Method": f"{METHODS[self.method]}; {scheme}", "Errors": errors[options.se]}
         kinds = {
             "n": np.ones(self.n, dtype=bool),
@@ -163,7 +172,9 @@ class SurvFit2(SurfaceFit):
             "second": second.event,
             "both": first.event & second.event,
         }
-        counts = {name: np.bincount(frame.sides[0].design.stratum, frame.weights * x) for name, x in kinds.items()}
+        counts = {
+            name: np.bincount(frame.sides[0].design.stratum, self._units.case_weights * x) for name, x in kinds.items()
+        }
         groups = pd.DataFrame({**counts, "negative mass": self._negative_mass}, self._labels)
 
         model = self._surface(None, options.se == "influence")
@@ -183,7 +194,15 @@ class SurvFit2(SurfaceFit):
             "negative. It does not vanish in large samples and does not bias the surface, but the surface can rise, "
             "and the probability of a narrow range is unreliable."
         ]
-        if np.isnan(self._negative_mass).any():
+        if self.method == "complete-case":
+            groups, notes = (
+                groups.iloc[:, :-1],
+                [
+                    f"{(~second.event).sum():,} censored cases are left out. The estimate describes only those who can "
+                    f"die within the longest follow-up: it is conditional on {second.name} being below that."
+                ],
+            )
+        elif np.isnan(self._negative_mass).any():
             notes.append(f"NaN: the grid has more than {MOST_SWEPT_CELLS:,} cells, and was not swept.")
         if (groups[["first", "second"]] == 0).any(axis=None):
             notes.append("A margin with no events stays at 1, and its standard error is no measure of precision.")
@@ -191,7 +210,7 @@ class SurvFit2(SurfaceFit):
             notes.append("A group of one row or one cluster has no standard errors.")
         shown = table if options.se == "influence" else table.iloc[:, :3]
         tables = {"Surface": groups, "Joint survival at the quartiles of the event times": shown}
-        return Summary(self.call, self._sample_facts() | facts, tables, (*notes, *frame.notes))
+        return Summary(self.call, self._sample_facts() | facts, tables, (*notes, *self._sampling_notes(), *frame.notes))
 
     def check(
         self,
@@ -235,14 +254,16 @@ class SurvFit2(SurfaceFit):
         levels: ArrayLike | None = None,
         model: SurfaceFit | None = None,
         data: object = None,
+        breaks: ArrayLike | None = None,
     ) -> Axes:
         """Draw the surface, the data or a check of a model, and return the axes.
 
         Parameters
         ----------
-        kind : {"contour", "pairs", "check"}
+        kind : {"contour", "pairs", "check", "conditional"}
             ``"contour"``: curves of equal joint survival. ``"pairs"``: the observed times, with a marker for each
             pattern of censoring. ``"check"``: the contours, and dashed beside them those of ``model``.
+            ``"conditional"``: the survival of the second time, given each range of the first.
         ax : Axes, optional
         newdata : table, optional
             Only the groups of its rows are drawn.
@@ -250,8 +271,15 @@ class SurvFit2(SurfaceFit):
             The contours' probabilities.
         model, data
             For ``"check"``, as in :meth:`check`.
+        breaks : sequence of float, optional
+            For ``"conditional"``: the inner cut points of the ranges, which are closed on the right. By default, the
+            terciles of the first events.
         """
-        check_choice("kind", kind, ("contour", "pairs", "check"))
+        check_choice("kind", kind, ("contour", "pairs", "check", "conditional"))
+        if kind == "conditional":
+            return _plots.given_ranges(ax, self._frame, self._surface(newdata, errors=False), breaks)
+        if breaks is not None:
+            raise ArgumentError('breaks is for kind="conditional".')
         if (kind == "check") != (model is not None) or (data is not None and model is None):
             raise ArgumentError('kind="check" needs model=, and no other kind takes model= or data=.')
         chosen, frame = self._chosen(newdata), self._frame

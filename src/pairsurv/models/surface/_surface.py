@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from pairsurv._errors import FitError
 from pairsurv._types import Floats, Ints
 from pairsurv.inference._parallel import seeded_runs, whole_seed
 from pairsurv.inference._surface import Linear
@@ -36,7 +37,10 @@ def _values(requests: Sequence[Request], size: int, weights: Floats) -> Floats:
 
 
 def _replicate(requests: Sequence[Request], size: int, units: Units, rng: np.random.Generator) -> Floats:
-    return _values(requests, size, units.resample(rng))
+    try:
+        return _values(requests, size, units.resample(rng))
+    except FitError:  # a registry's intensity had no estimate
+        return np.full(size, np.nan)
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,10 @@ from pairsurv.inference._units import Units
 from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.models._subjects import risk_sets
 from pairsurv.models.survfit._result import SurvFit
+from pairsurv.sampling._frame import refuses_sampling
 
 
+@refuses_sampling
 def survfit(
     formula: str,
     data: object,

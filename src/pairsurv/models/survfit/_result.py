@@ -42,7 +42,7 @@ class SurvFit(CurveFit):
     @cached_property
     def _log_se(self) -> Floats:
         if self._robust:
-            return np.sqrt(self._estimate.robust_variance(self._frame.cluster, self._units.multipliers))
+            return np.sqrt(self._units.curve_variance(self._estimate.robust_variance, self._estimate.along))
         return np.sqrt(self._estimate.greenwood())
 
     def _columns(self, level: float, slots: Ints, who: Profiles | None = None) -> dict[str, Floats]:

@@ -1,0 +1,1 @@
+"""Registry data: what a fit reports of its sampling design."""

@@ -1,0 +1,1 @@
+"""Internal: interval-sampling designs become weights."""
