@@ -14,6 +14,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from pairsurv import _limits
 from pairsurv._errors import ArgumentError, DataError, FitError, FormulaError, listing
 from pairsurv._types import Floats, Ints
 from pairsurv.formula import _bases
@@ -40,7 +41,6 @@ from pairsurv.numerics._strips import check_breaks, strip_labels
 from pairsurv.numerics._ties import snap
 
 AXES = ("t1", "t2")
-MOST_COLUMNS = 200
 # Knots are learned from the event times, repeated as their weights say. Past this many the counts are scaled down.
 MOST_REPEATS = 5_000_000
 _LARGEST = 1e100  # its square is still a number
@@ -149,8 +149,10 @@ class Baseline:
                 levels[node] = suffixes[node] = tuple(value.labels) if isinstance(value, Factor) else ("FALSE", "TRUE")
                 if axis is not None and is_call(node, "cut"):
                     _require_events(node, as_factor(value), axes[axis].times[AXES[axis]])
-        if sum(math.prod(len(suffixes[node]) for node in term) for term in terms.products) > MOST_COLUMNS:
-            raise FormulaError(f"The baseline would have more than {MOST_COLUMNS} columns. Use fewer terms or knots.")
+        if sum(math.prod(len(suffixes[node]) for node in term) for term in terms.products) > _limits.BASELINE_COLUMNS:
+            raise FormulaError(
+                f"The baseline would have more than {_limits.BASELINE_COLUMNS} columns. Use fewer terms or knots."
+            )
         # The encoder settles the contrasts and the names once. It is too slow for the millions of cells.
         encoder = Encoder(terms, True, levels, ("",), cells.learned, _FUNCTIONS)
         names = encoder.encode(_Cells(axes, [at[:1] for at in doubles])).names

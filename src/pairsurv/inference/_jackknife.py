@@ -5,13 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from pairsurv import _limits
 from pairsurv._errors import ArgumentError, FitError
 from pairsurv._types import Floats, Ints
 from pairsurv.inference._parallel import progress_bar
 from pairsurv.inference._units import Units
 
-# Every unit costs a fit, so the whole is at least quadratic.
-MOST_UNITS = 10_000
 _UNITS_PER_TASK = 50
 
 # An estimate as a function of the weights of some rows, and those rows.
@@ -19,9 +18,9 @@ Statistic = tuple[Callable[[Floats], float], Ints]
 
 
 def check_jackknife_size(units: Units) -> None:
-    if units.n_clusters > MOST_UNITS:
+    if units.n_clusters > _limits.JACKKNIFE_UNITS:
         raise ArgumentError(
-            f"The jackknife would need {units.n_clusters:,} fits; the limit is {MOST_UNITS:,}. "
+            f"The jackknife would need {units.n_clusters:,} fits; the limit is {_limits.JACKKNIFE_UNITS:,}. "
             'Use se="influence" or se="bootstrap".'
         )
 

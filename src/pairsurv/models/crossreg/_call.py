@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pairsurv import _limits
 from pairsurv._errors import ArgumentError, ConvergenceWarning, FitError, FormulaError, check_count, listing, warn
 from pairsurv._types import Floats
 from pairsurv.formula._baseline import Baseline, BaselineGrid, parse_baseline
@@ -23,9 +24,6 @@ from pairsurv.models.crossreg._matching import Matching, basis_arguments, match
 from pairsurv.models.crossreg._result import CrossRegFit, Model, masked_influence, problems
 from pairsurv.sampling._frame import refuses_sampling
 
-# Comparisons of a pair with an event time in one pass. About 60,000 untied pairs in one group reach it.
-MOST_COMPARISONS = 1_000_000_000
-MOST_BINS = 10_000
 _USUAL_PASSES = 6
 _COLLAPSED = 1e-3
 
@@ -101,8 +99,8 @@ def crossreg(
     terms = parse_baseline(baseline)
     if bins is not None:
         check_count("bins", bins, least=2)
-        if bins > MOST_BINS:
-            raise ArgumentError(f"bins can be at most {MOST_BINS:,}; got {bins:,}. 256 is plenty.")
+        if bins > _limits.BINS:
+            raise ArgumentError(f"bins can be at most {_limits.BINS:,}; got {bins:,}. 256 is plenty.")
     frame = _frame(formula, data, weights, na_action)
     units = Units(frame.weights, frame.cluster)
     counts = frame.weights if Units(frame.weights).are_counts else np.ones(len(frame))
@@ -169,13 +167,13 @@ def _problem(frame: Frame, baseline: Baseline, matching: Matching, counts: Float
             time, entry = bin_events(time, times.event, entry, counts, bins, baseline.breaks(k))
         axes.append(Axis.build(time, times.event, entry, group))
     problem = Problem((axes[0], axes[1]), profiles, BaselineGrid(baseline, [axis.times for axis in axes]))
-    if problem.work > MOST_COMPARISONS:
+    if problem.work > _limits.COMPARISONS:
         cure = "Pass bins=256, which groups the event times" if bins is None else "Lower bins="
         if bins is not None and problem.smoothed:
             cure += ", widen bandwidth=, or cut() a smoothed covariate"
         raise ArgumentError(
             f"These {len(frame):,} pairs need {problem.work:,} comparisons in each step; the limit is "
-            f"{MOST_COMPARISONS:,}. {cure}."
+            f"{_limits.COMPARISONS:,}. {cure}."
         )
     return problem
 

@@ -180,7 +180,7 @@ class CrossRegFit(Bootstrapped):
             tables["Log baseline cross-ratio"] = table.iloc[:split].drop(columns="exp(coef)")
         if self._estimate.aliased.any():
             aliased = listing(self._names[self._estimate.aliased])
-            notes.append(f"NaN: the data cannot tell {aliased} from the terms before it.")
+            notes.append(f"NaN: where the data have information, {aliased} is constant or collinear.")
         doubles = self._frame.weights[model.problem.doubles]
         n_double = doubles.sum() if self._units.are_counts else len(doubles)
         if n_double < _DOUBLES_PER_COEFFICIENT * self.se().notna().sum():

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pairsurv import _limits
 from pairsurv._errors import ArgumentError, DataError, check_choice, listing
 from pairsurv.formula._frame import Frame, model_frame
 from pairsurv.formula._response import warn_if_one_event_censors_the_other
@@ -24,8 +25,6 @@ from pairsurv.sampling._frame import refuses_sampling
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-MOST_ENDPOINTS = 50
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -133,9 +132,9 @@ def kendall_matrix(
 def _responses(endpoints: object) -> list[str]:
     given = endpoints.values() if isinstance(endpoints, Mapping) else endpoints
     texts = list(given) if isinstance(endpoints, Mapping | list | tuple) else []  # type: ignore[call-overload]
-    if not 2 <= len(texts) <= MOST_ENDPOINTS or not all(isinstance(text, str) and "~" not in text for text in texts):
+    if not 2 <= len(texts) <= _limits.ENDPOINTS or not all(isinstance(text, str) and "~" not in text for text in texts):
         raise ArgumentError(
-            f'endpoints must be a list or a dict of 2 to {MOST_ENDPOINTS} texts such as "Surv(time, status)", '
+            f'endpoints must be a list or a dict of 2 to {_limits.ENDPOINTS} texts such as "Surv(time, status)", '
             "with no ~."
         )
     return texts

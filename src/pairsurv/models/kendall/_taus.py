@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from pairsurv import _limits
 from pairsurv._errors import ArgumentError, ConvergenceWarning, DataWarning, FitError, check_choice, warn
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.formula._frame import Frame
@@ -31,10 +32,6 @@ from pairsurv.sampling._frame import SampledFrame
 
 SE_METHODS = ("influence", "jackknife", "bootstrap", "none")
 
-# Rows of one tau, for the methods that hold a grid of the times.
-MOST_QUADRATIC_ROWS = 5_000
-# Taus times rows, which is the size of the influence.
-MOST_ENTRIES = 50_000_000
 # Where there is no influence, the jackknife stands in up to this many units, and the bootstrap beyond.
 _FEW_UNITS = 1_000
 # With less of the mass than this on its grid, Wang and Wells's estimate can be too low by about 0.1 or more.
@@ -142,14 +139,14 @@ def _schemes(frame: Frame, targets: Sequence[Target], method: str, censoring: st
 
 def _check_size(frame: Frame, targets: Sequence[Target], quadratic: bool) -> None:
     largest = max(len(target.rows) for target in targets)
-    if quadratic and largest > MOST_QUADRATIC_ROWS:
+    if quadratic and largest > _limits.QUADRATIC_TAU_ROWS:
         raise ArgumentError(
             f'method="wang-wells" and censoring="general" take quadratic time and memory, and at most '
-            f"{MOST_QUADRATIC_ROWS:,} rows for one tau; got {largest:,}. The other choices have no such limit."
+            f"{_limits.QUADRATIC_TAU_ROWS:,} rows for one tau; got {largest:,}. The other choices have no such limit."
         )
-    if len(targets) > 1 and len(targets) * len(frame) > MOST_ENTRIES:
+    if len(targets) > 1 and len(targets) * len(frame) > _limits.ENTRIES:
         raise ArgumentError(
-            f"{len(targets):,} taus times {len(frame):,} rows exceeds the limit of {MOST_ENTRIES:,}. "
+            f"{len(targets):,} taus times {len(frame):,} rows exceeds the limit of {_limits.ENTRIES:,}. "
             "Estimate fewer in one call."
         )
 

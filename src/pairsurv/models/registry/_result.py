@@ -153,7 +153,9 @@ class SamplingFit(CoefficientFit):
             _plotting.probability_axis(ax)
         for group, label in enumerate(_labels(self._sampled)):
             times, fitted, naive = self._densities(group) if kind == "origins" else self._distributions(group)
-            style: dict[str, Any] = _plotting.next_style(ax) | {"drawstyle": "default" if kind == "origins" else "steps-post"}
+            style: dict[str, Any] = _plotting.next_style(ax) | {
+                "drawstyle": "default" if kind == "origins" else "steps-post"
+            }
             ax.plot(times, fitted, label=_plotting.text(label or "In the population"), **style)
             ax.plot(times, naive, "--", color=style["color"], drawstyle=style["drawstyle"])
         ax.plot([], [], "--", color=_plotting.GREY, label="Among the cases")

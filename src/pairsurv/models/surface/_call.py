@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pairsurv import _limits
 from pairsurv._errors import ArgumentError, check_choice
 from pairsurv.formula._response import warn_if_one_event_censors_the_other
 from pairsurv.inference._parallel import whole_seed
@@ -15,7 +16,7 @@ from pairsurv.models.surface._estimator._hazards import HazardSurface
 from pairsurv.models.surface._estimator._lin_ying import LinYing
 from pairsurv.models.surface._estimator._member import Member
 from pairsurv.models.surface._estimator._steps import Steps
-from pairsurv.models.surface._result import METHODS, MOST_SWEPT_CELLS, WITH_INFLUENCE, SurvFit2
+from pairsurv.models.surface._result import METHODS, WITH_INFLUENCE, SurvFit2
 from pairsurv.models.surface._sample import group_rows, members, require_univariate
 from pairsurv.models.surface._surface import Group
 from pairsurv.sampling._design import IntervalSampling
@@ -115,10 +116,10 @@ def survfit2(
         Group(_steps(*members(first, second, rows), method), rows, lone=not np.ptp(unit[rows]))
         for rows in (every[frame.weights[every] > 0] for every in group_rows(frame))
     )
-    if method not in _UNSWEPT and (cells := sum(group.steps.cells for group in groups)) > MOST_SWEPT_CELLS:
+    if method not in _UNSWEPT and (cells := sum(group.steps.cells for group in groups)) > _limits.SWEPT_CELLS:
         raise ArgumentError(
             f'method="{method}" sweeps the grid of the distinct event times, which has {cells:,} cells here; the '
-            f'limit is {MOST_SWEPT_CELLS:,}. Round the times, or under univariate censoring use method="lin-ying".'
+            f'limit is {_limits.SWEPT_CELLS:,}. Round the times, or under univariate censoring use method="lin-ying".'
         )
     warn_if_one_event_censors_the_other(first, second)
     if se == "bootstrap" or (se == "influence" and method not in WITH_INFLUENCE):

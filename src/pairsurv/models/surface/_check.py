@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pairsurv import _limits
 from pairsurv._errors import ArgumentError, DataError
 from pairsurv._types import Floats, Ints
 from pairsurv.formula._frame import Frame, model_frame
@@ -10,8 +11,6 @@ from pairsurv.formula._table import as_frame
 from pairsurv.inference._surface import in_blocks
 from pairsurv.models._surface_fit import SurfaceFit
 
-# Points times distinct subjects.
-MOST_EVALUATIONS = 50_000_000
 # What one evaluation of a model may hold at once, in numbers.
 _WORKSPACE = 20
 
@@ -75,10 +74,10 @@ class AveragedModel:
     def values(self, rows: Ints, t1: Floats, t2: Floats) -> Floats:
         subjects, which = np.unique(self._subject[rows], return_inverse=True)
         shares = np.bincount(which, self._weights[rows]) / self._weights[rows].sum()
-        if len(subjects) * len(t1) > MOST_EVALUATIONS:
+        if len(subjects) * len(t1) > _limits.ENTRIES:
             raise ArgumentError(
                 f"{len(t1):,} points for {len(subjects):,} distinct subjects exceed the limit of "
-                f"{MOST_EVALUATIONS:,} evaluations. Pass fewer times as t1 and t2."
+                f"{_limits.ENTRIES:,} evaluations. Pass fewer times as t1 and t2."
             )
 
         def average(block: slice) -> Floats:

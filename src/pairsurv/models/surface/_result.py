@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pairsurv import _limits
 from pairsurv._errors import ArgumentError, check_choice, check_numbers
 from pairsurv._types import Floats
 from pairsurv.inference import _surface
@@ -31,10 +32,6 @@ from pairsurv.models.survfit._result import SurvFit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Cells that one sweep may visit, over all groups. It holds only a row of them.
-MOST_SWEPT_CELLS = 4_000_000_000
-# Numbers that grid() or influence() may return.
-MOST_HELD_CELLS = 50_000_000
 
 METHODS = {
     "dabrowska": "Dabrowska",
@@ -137,7 +134,7 @@ class SurvFit2(SurfaceFit, MaybeSampled):
     def _negative_mass(self) -> Floats:
         if self.method == "complete-case":
             return np.zeros(len(self._groups))
-        if sum(group.steps.cells for group in self._groups) > MOST_SWEPT_CELLS:
+        if sum(group.steps.cells for group in self._groups) > _limits.SWEPT_CELLS:
             return np.full(len(self._groups), np.nan)
         mass = np.array([group.steps.negative_mass(self._frame.weights[group.rows]) for group in self._groups])
         # Each empty cell leaves rounding noise.
@@ -203,7 +200,7 @@ class SurvFit2(SurfaceFit, MaybeSampled):
                 ],
             )
         elif np.isnan(self._negative_mass).any():
-            notes.append(f"NaN: the grid has more than {MOST_SWEPT_CELLS:,} cells, and was not swept.")
+            notes.append(f"NaN: the grid has more than {_limits.SWEPT_CELLS:,} cells, and was not swept.")
         if (groups[["first", "second"]] == 0).any(axis=None):
             notes.append("A margin with no events stays at 1, and its standard error is no measure of precision.")
         if any(group.lone for group in self._groups):
@@ -322,5 +319,5 @@ def _flat(t1: ArrayLike, t2: ArrayLike) -> Floats:
 
 
 def _check_held(cells: int, cure: str) -> None:
-    if cells > MOST_HELD_CELLS:
-        raise ArgumentError(f"That is {cells:,} numbers; the limit is {MOST_HELD_CELLS:,}. {cure}")
+    if cells > _limits.ENTRIES:
+        raise ArgumentError(f"That is {cells:,} numbers; the limit is {_limits.ENTRIES:,}. {cure}")
