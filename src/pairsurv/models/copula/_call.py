@@ -9,26 +9,31 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import ArgumentError, ConvergenceWarning, check_choice, warn
+from pairsurv._errors import ArgumentError, ConvergenceWarning, check_choice, check_flag, warn
 from pairsurv._types import Floats
 from pairsurv.families._lookup import FAMILIES, get_family
 from pairsurv.formula import _members
 from pairsurv.formula._frame import Frame, read_formula
-from pairsurv.formula._response import warn_if_one_event_censors_the_other
 from pairsurv.formula._table import Table
 from pairsurv.inference._fit import Coefficients
 from pairsurv.inference._summary import format_call, unless
-from pairsurv.inference._units import Units
-from pairsurv.inference._variance import VarianceOptions
-from pairsurv.margins._cox import TIES, Cox
-from pairsurv.margins._kaplan_meier import KaplanMeier
-from pairsurv.models._two_stage import fit_margin, margin_model
-from pairsurv.models.copula._estimator import TwoStage, refit
+from pairsurv.inference._variance import Variance, VarianceOptions
+from pairsurv.margins._cox import TIES
+from pairsurv.models._two_stage import margin_model
+from pairsurv.models.copula._estimate import Estimate
+from pairsurv.models.copula._method import Method, TwoStageMethod
 from pairsurv.models.copula._problem import Dependence, Pairing, Problem
-from pairsurv.models.copula._result import CopulaFit, copula_problems
-from pairsurv.models.copula._scales import parameter_name, parameter_scale, reported, reported_influence
+from pairsurv.models.copula._result import CopulaFit
+from pairsurv.models.copula._scales import (
+    parameter_name,
+    parameter_scale,
+    reported,
+    reported_influence,
+    reported_slopes,
+)
+from pairsurv.models.copula.spmle._method import SpmleMethod
 
-METHODS = ("two-stage",)
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (TwoStageMethod, SpmleMethod)}
 
 
 class _Default(str):
@@ -47,6 +52,7 @@ def survcopula(
     dependence: str = "1",
     *,
     ties: str = "efron",
+    robust: bool | None = None,
     weights: str | ArrayLike | None = None,
     na_action: str = "omit",
     se: str = "influence",
@@ -66,15 +72,21 @@ def survcopula(
     data : table
     family : {"clayton", "gumbel", "frank", "normal", "joe", "plackett"}
         The parameter is that of R's ``copula``. Gumbel's and Joe's have no negative dependence.
-    method : {"two-stage"}
-        The margins are fitted first, as if the members were independent, and then the copula.
+    method : {"two-stage", "spmle"}
+        ``"two-stage"`` fits the margins first, as if the members were independent, and then the copula. ``"spmle"``
+        maximises one likelihood over both. If the family is right it is efficient, and it stays valid when one event
+        censors the other; if the family is wrong, its margins are biased too.
     margins : {"separate", "common"}
         ``"common"`` gives both members one baseline and one set of coefficients. The two sides of ``|`` then match
         by position, as in ``~ trt1 + age | trt2 + age``.
     dependence : str
         A right-hand side for the copula's parameter, on its link scale, such as ``"zygosity"``.
+    robust : bool, optional
+        For ``"spmle"``: the sandwich variance, not the inverse information. It is the default with clusters of pairs
+        and with weights that are not whole numbers. A two-stage fit always has it.
     ties, weights, na_action, se, n_boot, seed, n_jobs, progress
-        As in :func:`crossratio`. With one row a member, both rows of a pair need the same weight.
+        As in :func:`crossratio`. With one row a member, both rows of a pair need the same weight. ``"spmle"``
+        treats ties exactly, and ``ties`` only sets its start.
 
     Returns
     -------
@@ -83,6 +95,7 @@ def survcopula(
     References
     ----------
     Shih and Louis (1995), Biometrics 51, 1384-1399. Glidden (2000), Lifetime Data Analysis 6, 141-156.
+    Li, Prentice and Lin (2008), Harvard University Biostatistics Working Paper 85.
 
     Examples
     --------
@@ -91,11 +104,17 @@ def survcopula(
     >>> fit = ps.survcopula("Surv2(x1, d1, x2, d2) ~ 1", eyes)
     >>> fit.coef().round(4).to_dict()
     {'theta': 0.9518}
+    >>> joint = ps.survcopula("Surv2(x1, d1, x2, d2) ~ 1", eyes, "normal", "spmle")
+    >>> joint.confint(method="profile").round(2)
+         lower  upper
+    rho   0.18   0.56
     """
     chosen = get_family(family)
-    check_choice("method", method, METHODS)
+    check_choice("method", method, list(METHODS))
     check_choice("margins", margins, ("separate", "common"))
     check_choice("ties", ties, TIES)
+    if robust is not None:
+        check_flag("robust", robust)
     options = VarianceOptions(se, n_boot, seed, n_jobs, progress)
     frame, table = read_formula(
         formula,
@@ -110,8 +129,7 @@ def survcopula(
     members = _arrange(frame, table, margins)
     pairing = Pairing([margin_model(margin, ties) for margin in members.margins], members.rows)
     design = Dependence(members.pairs.extras["dependence"].design.matrix, members.complete)
-    warn_if_one_event_censors_the_other(*members.pairs.times)
-    fitted = tuple(map(fit_margin, members.margins, pairing.models))
+    problem, kind = Problem(pairing, design, chosen), METHODS[method]
     call = format_call(
         "survcopula",
         formula,
@@ -120,10 +138,11 @@ def survcopula(
         margins=unless(margins, "separate"),
         dependence=unless(dependence, "1"),
         ties=unless(ties, "efron"),
+        robust=robust,
         weights=weights,
         se=unless(se, "influence"),
     )
-    return _fit(call, members, Problem(pairing, design, chosen), fitted, options)
+    return _result(call, kind(members, problem, kind.fit_alone(members, problem), robust), options)
 
 
 def _arrange(frame: Frame, table: Table, margins: str) -> _members.Members:
@@ -137,34 +156,30 @@ def _arrange(frame: Frame, table: Table, margins: str) -> _members.Members:
     return _members.long(frame, table)
 
 
-def _fit(
-    call: str,
-    members: _members.Members,
-    problem: Problem,
-    margins: tuple[KaplanMeier | Cox, ...],
-    options: VarianceOptions,
-) -> CopulaFit:
-    pairs, family = members.pairs, problem.family
-    estimate = TwoStage(problem, margins, pairs.weights)
-    for note in copula_problems(estimate):
+def _result(call: str, method: Method, options: VarianceOptions) -> CopulaFit:
+    pairs, estimate, errors = method.members.pairs, method.estimate, method.errors
+    problem, family = estimate.problem, estimate.problem.family
+    for note in method.warnings():
         warn(note, ConvergenceWarning)
-    variance = options.variance(
-        Units.of(pairs),
-        problem.dependence.estimable & (not estimate.unsettled),
-        partial(reported_influence, estimate),
-        partial(_replicate, problem, margins),
-    )
+    if options.se == "influence":
+        whitened = errors.covariance(estimate.gradient(np.eye(len(estimate.point))))
+        covariance = reported_slopes(estimate, reported_slopes(estimate, whitened).T)
+        variance = Variance(errors.method, (covariance + covariance.T) / 2, errors.description)
+    else:
+        settled = problem.dependence.estimable & (not estimate.unsettled)
+        influence = partial(reported_influence, estimate)
+        variance = options.variance(errors.units, settled, influence, partial(_replicate, estimate))
     coefficients = Coefficients(pairs.extras["dependence"].design.names, reported(estimate), variance)
     if problem.dependence.is_constant:
         names, scale = (parameter_name(family),), parameter_scale(family)
         coefficients = replace(coefficients, names=names, scale=scale, null=family.independence)
-    return CopulaFit(call, pairs, coefficients, estimate, members, margins)
+    return CopulaFit(call, pairs, coefficients, method)
 
 
-def _replicate(problem: Problem, margins: tuple[KaplanMeier | Cox, ...], weights: Floats) -> Floats:
-    estimate = refit(problem, margins, weights)
+def _replicate(original: Estimate, weights: Floats) -> Floats:
+    estimate = original.refit(weights)
     # A replicate at independence, where that ends the range, is a proper value and part of the spread.
-    proper = not estimate.unsettled or (estimate.at_independence and problem.dependence.is_constant)
+    proper = not estimate.unsettled or (estimate.at_independence and estimate.problem.dependence.is_constant)
     return reported(estimate) * (1.0 if proper else np.nan)
 
 
@@ -174,7 +189,7 @@ def compare_families(fit: CopulaFit, families: Sequence[str] | None = None) -> p
     Parameters
     ----------
     fit : CopulaFit
-        It gives the data, the margins and the dependence terms.
+        It gives the data, the method, the margins and the dependence terms.
     families : sequence of str, optional
         By default, all.
 
@@ -196,11 +211,11 @@ def compare_families(fit: CopulaFit, families: Sequence[str] | None = None) -> p
     names = FAMILIES if families is None else [families] if isinstance(families, str) else families
     if not len(names):
         raise ArgumentError("families is empty.")
-    options, rows = VarianceOptions("influence", 2, None, None, None), {}
+    method, options, rows = fit._method, VarianceOptions("influence", 2, None, None, None), {}
     for family in [get_family(name) for name in names]:
         problem = replace(fit._estimate.problem, family=family)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # the table has a column for it
-            other = _fit(fit.call, fit._members, problem, fit._margins, options)
+            other = _result(fit.call, type(method)(method.members, problem, method.alone, method.robust), options)
         row = other.glance().iloc[0][["log_lik", "aic", "converged"]].to_dict()
         if problem.dependence.is_constant:
             tau = other.tau().iloc[0]

@@ -1,7 +1,6 @@
 """The two-stage estimator: margins first, then the copula's likelihood at their pseudo-observations."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,21 +9,17 @@ from pairsurv._errors import FitError
 from pairsurv._types import Floats
 from pairsurv.families._derivatives import Derivatives as Wanted
 from pairsurv.margins._margin import Margin, PseudoObservations
-from pairsurv.models.copula._problem import Dependence, Problem
+from pairsurv.models.copula._estimate import Estimate, HazardSlopes
+from pairsurv.models.copula._problem import Problem
 from pairsurv.numerics._jet import Jet
 from pairsurv.numerics._linalg import inverse
 from pairsurv.numerics._newton import Derivatives, maximise
 
 
-def refit(problem: Problem, margins: Sequence[Margin], weights: Floats) -> "TwoStage":
-    """Both stages under new weights. ``margins`` only start the search."""
-    pairing = problem.pairing
-    refitted = [model.fit(pairing.row_weights(k, weights), margins[k]) for k, model in enumerate(pairing.models)]
-    return TwoStage(problem, refitted, weights)
+class TwoStage(Estimate):
+    """Its gradients are influences."""
 
-
-class TwoStage:
-    """``point`` is the estimate in the whitened coordinates of the dependence. ``weights`` (n,) may hold zeros."""
+    margins: Sequence[Margin]
 
     def __init__(self, problem: Problem, margins: Sequence[Margin], weights: Floats) -> None:
         self.problem, self.margins, self.weights = problem, margins, weights
@@ -50,11 +45,11 @@ class TwoStage:
             longest_step=(high - low) / 10,
         )
         self.point, self.iterations = found.point, found.iterations
-        predictor = self._predictor(self.point)
-        # Rows that a regression puts at independence are harmless, where that is the end of the range.
-        at_bound = (predictor >= high) | ((predictor <= low) & (not family.independence_is_edge))
-        self.unsettled = bool(found.unsettled.any() or at_bound.any() or not self.n_double)
-        self.at_independence = self.unsettled and family.independence_is_edge and bool((predictor < -12).all())
+        self.n_parameters = len(self.point)
+        self._judge(self._predictor(self.point), bool(found.unsettled.any()))
+
+    def refit(self, weights: Floats) -> "TwoStage":
+        return TwoStage(self.problem, self.problem.pairing.fit_margins(weights, self.margins), weights)
 
     def _rough_predictor(self) -> float:
         """A start from the correlation of the martingale residuals, on the side where every pair is possible."""
@@ -84,11 +79,6 @@ class TwoStage:
         terms = self._terms(theta, "parameter")
         return self._derivatives(terms, slope, curvature) if np.isfinite(terms.value).all() else None
 
-    def parameter(self, predictor: Floats) -> tuple[Floats, Floats]:
-        """The copula's parameter and its slope. An estimate that ran to independence is exactly that."""
-        theta, slope, _ = self.problem.parameter(predictor)
-        return (np.full_like(theta, self.problem.family.independence) if self.at_independence else theta), slope
-
     def _log_likelihood(self, theta: Floats | float) -> float:
         return float(self._unit * (self._weights @ self._terms(theta, "none").value))
 
@@ -112,13 +102,21 @@ class TwoStage:
             total += pairing.by_pair(k, margin.influence(pseudo.slots, pseudo.split(pairing.by_row(k, in_hazards))))
         return -inverse(self._derivatives(terms, slope, curvature)[2]) @ total
 
+    def gradient(self, in_dependence: Floats, in_hazards: Sequence[HazardSlopes] = ()) -> Floats:
+        influence = in_dependence @ self.influence
+        for part in in_hazards:
+            share = self.margins[part.margin].influence(part.slots, np.diag(part.slopes), part.who)
+            influence += self.problem.pairing.by_pair(part.margin, share)
+        return influence
+
+    def influence_of(self, gradient: Floats) -> Floats:
+        return gradient
+
     def against_independence(self) -> tuple[float, Floats]:
-        """Twice the gain of one common parameter over independence, and each pair's score at independence."""
         problem, independence = self.problem, self.problem.family.independence
         common = self
         if not problem.dependence.is_constant:
-            constant = Dependence(np.ones((1, len(self.weights))), problem.pairing.complete)
-            common = TwoStage(replace(problem, dependence=constant), self.margins, self.weights)
+            common = TwoStage(problem.with_one_parameter(), self.margins, self.weights)
         scores = np.zeros(len(self.weights))
         scores[self._used] = self._terms(independence, "parameter").d("parameter")
         return 2 * (common.log_likelihood - self._log_likelihood(independence)), scores

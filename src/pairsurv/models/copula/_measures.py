@@ -8,7 +8,7 @@ from pairsurv._types import Floats
 from pairsurv.formula._frame import Side
 from pairsurv.formula._values import Basis, as_factor
 from pairsurv.inference._fit import Coefficients
-from pairsurv.models.copula._estimator import TwoStage
+from pairsurv.models.copula._estimate import Estimate
 from pairsurv.models.copula._scales import parameter_scale
 
 # More distinct rows than this make a covariate, for which the user must say which values matter.
@@ -35,7 +35,7 @@ def needs_newdata(side: Side) -> ArgumentError:
     return ArgumentError(f"The dependence varies with {listing(side.encoder.columns)}, so newdata is needed.")
 
 
-def measure(name: str, estimate: TwoStage, coefficients: Coefficients, design: Floats, level: float) -> pd.DataFrame:
+def measure(name: str, estimate: Estimate, coefficients: Coefficients, design: Floats, level: float) -> pd.DataFrame:
     """``name`` is "tau" or "spearman"; ``design`` is (q, m), in the user's terms."""
     family, dependence = estimate.problem.family, estimate.problem.dependence
     theta, slope = estimate.parameter(estimate.point @ dependence.transform @ design)

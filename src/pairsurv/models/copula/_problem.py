@@ -1,13 +1,16 @@
 """A copula model as arrays, before its weights are known. There are n pairs, and q dependence terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.families._family import Family
+from pairsurv.margins._cox import Cox
+from pairsurv.margins._kaplan_meier import KaplanMeier
+from pairsurv.margins._margin import Margin
 from pairsurv.margins._model import MarginModel
 from pairsurv.numerics._linalg import whitening
 
@@ -40,6 +43,13 @@ class Pairing:
 
     def row_weights(self, margin: int, weights: Floats) -> Floats:
         return weights[self._pair_of[margin]]
+
+    def fit_margins(self, weights: Floats, starts: Sequence[Margin] = ()) -> tuple[KaplanMeier | Cox, ...]:
+        """Each margin alone. ``starts`` are fits to the same rows, and only start the search."""
+        return tuple(
+            model.fit(self.row_weights(k, weights), starts[k] if starts else None)
+            for k, model in enumerate(self.models)
+        )
 
     def by_pair(self, margin: int, influence: Floats) -> Floats:
         """From (k, rows) to (k, n): a pair's weight is that of both its members."""
@@ -75,3 +85,7 @@ class Problem:
         bounded = np.clip(predictor, *self.family.link_bounds)
         theta, slope, curvature = self.family.link.inverse(bounded)
         return theta, slope * (bounded == predictor), curvature * (bounded == predictor)
+
+    def with_one_parameter(self) -> "Problem":
+        complete = self.pairing.complete
+        return replace(self, dependence=Dependence(np.ones((1, len(complete))), complete))

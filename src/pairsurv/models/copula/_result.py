@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import ArgumentError, check_choice, check_count
+from pairsurv._errors import ArgumentError, check_choice, check_count, check_level
 from pairsurv._types import Floats
 from pairsurv.families._clayton import IRREGULAR, IRREGULAR_BELOW
 from pairsurv.formula._members import Members
@@ -20,13 +20,12 @@ from pairsurv.inference._anova import nesting_contrasts, require_same_margins
 from pairsurv.inference._fit import Bootstrapped
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, outcome
 from pairsurv.inference._summary import Summary
-from pairsurv.margins._cox import Cox
-from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.models._subjects import in_observed_strata, profiles, read_newdata, reference_subjects, row_labels
 from pairsurv.models._surface_fit import SurfaceFit, plot_conditional, plot_surface
-from pairsurv.models._two_stage import describe_margins, margin_notes, margin_result, margin_tables
-from pairsurv.models.copula._estimator import TwoStage
+from pairsurv.models._two_stage import margin_notes, margin_tables
+from pairsurv.models.copula._estimate import Estimate
 from pairsurv.models.copula._measures import measure, needs_newdata, observed_groups
+from pairsurv.models.copula._method import Method
 from pairsurv.models.copula._scales import reported_influence
 from pairsurv.models.copula._surface import CopulaSurface
 from pairsurv.models.coxph._result import CoxFit
@@ -37,22 +36,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def copula_problems(estimate: TwoStage) -> list[str]:
-    """Why the estimate cannot be trusted, if it cannot."""
-    family, pairing = estimate.problem.family, estimate.problem.pairing
-    if not estimate.unsettled:
-        return []
-    if not estimate.n_double:
-        cause = f"none of the {pairing.complete.sum():,} pairs has both events"
-    elif estimate.at_independence:
-        cause = f"it is at independence, below which the {family.name} family has no values; try frank or normal"
-    elif estimate.problem.dependence.is_constant:
-        cause = "the likelihood has no interior maximum; the family may not suit the data"
-    else:
-        cause = "the likelihood has no interior maximum, as when one group is at the edge of the family's range"
-    return [f"The dependence is a boundary value with no standard error: {cause}."]
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class CopulaFit(Bootstrapped, SurfaceFit):
     """A copula model, from :func:`survcopula`.
@@ -61,9 +44,15 @@ class CopulaFit(Bootstrapped, SurfaceFit):
     has one row a member, so does ``newdata``, with the cluster column to pair its rows; a lone row stands for both.
     """
 
-    _estimate: TwoStage
-    _members: Members
-    _margins: tuple[KaplanMeier | Cox, ...]
+    _method: Method
+
+    @property
+    def _estimate(self) -> Estimate:
+        return self._method.estimate
+
+    @property
+    def _members(self) -> Members:
+        return self._method.members
 
     @property
     def family(self) -> str:
@@ -72,8 +61,11 @@ class CopulaFit(Bootstrapped, SurfaceFit):
 
     @cached_property
     def margins(self) -> tuple[SurvFit | CoxFit, ...]:
-        """The fits of the first and the second margin. Common margins are the same fit twice."""
-        fits = tuple(map(margin_result, self._members.margins, self._margins))
+        """The fits of the first and the second margin. Common margins are the same fit twice.
+
+        With ``method="spmle"`` they are estimated with the copula, so each draws on the other member too.
+        """
+        fits = self._method.margin_results(self.call)
         return fits[0], fits[-1]
 
     def _influence(self) -> Floats:
@@ -91,8 +83,33 @@ class CopulaFit(Bootstrapped, SurfaceFit):
             reference = [reference_subjects(members.margins[k]) for k in (0, -1)]
             who, labels = in_observed_strata(self._frame, reference, members.complete)
             design = np.ones((1, len(labels)))
-        units = self._units if errors and self._coefficients.variance.method != "none" else None
-        return CopulaSurface(self._estimate, who, self._estimate.problem.dependence.transform @ design, units), labels
+        wanted = self._method.errors if errors and self._coefficients.variance.method != "none" else None
+        return CopulaSurface(self._estimate, who, self._estimate.problem.dependence.transform @ design, wanted), labels
+
+    def confint(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        """Confidence intervals, as ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        level : float
+        method : {"wald", "profile"}
+            From the standard error, on a scale that keeps them in range; or, for a fit by ``"spmle"``, the values
+            that the likelihood-ratio test does not reject. A limit that the profile does not reach is the end of
+            the range.
+        """
+        check_choice("method", method, ("wald", "profile"))
+        if method == "wald":
+            return super().confint(level)
+        check_level(level)
+        return pd.DataFrame(self._method.profile_limits(level), self._names, ["lower", "upper"])
+
+    def convergence(self) -> pd.Series:
+        """How the search ended: ``converged``, a ``message``, and the number of Newton ``iterations``.
+
+        A fit by ``"spmle"`` adds the ``shortened_steps``, the most ``inner_iterations`` that one linear solve took,
+        the ``last_gain`` in log likelihood that a step promised, and ``n_jumps``, the size of the baseline hazards.
+        """
+        return pd.Series(self._method.convergence(), dtype=object, name="convergence")
 
     def _measure(self, name: str, newdata: object, level: float) -> pd.DataFrame:
         side = self._frame.extras["dependence"]
@@ -199,28 +216,33 @@ class CopulaFit(Bootstrapped, SurfaceFit):
         return counts
 
     def glance(self) -> pd.DataFrame:
-        """The counts, the log likelihood and AIC, as one row. These two compare fits with the same margins only."""
-        log_lik, size = self._estimate.log_likelihood, len(self._estimate.point)
+        """The counts, the log likelihood and AIC, as one row.
+
+        These two compare fits by one method only: two-stage fits with the same margins, or fits by ``"spmle"`` with
+        the same baselines, whose jumps ``df`` leaves out.
+        """
+        log_lik, size = self._estimate.log_likelihood, self._estimate.n_parameters
         return self._glance(
             n_alone=int((~self._members.complete).sum()),
             family=self.family,
-            method="two-stage",
+            method=self._method.name,
             df=size,
             log_lik=log_lik,
             aic=2 * (size - log_lik),
-            converged=not self._estimate.unsettled,
+            converged=self._method.converged,
         )
 
     def summary(self, level: float = 0.95) -> Summary:
         """The sample, the conventions, the dependence with Kendall's tau, and any Cox margins."""
         problem, glance = self._estimate.problem, self.glance().iloc[0]
-        margins, facts = self.margins[: len(self._margins)], self._sample_facts()
+        margins, facts = self.margins[: len(self._members.margins)], self._sample_facts()
         if glance["n_alone"]:
             facts["Pairs"] += f"; {glance['n_alone']:,} of them have one member, and inform the margins only"
         facts |= {
-            "Copula": f"{self.family}, on the survival functions; two-stage fit",
-            "Margins": f"{'separate' if len(margins) == 2 else 'common'} {describe_margins(margins)}",
+            "Copula": f"{self.family}, on the survival functions; {self._method.title}",
+            "Margins": f"{'separate' if len(margins) == 2 else 'common'} {self._method.describe_margins(margins)}",
             "Errors": self._coefficients.variance.description,
+            **self._method.facts(),
         }
         heading = "Dependence" if problem.dependence.is_constant else f"Dependence, as {problem.family.link.name}"
         tables = {heading: self._table("estimate", level)}
@@ -233,7 +255,7 @@ class CopulaFit(Bootstrapped, SurfaceFit):
             *["A dependence term that is constant or collinear has a coefficient of NaN."]
             * (not problem.dependence.estimable.all()),
             *[IRREGULAR] * (self.family == "clayton" and bool(np.exp(lowest) < IRREGULAR_BELOW)),
-            *copula_problems(self._estimate),
+            *self._method.problems(),
             *margin_notes(margins),
             *self._notes(),
         ]
@@ -249,8 +271,12 @@ class CopulaFit(Bootstrapped, SurfaceFit):
     def _compare(self, other: CopulaFit) -> HypothesisTest:
         if self.family != other.family:
             raise ArgumentError("Two families are not nested. Compare them with pairsurv.compare_families().")
+        if self._method.name != other._method.name:
+            raise ArgumentError("anova() compares fits by one method; these are by two-stage and by spmle.")
+        if own := self._method.compare(other._method):
+            return own
         require_same_margins(self._frame, other._frame, "their dependence terms")
-        if len(self._margins) != len(other._margins):
+        if len(self._members.margins) != len(other._members.margins):
             raise ArgumentError("One fit has common margins and one separate. anova() compares dependence terms only.")
         sides = [fit._frame.extras["dependence"] for fit in (other, self)]
         kept = [fit._estimate.problem.dependence.estimable for fit in (other, self)]

@@ -7,24 +7,29 @@ import numpy as np
 from pairsurv._types import Floats
 from pairsurv.families._family import Family
 from pairsurv.inference._intervals import Scale
-from pairsurv.models.copula._estimator import TwoStage
+from pairsurv.models.copula._estimate import Estimate
 
 
 def parameter_name(family: Family) -> str:
     return "rho" if family.name == "normal" else "theta"
 
 
-def reported(estimate: TwoStage) -> Floats:
+def reported(estimate: Estimate) -> Floats:
     """The copula's own parameter, or for a regression the coefficients on the link scale."""
     dependence = estimate.problem.dependence
     return estimate.parameter(estimate.point)[0] if dependence.is_constant else dependence.original(estimate.point)
 
 
-def reported_influence(estimate: TwoStage) -> Floats:
+def reported_slopes(estimate: Estimate, slopes: Floats) -> Floats:
+    """From derivatives (k, m) of the whitened coordinates to those of ``reported``."""
     dependence = estimate.problem.dependence
     if dependence.is_constant:
-        return estimate.parameter(estimate.point)[1] * estimate.influence
-    return dependence.original(estimate.influence)
+        return estimate.parameter(estimate.point)[1] * slopes
+    return dependence.original(slopes)
+
+
+def reported_influence(estimate: Estimate) -> Floats:
+    return reported_slopes(estimate, estimate.influence)
 
 
 def parameter_scale(family: Family) -> Scale:

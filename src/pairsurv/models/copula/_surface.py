@@ -1,4 +1,4 @@
-"""The joint survival that a copula fit implies, with its influence."""
+"""The joint survival that a copula fit implies, with its gradient."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,31 +7,31 @@ import numpy as np
 
 from pairsurv._types import Floats, Ints
 from pairsurv.inference._surface import TYPES, Linear
-from pairsurv.inference._units import Units
-from pairsurv.margins._margin import Margin, Profiles
-from pairsurv.models.copula._estimator import TwoStage
+from pairsurv.margins._margin import Profiles
+from pairsurv.models.copula._estimate import Curves, Estimate, HazardSlopes
+from pairsurv.models.copula._method import Errors
 
 
 @dataclass(frozen=True)
 class CopulaSurface:
-    """Gradients are influences: (m, n) for m points."""
+    """Gradients are those of the estimate."""
 
-    estimate: TwoStage
+    estimate: Estimate
     who: Sequence[Profiles]  # one for each member
     dependence: Floats  # (k, subjects), whitened
-    units: Units | None
+    errors: Errors | None
     types: Sequence[str] = TYPES
 
     @property
     def width(self) -> int:
         # Gradients in the margins are (points, points), which a small sample alone would not keep small.
-        return 0 if self.units is None else max(2 * len(self.estimate.weights), 10_000)
+        return 0 if self.errors is None else max(2 * len(self.estimate.weights), 10_000)
 
     def variances(self, gradient: Floats) -> Floats:
-        assert self.units is not None
-        return self.units.variances(gradient)
+        assert self.errors is not None
+        return self.errors.variances(gradient)
 
-    def margin(self, member: int) -> Margin:
+    def margin(self, member: int) -> Curves:
         return self.estimate.margins[self.estimate.problem.pairing.margin_of[member]]
 
     def second_times(self, subject: int) -> Floats:
@@ -55,11 +55,8 @@ class CopulaSurface:
             value[(a == np.inf) | ((b == np.inf) & (what == "crossratio"))] = np.nan
         if not gradient:
             return Linear(value)
-        influence = (design * (terms.d("parameter") * slope)).T @ estimate.influence
-        for k, name in enumerate("ab"):
-            share = self.margin(k).influence(slots[k], np.diag(terms.d(name)), who[k])
-            influence += pairing.by_pair(pairing.margin_of[k], share)
-        return Linear(value, value[:, None] * influence)
+        hazards = [HazardSlopes(pairing.margin_of[k], slots[k], who[k], terms.d(name)) for k, name in enumerate("ab")]
+        return Linear(value, value[:, None] * estimate.gradient((design * (terms.d("parameter") * slope)).T, hazards))
 
     def simulate(self, subject: Ints, rng: np.random.Generator) -> list[np.ndarray]:
         """x1, d1, x2, d2. A time beyond a margin's last step is censored at the end of its follow-up."""

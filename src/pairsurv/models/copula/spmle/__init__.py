@@ -1,0 +1,1 @@
+"""Semiparametric maximum likelihood: the margins and the dependence, estimated together."""

@@ -1,0 +1,158 @@
+"""``method="spmle"``: its variances, margins, tests and intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from pairsurv._errors import ArgumentError, FitError
+from pairsurv._types import Floats
+from pairsurv.formula._members import Members
+from pairsurv.inference._anova import nesting_contrasts
+from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, wald_test
+from pairsurv.inference._units import Units
+from pairsurv.models.copula._method import Alone, Errors, Method, Sandwich
+from pairsurv.models.copula._problem import Problem
+from pairsurv.models.copula.spmle._estimator import Spmle
+from pairsurv.models.copula.spmle._margins import Source, margin_result
+from pairsurv.models.copula.spmle._profile import Profile
+from pairsurv.models.coxph._result import CoxFit, _infinite_note
+from pairsurv.models.survfit._result import SurvFit
+from pairsurv.numerics._segments import totals
+
+
+@dataclass(frozen=True)
+class Information(Errors):
+    estimate: Spmle
+    method: ClassVar[str] = "information"
+    description: ClassVar[str] = "from the observed information"
+
+    def covariance(self, gradient: Floats) -> Floats:
+        return self.estimate.model_covariance(gradient)
+
+    def variances(self, gradient: Floats) -> Floats:
+        return self.estimate.model_variances(gradient)
+
+
+class SpmleMethod(Method):
+    name, title = "spmle", "semiparametric maximum likelihood"
+    estimate: Spmle
+
+    @staticmethod
+    def fit_alone(members: Members, problem: Problem) -> Alone:
+        return problem.pairing.fit_margins(members.pairs.weights)
+
+    def _fit(self, problem: Problem) -> tuple[Spmle, Errors]:
+        units = Units.of(self.members.pairs)
+        kind = Sandwich if units.wants_robust(self.robust) else Information
+        estimate = Spmle(problem, self.alone, units.weights)
+        return estimate, kind(estimate, units)
+
+    def problems(self) -> list[str]:
+        if failure := self.estimate.search.failure:
+            return [f"The fit did not converge: {failure}. Its values are not estimates, and have no standard errors."]
+        return super().problems()
+
+    def warnings(self) -> list[str]:
+        margins = [] if self.estimate.search.failure else zip(self.members.margins, self.estimate.margins, strict=True)
+        infinite = [note for frame, margin in margins for note in _infinite_note(frame, margin)]  # type: ignore[arg-type]
+        return self.problems() + infinite
+
+    @property
+    def converged(self) -> bool:
+        return not (self.estimate.unsettled or self.estimate.search.unsettled.any())
+
+    def convergence(self) -> dict[str, object]:
+        search = self.estimate.search
+        return super().convergence() | {
+            "shortened_steps": search.shortened,
+            "inner_iterations": search.inner_iterations,
+            "last_gain": self.estimate.layout.unit * search.gain,
+            "n_jumps": int(self.estimate.layout.is_jump.sum()),
+        }
+
+    def margin_results(self, call: str) -> tuple[SurvFit | CoxFit, ...]:
+        notes = tuple(self.problems())
+        return tuple(
+            margin_result(
+                f"{call}.margins[{k}]", frame, Source(self.estimate, k, self.errors, self.members.pairs, notes)
+            )
+            for k, frame in enumerate(self.members.margins)
+        )
+
+    def describe_margins(self, margins: Sequence[SurvFit | CoxFit]) -> str:
+        kinds = []
+        for margin in margins:
+            encoder = margin._frame.sides[0].encoder
+            kind = "Cox" if isinstance(margin, CoxFit) else "nonparametric"
+            kinds.append(kind + (f" in {len(encoder.strata):,} strata" if encoder.has_strata else ""))
+        return f"{' and '.join(dict.fromkeys(kinds))}, fitted with the copula; an event counts over its whole jump"
+
+    def facts(self) -> dict[str, str]:
+        report = self.convergence()
+        state = "stopped" if self.estimate.search.failure else "converged" if self.converged else "at a boundary"
+        return {"Solver": f"{state} after {report['iterations']} Newton steps, with {report['n_jumps']:,} hazard jumps"}
+
+    def profile_limits(self, level: float) -> Floats:
+        estimate, dependence = self.estimate, self.estimate.problem.dependence
+        limits = np.full((len(dependence.estimable), 2), np.nan)
+        if estimate.unsettled and not (estimate.at_independence and dependence.is_constant):
+            return limits
+        for term in np.flatnonzero(dependence.estimable):
+            contrast = dependence.transform[:, term]
+            gradient = estimate.gradient(contrast[None])
+            model, own = estimate.model_variances(gradient)[0], self.errors.variances(gradient)[0]
+            # Under clusters or sampling weights the statistic is chi-square times the ratio of the two variances.
+            root = special.ndtri(0.5 + level / 2) * (
+                1.0 if self.errors.method == "information" else np.sqrt(own / model)
+            )
+            if np.isfinite(root):
+                profile, step = Profile(estimate, contrast), np.nan_to_num(1.1 * root * np.sqrt(model), nan=5.0)
+                limits[term] = profile.limit(root, -step), profile.limit(root, step)
+        return estimate.problem.family.link.inverse(limits)[0] if dependence.is_constant else limits
+
+    def compare(self, other: Method) -> HypothesisTest | None:
+        assert isinstance(other, SpmleMethod)
+        smaller, larger = sorted((other, self), key=lambda method: method.estimate.n_parameters)
+        ours, theirs = ([frame.sides[0].design for frame in method.members.margins] for method in (self, other))
+        same = len(ours) == len(theirs) and all(
+            np.array_equal(a.stratum, b.stratum) and np.array_equal(a.offset, b.offset)
+            for a, b in zip(ours, theirs, strict=True)
+        )
+        if not same:
+            raise ArgumentError(
+                "The fits differ in their baselines (strata, or common and separate margins) or offsets. "
+                "anova() compares covariates and dependence terms only."
+            )
+        contrasts, estimate = nesting_contrasts(smaller._design(), larger._design()), larger.estimate
+        if any(fit.unsettled and not fit.at_independence for fit in (smaller.estimate, estimate)):
+            raise FitError("One of the fits did not converge, or has its dependence at a boundary. See its summary.")
+        hypothesis = f"{smaller._terms()} against {larger._terms()}"
+        if "influence" in (self.errors.method, other.errors.method):
+            sandwich = Sandwich(estimate, larger.errors.units)
+            # Rounding must not make a contrast involve a parameter that has no variance.
+            contrasts[np.abs(contrasts) < 1e-12 * np.abs(contrasts).max()] = 0.0
+            covariance = sandwich.covariance(estimate.gradient_in_few(contrasts))
+            gaps = contrasts @ estimate.search.point[estimate.layout.n_jumps :]
+            return wald_test(gaps, covariance, np.eye(len(gaps)), np.zeros(len(gaps)), hypothesis)
+        gain = estimate.log_likelihood - smaller.estimate.log_likelihood
+        return chi_square_test("Likelihood-ratio test", hypothesis, 2 * gain, len(contrasts))
+
+    def _design(self) -> Floats:
+        """A row for each parameter but the jumps. Covariates are less their strata's means, which the jumps absorb."""
+        from scipy.linalg import block_diag
+
+        blocks, problem = [], self.estimate.problem
+        for frame, margin in zip(self.members.margins, self.estimate.layout.margins, strict=True):
+            matrix, stratum = margin.covariates()[0], frame.sides[0].design.stratum
+            sizes = np.maximum(np.bincount(stratum), 1)
+            blocks.append(matrix - (totals(stratum, matrix, len(sizes)) / sizes)[:, stratum])
+        return block_diag(*blocks, problem.dependence.matrix[:, problem.pairing.complete])
+
+    def _terms(self) -> str:
+        sides = " | ".join(dict.fromkeys(frame.sides[0].text for frame in self.members.margins))
+        return f"~ {sides} with dependence ~ {self.members.pairs.extras['dependence'].text}"

@@ -1,0 +1,136 @@
+"""Newton's method for a log likelihood in very many nuisance parameters and a few others.
+
+A point is the K nuisance parameters and then the p others. The information is ``[[A, B'], [B, D]]``, and A is known
+only by its products. Eliminating A leaves the p by p information of the profile likelihood, on which bounds and
+parameters that run away are judged as in ``_newton``.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pairsurv._types import Bools, Floats
+from pairsurv.numerics._conjugate_gradients import solve
+from pairsurv.numerics._newton import _FLAT, _ascent
+
+MAX_STEPS = 100
+# The error after a step is about the step's square.
+_LAST_STEP = 1e-5
+_HALVINGS = 25
+# Multiples of its diagonal that are added to A in turn, until it is positive definite.
+_DAMPINGS = (0.0, *(4.0**k for k in range(-2, 12)))
+# The likelihood may come from quadrature, whose rule changes from point to point.
+_NOISE = 1e-6
+
+
+class Expansion(Protocol):
+    """A log likelihood to second order at one point."""
+
+    value: float
+    gradient: Floats  # (K + p,)
+    diagonal: Floats  # (K,) positive, and near that of A
+    border: Floats  # (p, K): B
+    corner: Floats  # (p, p): D
+
+    def product(self, vectors: Floats) -> Floats:
+        """A times each row of ``vectors`` (m, K)."""
+
+
+@dataclass(frozen=True)
+class Elimination:
+    solved: Floats  # (m, K): the inverse of A times each of the vectors asked for
+    response: Floats  # (p, K): the same for the rows of B
+    profile: Floats  # (p, p): the information that is left
+    iterations: int
+
+
+def eliminate(at: Expansion, vectors: Floats, damping: float = 0.0) -> Elimination | None:
+    """None if A, with its damping, is not positive definite."""
+
+    def damped(rows: Floats) -> Floats:
+        return at.product(rows) + damping * at.diagonal * rows
+
+    found = solve(damped if damping else at.product, at.diagonal, np.vstack([vectors, at.border]))
+    if found is None:
+        return None
+    solved, response = np.split(found.values, [len(vectors)])
+    # With the residuals' term the error is of second order, so a flat direction shows as flat.
+    profile = at.corner - response @ at.border.T - found.residuals[len(vectors) :] @ response.T
+    return Elimination(solved, response, (profile + profile.T) / 2, found.iterations)
+
+
+@dataclass
+class Search:
+    """Where the search ended, and how it went."""
+
+    point: Floats
+    unsettled: Bools  # (p,) parameters that have no interior maximum, or did not reach it
+    failure: str = ""  # why it stopped before the likelihood had stopped rising
+    value: float = -np.inf
+    steps: int = 0
+    shortened: int = 0  # steps that were damped or halved
+    inner_iterations: int = 0  # the most that one solve took
+    gain: float = np.nan  # what the last step promised to add to the log likelihood
+
+
+def maximise(
+    objective: Callable[[Floats], Expansion | None],
+    start: Floats,
+    *,
+    lower: Floats,
+    upper: Floats,
+    longest_step: Floats,
+    fixed: Bools,
+) -> Search:
+    """Climb from ``start``. ``objective`` is None where the likelihood is zero, and the weights are of mean one.
+
+    The keywords are (p,). The nuisance parameters are unbounded, and of order one.
+    """
+    size = len(start) - len(fixed)
+    low, high = np.append(np.full(size, -np.inf), lower), np.append(np.full(size, np.inf), upper)
+    longest = np.append(np.full(size, 5.0), longest_step)
+    search, current = Search(start, ~fixed), objective(start)
+    if current is None:
+        search.failure = "the likelihood is zero at the start"
+        return search
+    while search.steps < MAX_STEPS:
+        search.steps += 1
+        point, gradient, search.value = search.point, current.gradient, current.value
+        for damping in _DAMPINGS:
+            if parts := eliminate(current, gradient[None, :size], damping):
+                break
+        else:
+            search.failure = "the information of the baseline hazards is singular"
+            return search
+        slope = gradient[size:] - parts.response @ gradient[:size]
+        held = ((point[size:] <= lower) & (slope <= 0)) | ((point[size:] >= upper) & (slope >= 0))
+        few, degenerate = _ascent(slope, -parts.profile, ~(held | fixed))
+        step = np.append(parts.solved[0] - few @ parts.response, few)
+        search.gain = float(gradient @ step) / 2
+        search.inner_iterations = max(search.inner_iterations, parts.iterations)
+        small, moving = np.abs(step).max() < _LAST_STEP, np.abs(few) > 1e-3
+        if not damping and (small or (2 * search.gain < _FLAT and (moving | degenerate).any())):
+            search.unsettled = (held | degenerate | moving) & ~fixed
+            if small and not degenerate.any():
+                search.point, search.value = np.clip(point + step, low, high), search.value + search.gain
+            return search
+        # The few are cut to their bounds first, so that the many follow the step that is really taken.
+        few = few / max(1.0, np.abs(few / longest_step).max())
+        cut = np.clip(point[size:] + few, lower, upper) - point[size:]
+        few = cut if slope @ cut > 0 else few
+        step = np.append(parts.solved[0] - few @ parts.response, few)
+        step /= max(1.0, np.abs(step / longest).max())
+        least = search.value - min(_NOISE, 1e3 * search.gain) - 1e-12 * abs(search.value)
+        for halvings in range(_HALVINGS):
+            trial, current = np.clip(point + step / 2**halvings, low, high), None
+            if (current := objective(trial)) is not None and current.value >= least:
+                break
+        else:
+            search.failure = "no step raises the likelihood, although it is not level"
+            return search
+        search.point, search.value = trial, current.value
+        search.shortened += bool(damping or halvings)
+    search.failure = f"the likelihood was still changing after {MAX_STEPS} steps"
+    return search

@@ -1,0 +1,60 @@
+"""Conjugate gradients for several right-hand sides at once.
+
+SciPy's ``cg`` takes one, and does not tell when the matrix is not positive definite, which a Newton step must know.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairsurv._types import Floats
+
+MAX_ITERATIONS = 1_000
+_TOLERANCE = 1e-8
+# Entries of the right-hand sides that are worked on together.
+_BLOCK = 100_000
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: Floats  # (m, size)
+    residuals: Floats  # (m, size)
+    iterations: int
+
+
+def solve(product: Callable[[Floats], Floats], diagonal: Floats, right: Floats) -> Solution | None:
+    """Solve for each row of ``right`` (m, size), preconditioned by a positive ``diagonal``.
+
+    None if the matrix proves not to be positive definite, or is too near singular to solve.
+    """
+    values, residuals, most = np.zeros(right.shape), right.copy(), 0
+    step = max(1, _BLOCK // max(right.shape[1], 1))
+    for start in range(0, len(right), step):
+        iterations = _iterate(product, diagonal, values[start : start + step], residuals[start : start + step])
+        if iterations is None:
+            return None
+        most = max(most, iterations)
+    return Solution(values, residuals, most)
+
+
+def _iterate(product: Callable[[Floats], Floats], diagonal: Floats, values: Floats, residuals: Floats) -> int | None:
+    """Works in place, and returns the number of iterations."""
+    direction = residuals / diagonal
+    size = np.vecdot(residuals, direction)
+    enough = np.maximum(_TOLERANCE**2 * size, 1e-280)
+    for iteration in range(MAX_ITERATIONS):
+        done = size <= enough
+        if done.all():
+            return iteration
+        image = product(direction)
+        curvature = np.where(done, np.inf, np.vecdot(direction, image))
+        if not (curvature > 0).all():
+            return None
+        length = (size / curvature)[:, None]
+        values += length * direction
+        residuals -= length * image
+        scaled, previous = residuals / diagonal, np.where(done, np.inf, size)
+        size = np.vecdot(residuals, scaled)
+        direction = scaled + (size / previous)[:, None] * direction
+    return None
