@@ -19,6 +19,8 @@ MAX_STEPS = 100
 # The error after a step is about the step's square.
 _LAST_STEP = 1e-5
 _HALVINGS = 25
+# A search that must so often cut its step to a hundredth has met a corner, and would only creep along it.
+_CREEP, _MOST_CREEPS = 7, 6
 # Multiples of its diagonal that are added to A in turn, until it is positive definite.
 _DAMPINGS = (0.0, *(4.0**k for k in range(-2, 12)))
 # The likelihood may come from quadrature, whose rule changes from point to point.
@@ -95,6 +97,7 @@ def maximise(
     if current is None:
         search.failure = "the likelihood is zero at the start"
         return search
+    creeps = 0
     while search.steps < MAX_STEPS:
         search.steps += 1
         point, gradient, search.value = search.point, current.gradient, current.value
@@ -132,5 +135,8 @@ def maximise(
             return search
         search.point, search.value = trial, current.value
         search.shortened += bool(damping or halvings)
+        if (creeps := creeps + (halvings >= _CREEP)) >= _MOST_CREEPS:
+            search.failure = "the search met a corner of the likelihood"
+            return search
     search.failure = f"the likelihood was still changing after {MAX_STEPS} steps"
     return search

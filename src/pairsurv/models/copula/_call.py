@@ -107,7 +107,7 @@ def survcopula(
     >>> joint = ps.survcopula("Surv2(x1, d1, x2, d2) ~ 1", eyes, "normal", "spmle")
     >>> joint.confint(method="profile").round(2)
          lower  upper
-    rho   0.18   0.56
+    rho   0.16   0.51
     """
     chosen = get_family(family)
     check_choice("method", method, list(METHODS))

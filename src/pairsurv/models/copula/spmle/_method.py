@@ -11,6 +11,7 @@ from scipy import special
 
 from pairsurv._errors import ArgumentError, FitError
 from pairsurv._types import Floats
+from pairsurv.families._clayton import IRREGULAR_BELOW
 from pairsurv.formula._members import Members
 from pairsurv.inference._anova import nesting_contrasts
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, wald_test
@@ -54,8 +55,17 @@ class SpmleMethod(Method):
 
     def problems(self) -> list[str]:
         if failure := self.estimate.search.failure:
-            return [f"The fit did not converge: {failure}. Its values are not estimates, and have no standard errors."]
+            note = f"The fit did not converge: {failure}. Its values are not estimates, and have no standard errors."
+            return [note + self._likely_cause()]
         return super().problems()
+
+    def _likely_cause(self) -> str:
+        family, predictor = self.estimate.problem.family, self.estimate.point @ self.estimate.problem.dependence.matrix
+        if family.name == "clayton" and predictor.min() < np.log(IRREGULAR_BELOW):
+            return " With so negative a dependence Clayton's likelihood is not smooth; try frank or normal."
+        if np.abs(family.tau(self.estimate.parameter(np.array([predictor.min(), predictor.max()]))[0])).max() > 0.95:
+            return " The dependence has run to the edge of its range, for some pairs or for all."
+        return ""
 
     def warnings(self) -> list[str]:
         margins = [] if self.estimate.search.failure else zip(self.members.margins, self.estimate.margins, strict=True)
