@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import ArgumentError, check_choice, check_count, check_level
+from pairsurv._errors import ArgumentError, ConvergenceWarning, check_choice, check_count, check_level, warn
 from pairsurv._types import Floats
 from pairsurv.families._clayton import IRREGULAR, IRREGULAR_BELOW
 from pairsurv.formula._members import Members
@@ -101,7 +101,12 @@ class CopulaFit(Bootstrapped, SurfaceFit):
         if method == "wald":
             return super().confint(level)
         check_level(level)
-        return pd.DataFrame(self._method.profile_limits(level), self._names, ["lower", "upper"])
+        limits = self._method.profile_limits(level)
+        if np.isnan(limits[self._estimate.problem.dependence.estimable]).any():
+            warn(
+                "A limit is NaN: the likelihood has no proper maximum at the estimate, or near it.", ConvergenceWarning
+            )
+        return pd.DataFrame(limits, self._names, ["lower", "upper"])
 
     def convergence(self) -> pd.Series:
         """How the search ended: ``converged``, a ``message``, and the number of Newton ``iterations``.

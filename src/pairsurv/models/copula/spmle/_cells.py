@@ -22,10 +22,11 @@ _CENSORED, _ENDS, _MIDPOINT, _SHORT, _FINE, _FINEST, _GRADED = range(7)
 def _rules() -> list[tuple[Floats, Floats]]:
     """The nodes, as shares of the width, and the weights of each rule above."""
     gauss = [special.roots_sh_legendre(size) for size in (1, 2, 6, 24)]
-    nodes, weights = gauss[-1]
-    # At a hazard of 0 a density can go as a fractional power, which cubing the nodes smooths.
-    graded = nodes**3, 3 * nodes**2 * weights
-    return [(np.zeros(1), np.ones(1)), (np.array([0.0, 1.0]), np.array([1.0, -1.0])), *gauss, graded]
+    # Near a hazard of 0 a density can go as any power, so the graded rule has panels that shrink towards the start.
+    edges, shapes = [0.0, *4.0 ** np.arange(-12, 1)], [special.roots_sh_legendre(8)] * 12 + gauss[-1:]
+    panels = zip(edges, np.diff(edges), shapes, strict=False)
+    graded = np.hstack([(low + length * nodes, length * weights) for low, length, (nodes, weights) in panels])
+    return [(np.zeros(1), np.ones(1)), (np.array([0.0, 1.0]), np.array([1.0, -1.0])), *gauss, (graded[0], graded[1])]
 
 
 _NODES, _WEIGHTS = np.hstack(_rules())
@@ -75,7 +76,7 @@ def log_mass(family: Family, start: Floats, width: Floats, event: Bools, theta: 
             left = evaluate(left, np.array(_ENDS))
         if len(left):  # far from the copula's ridge, where the density is tiny but smooth
             fine = np.where(span[:, left] < _WIDEST[_FINE], _FINE, _FINEST)
-            evaluate(left, np.where(start[:, left] > 0, fine, _GRADED))
+            evaluate(left, np.where(start[:, left] > width[:, left], fine, _GRADED))
     return cells
 
 

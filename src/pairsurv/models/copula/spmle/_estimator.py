@@ -41,9 +41,9 @@ class JointMargin:
 
     @property
     def to_data_units(self) -> Floats:
-        """(p, estimable): maps the standardised coefficients to the user's, with NaN where aliased."""
+        """(p, estimable): maps the standardised coefficients to the user's."""
         scale = np.ones(0) if self.layout.data is None else self.layout.data.scale
-        return np.where(self.estimable[:, None], np.diag(1 / scale)[:, self.estimable], np.nan)
+        return np.diag(1 / scale)[:, self.estimable]
 
     def risk(self, who: Profiles) -> Floats:
         matrix, offset = self.layout.covariates(who)

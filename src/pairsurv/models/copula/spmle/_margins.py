@@ -54,7 +54,8 @@ class Source:
 
     def coefficient_gradient(self) -> Floats:
         rows = np.eye(self.estimate.n_parameters)[self.margin.layout.coefficients]
-        return self.estimate.gradient_in_few(self.margin.to_data_units @ rows)
+        slopes = np.where(self.margin.estimable[:, None], self.margin.to_data_units @ rows, np.nan)
+        return self.estimate.gradient_in_few(slopes)
 
     def columns(self, level: float, conf_type: str, whole: bool, slots: Ints, who: Profiles) -> dict[str, Floats]:
         """With ``whole``, the slots are those of whole curves, in order."""

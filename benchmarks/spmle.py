@@ -1,0 +1,28 @@
+"""The joint maximum-likelihood fit, beside the two-stage fit of mets."""
+
+from functools import partial
+
+import pairsurv as ps
+from benchmarks._bench import peak_megabytes, timed, timed_in_r
+from benchmarks.survcopula import FORMULA, METS, clayton_members
+
+
+def fit(data, family="clayton"):
+    result = ps.survcopula(FORMULA, data, family, "spmle")
+    assert result.convergence()["converged"]
+    assert result.se().notna().all()
+    assert result.margins[0].se().notna().all()
+    return result
+
+
+def run(bench):
+    data = clayton_members(100_000)
+    theirs, (theta, se) = timed_in_r(METS, "c(fit$theta, sqrt(fit$var.theta))", data=data)
+    for family in ("clayton", "normal"):
+        ours, result = timed(partial(fit, data, family), repeats=2)
+        # Two consistent estimates from one sample, of which ours is the efficient one.
+        assert family != "clayton" or abs(result.coef()["theta"] - theta) < se
+        work = f"`survcopula`, SPMLE, {family}, 100,000 pairs, 5 covariates"
+        bench.speed(work, ours, "mets `twostageMLE`", theirs, 1 / 3)
+    assert peak_megabytes(partial(fit, data, "normal")) < 1000
+    bench.growth("`survcopula`, SPMLE", clayton_members, fit, 100_000)
