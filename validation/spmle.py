@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 import pairsurv as ps
-from validation.crossratio import COLUMNS, PAIR, study
+from validation.crossratio import COLUMNS, PAIR, SEED, study
 
 RUNS, TABLE_1_RUNS, COMPARISON_RUNS, BIAS_RUNS, PAPER_RUNS = 1000, 500, 400, 150, 1000
 TIMES = np.array([0.1625, 0.3566, 0.5978])
@@ -70,22 +70,32 @@ def table_1_study(censoring, n_runs=TABLE_1_RUNS, n_jobs=-1):
     return study(lambda rng: paper_sample(rng, "normal", censoring), estimates, [0.5, *np.exp(-TIMES)], n_runs, n_jobs)
 
 
+def efficiency_bound(censoring, times=200):
+    """The least spread that a consistent estimator can have on 120 pairs, from the information of a large sample."""
+    fit = spmle(paper_sample(np.random.default_rng(SEED), "normal", censoring, 120 * times), margins="common")
+    return np.sqrt(times) * np.r_[fit.se(), fit.margins[0].predict(TIMES)["se"]]
+
+
 def table_1(report):
     report.text(
         f"## Table 1\n\nThe normal copula with rho = 0.5, one unit exponential margin, 120 pairs, {TABLE_1_RUNS} runs. "
         "Censoring is exponential with mean 0.5: of the first time only, one for both, or one for each. The paper's "
         "survival is about 119/120 of the truth, the factor by which it shrinks its normal scores' argument; so "
-        "agreement means within 0.01, plus three Monte Carlo errors of the difference."
+        "agreement means within 0.01, plus three Monte Carlo errors of the difference. `bound` is the "
+        "efficiency bound, from the information in 24,000 pairs. A spread that the paper prints below it cannot be "
+        "reproduced, so ours is held to the larger of the two."
     )
     table = pd.concat(
         {name: table_1_study(name).assign(paper_mean=mean, paper_sd=sd) for name, (mean, sd) in TABLE_1.items()}
     )
+    table["bound"] = np.concatenate([efficiency_bound(name) for name in TABLE_1])
     table.index = [": ".join(names) for names in table.index]
-    report.table(table[["truth", "mean", "paper_mean", "sd", "paper_sd", "mean_se", "coverage", "n_failed"]])
+    report.table(table[["truth", "mean", "paper_mean", "sd", "paper_sd", "bound", "mean_se", "coverage", "n_failed"]])
     error = np.hypot(table["bias_mcse"], table["paper_sd"] / np.sqrt(PAPER_RUNS))
     report.check("the means agree with the paper's", (table["mean"] - table["paper_mean"]).abs() < 0.01 + 3 * error)
     error = np.hypot(table["sd_mcse"], table["paper_sd"] / np.sqrt(2 * PAPER_RUNS))
-    report.check("no spread exceeds the paper's, to three such errors", table["sd"] < table["paper_sd"] + 3 * error)
+    limit = table[["paper_sd", "bound"]].max(axis=1) + 3 * error
+    report.check("no spread exceeds both the paper's and the bound, to three such errors", table["sd"] < limit)
     gap = (table["mean_se"] - table["sd"]).abs()
     report.check(
         "standard errors are within 5% of the spread, plus three Monte Carlo errors",

@@ -74,6 +74,12 @@ def test_the_variance_follows_the_design():
     assert_allclose(test.p_value, robust.margins[1].tidy()["p_value"])
 
 
+def test_a_sandwich_that_vanishes_is_no_precision():
+    with pytest.warns(ps.ConvergenceWarning, match="too few clusters"):
+        fit = spmle(copula_pairs("clayton"), "strata(g) + cluster(g)", "clayton", dependence="g")
+    assert fit.se().isna().all()
+
+
 def test_counts_are_repeated_pairs():
     data = copula_pairs("gumbel")
     weighted = spmle(data, "z1 | z2", "gumbel", margins="common", weights="count")
@@ -189,7 +195,8 @@ def test_a_fit_that_did_not_converge_says_so(monkeypatch):
     monkeypatch.setattr(_bordered_newton, "MAX_STEPS", 1)
     with pytest.warns(ps.ConvergenceWarning, match="did not converge"):
         fit = spmle(copula_pairs("normal"), "z1 | 1")
-    assert not (fit.convergence()["converged"] or fit.glance()["converged"][0])
+    assert not fit.convergence()["converged"]
+    assert not fit.glance()["converged"][0]
     assert all("did not converge" in str(x) for x in (fit, *fit.margins))
     errors = [fit.se(), fit.margins[0].se(), fit.margins[1].predict(0.5)["se"], fit.predict(0.5, 0.5)["se"]]
     assert pd.concat(errors).isna().all()

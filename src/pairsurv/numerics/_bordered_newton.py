@@ -97,7 +97,7 @@ def maximise(
     if current is None:
         search.failure = "the likelihood is zero at the start"
         return search
-    creeps = 0
+    creeps, rise = 0, np.inf
     while search.steps < MAX_STEPS:
         search.steps += 1
         point, gradient, search.value = search.point, current.gradient, current.value
@@ -114,7 +114,8 @@ def maximise(
         search.gain = float(gradient @ step) / 2
         search.inner_iterations = max(search.inner_iterations, parts.iterations)
         small, moving = np.abs(step).max() < _LAST_STEP, np.abs(few) > _MOVING
-        if not damping and (small or (2 * search.gain < _FLAT and (moving | degenerate).any())):
+        flat = 2 * search.gain < _FLAT or (search.gain < _NOISE and rise < _FLAT)
+        if not damping and (small or (flat and (moving | degenerate).any())):
             search.unsettled = (held | degenerate | moving) & ~fixed
             if small and not degenerate.any():
                 search.point, search.value = np.clip(point + step, low, high), search.value + search.gain
@@ -133,7 +134,7 @@ def maximise(
         else:
             search.failure = "no step raises the likelihood, although it is not level"
             return search
-        search.point, search.value = trial, current.value
+        search.point, search.value, rise = trial, current.value, current.value - search.value
         search.shortened += bool(damping or halvings)
         if (creeps := creeps + (halvings >= _CREEP)) >= _MOST_CREEPS:
             search.failure = "the search met a corner of the likelihood"

@@ -162,9 +162,8 @@ def _result(call: str, method: Method, options: VarianceOptions) -> CopulaFit:
     for note in method.warnings():
         warn(note, ConvergenceWarning)
     if options.se == "influence":
-        whitened = errors.covariance(estimate.gradient(np.eye(len(estimate.point))))
-        covariance = reported_slopes(estimate, reported_slopes(estimate, whitened).T)
-        variance = Variance(errors.method, (covariance + covariance.T) / 2, errors.description)
+        gradient = estimate.gradient(reported_slopes(estimate, np.eye(len(estimate.point))))
+        variance = Variance(errors.method, errors.covariance(gradient), errors.description)
     else:
         settled = problem.dependence.estimable & (not estimate.unsettled)
         influence = partial(reported_influence, estimate)

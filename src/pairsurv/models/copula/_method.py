@@ -44,11 +44,14 @@ class Errors(ABC):
 class Sandwich(Errors):
     method, description = "influence", "from the influence function"
 
+    def _influence(self, gradient: Floats) -> Floats:
+        return self.estimate.influence_of(gradient)
+
     def covariance(self, gradient: Floats) -> Floats:
-        return self.units.covariance(self.estimate.influence_of(gradient))
+        return self.units.covariance(self._influence(gradient))
 
     def variances(self, gradient: Floats) -> Floats:
-        return self.units.variances(self.estimate.influence_of(gradient))
+        return self.units.variances(self._influence(gradient))
 
 
 class Method(ABC):

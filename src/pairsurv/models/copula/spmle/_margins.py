@@ -22,8 +22,9 @@ from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._margin import Profiles
 from pairsurv.models._two_stage import margin_notes
 from pairsurv.models.copula._estimate import HazardSlopes
-from pairsurv.models.copula._method import Errors, Sandwich
+from pairsurv.models.copula._method import Errors
 from pairsurv.models.copula.spmle._estimator import JointMargin, Spmle
+from pairsurv.models.copula.spmle._variances import Robust
 from pairsurv.models.coxph._result import CoxFit
 from pairsurv.models.survfit._result import SurvFit
 
@@ -162,7 +163,7 @@ class JointCoxFit(CoxFit):
         check_flag("robust", robust)
         source = self._source
         if robust:
-            source = replace(source, errors=Sandwich(source.estimate, source.errors.units))
+            source = replace(source, errors=Robust(source.estimate, source.errors.units))
         return self._predict(partial(source.columns, level, conf_type, False), times, newdata)
 
     def _overall_tests(self) -> dict[str, HypothesisTest]:

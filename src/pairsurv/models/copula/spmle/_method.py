@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -16,27 +14,17 @@ from pairsurv.formula._members import Members
 from pairsurv.inference._anova import nesting_contrasts
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, wald_test
 from pairsurv.inference._units import Units
-from pairsurv.models.copula._method import Alone, Errors, Method, Sandwich
+from pairsurv.models.copula._method import Alone, Errors, Method
 from pairsurv.models.copula._problem import Problem
 from pairsurv.models.copula.spmle._estimator import Spmle
 from pairsurv.models.copula.spmle._margins import Source, margin_result
 from pairsurv.models.copula.spmle._profile import Profile
+from pairsurv.models.copula.spmle._variances import Information, Robust
 from pairsurv.models.coxph._result import CoxFit, _infinite_note
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.numerics._segments import totals
 
-
-@dataclass(frozen=True)
-class Information(Errors):
-    estimate: Spmle
-    method: ClassVar[str] = "information"
-    description: ClassVar[str] = "from the observed information"
-
-    def covariance(self, gradient: Floats) -> Floats:
-        return self.estimate.model_covariance(gradient)
-
-    def variances(self, gradient: Floats) -> Floats:
-        return self.estimate.model_variances(gradient)
+_NO_SANDWICH = "There are too few clusters for a robust variance, so it is NaN."
 
 
 class SpmleMethod(Method):
@@ -49,7 +37,7 @@ class SpmleMethod(Method):
 
     def _fit(self, problem: Problem) -> tuple[Spmle, Errors]:
         units = Units.of(self.members.pairs)
-        kind = Sandwich if units.wants_robust(self.robust) else Information
+        kind = Robust if units.wants_robust(self.robust) else Information
         estimate = Spmle(problem, self.alone, units.weights)
         return estimate, kind(estimate, units)
 
@@ -70,7 +58,13 @@ class SpmleMethod(Method):
     def warnings(self) -> list[str]:
         margins = [] if self.estimate.search.failure else zip(self.members.margins, self.estimate.margins, strict=True)
         infinite = [note for frame, margin in margins for note in _infinite_note(frame, margin)]  # type: ignore[arg-type]
-        return self.problems() + infinite
+        return self.problems() + infinite + [_NO_SANDWICH] * self._lacks_variance()
+
+    def _lacks_variance(self) -> bool:
+        if self.errors.units.cluster is None or not self.converged:
+            return False
+        everything = self.estimate.gradient_in_few(np.eye(self.estimate.n_parameters))
+        return bool(np.isnan(self.errors.variances(everything)).any())
 
     @property
     def converged(self) -> bool:
@@ -143,7 +137,7 @@ class SpmleMethod(Method):
             raise FitError("One of the fits did not converge, or has its dependence at a boundary. See its summary.")
         hypothesis = f"{smaller._terms()} against {larger._terms()}"
         if "influence" in (self.errors.method, other.errors.method):
-            sandwich = Sandwich(estimate, larger.errors.units)
+            sandwich = Robust(estimate, larger.errors.units)
             # Rounding must not make a contrast involve a parameter that has no variance.
             contrasts[np.abs(contrasts) < 1e-12 * np.abs(contrasts).max()] = 0.0
             covariance = sandwich.covariance(estimate.gradient_in_few(contrasts))
