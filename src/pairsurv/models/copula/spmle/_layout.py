@@ -74,14 +74,16 @@ class Layout:
         self.is_jump: Bools = np.concatenate([np.isfinite(m.risk_sets.times[m.knots]) for m in self.margins])
         self.strata = Segments(np.append(np.flatnonzero(~self.is_jump), self.n_jumps))
 
-        self.used = used = np.flatnonzero(weights > 0)
-        self.unit = float(weights[used].mean())
-        self.weights = weights[used] / self.unit
         sets = [margin.risk_sets for margin in self.margins]
         before = pairing.by_member([m.position[s.exit - s.event] for m, s in zip(self.margins, sets, strict=True)])
         # An event that takes all that is left is the same as survival to just before it. An absent member is
         # censored at the first opening.
         event = pairing.by_member([s.event & ~m.exhausted[s.exit] for m, s in zip(self.margins, sets, strict=True)])
+        # In the order of their first members, half of all look-ups in the jumps run through memory in sequence.
+        order = np.argsort(before[0], kind="stable")
+        self.used = used = order[weights[order] > 0]
+        self.unit = float(weights[used].mean())
+        self.weights = weights[used] / self.unit
         self.before: Ints = before.take(used, axis=1)  # (2, m): the entry in force before an event, or at a censoring
         self.event: Bools = event.take(used, axis=1)
         self.own: Ints = (self.before + 1) * self.event  # (2, m): an event's own jump

@@ -99,7 +99,8 @@ class SpmleMethod(Method):
     def facts(self) -> dict[str, str]:
         report = self.convergence()
         state = "stopped" if self.estimate.search.failure else "converged" if self.converged else "at a boundary"
-        return {"Solver": f"{state} after {report['iterations']} Newton steps, with {report['n_jumps']:,} hazard jumps"}
+        solver = f"{state} after {report['iterations']} Newton steps, with {report['n_jumps']:,} hazard jumps"
+        return {"Solver": solver} | ({"Caution": _NO_SANDWICH} if self._lacks_variance() else {})
 
     def profile_limits(self, level: float) -> Floats:
         estimate, dependence = self.estimate, self.estimate.problem.dependence
@@ -111,9 +112,7 @@ class SpmleMethod(Method):
             gradient = estimate.gradient(contrast[None])
             model, own = estimate.model_variances(gradient)[0], self.errors.variances(gradient)[0]
             # Under clusters or sampling weights the statistic is chi-square times the ratio of the two variances.
-            root = special.ndtri(0.5 + level / 2) * (
-                1.0 if self.errors.method == "information" else np.sqrt(own / model)
-            )
+            root = special.ndtri(0.5 + level / 2) * (np.sqrt(own / model) if isinstance(self.errors, Robust) else 1.0)
             if np.isfinite(root):
                 profile, step = Profile(estimate, contrast), np.nan_to_num(1.1 * root * np.sqrt(model), nan=5.0)
                 limits[term] = profile.limit(root, -step), profile.limit(root, step)
@@ -136,7 +135,7 @@ class SpmleMethod(Method):
         if any(fit.unsettled and not fit.at_independence for fit in (smaller.estimate, estimate)):
             raise FitError("One of the fits did not converge, or has its dependence at a boundary. See its summary.")
         hypothesis = f"{smaller._terms()} against {larger._terms()}"
-        if "influence" in (self.errors.method, other.errors.method):
+        if isinstance(self.errors, Robust) or isinstance(other.errors, Robust):
             sandwich = Robust(estimate, larger.errors.units)
             # Rounding must not make a contrast involve a parameter that has no variance.
             contrasts[np.abs(contrasts) < 1e-12 * np.abs(contrasts).max()] = 0.0
