@@ -135,7 +135,8 @@ class JointCoxFit(CoxFit):
 
     def influence(self) -> pd.DataFrame:
         """The derivative of each coefficient (columns) in the weight of each pair."""
-        return pd.DataFrame(self._influence().T, self._source.pairs.index, self._names, copy=True)
+        influence = self._source.errors.units.in_case_weights(self._influence())
+        return pd.DataFrame(influence.T, self._source.pairs.index, self._names, copy=True)
 
     def residuals(self, type: str = "martingale") -> pd.Series | pd.DataFrame:
         """``"dfbeta"``: each pair's influence times its weight. A joint fit has no martingale residuals."""
@@ -145,7 +146,7 @@ class JointCoxFit(CoxFit):
                 "In a joint fit a member's hazard depends on its partner, so the margin has no martingale residuals. "
                 'Use type="dfbeta", or fit the margin alone with coxph().'
             )
-        return self.influence().mul(self._source.pairs.weights, axis=0)
+        return self.influence().mul(self._source.errors.units.case_weights, axis=0)
 
     def _columns(self, level: float, conf_type: str, robust: bool, slots: Ints, who: Profiles) -> dict[str, Floats]:
         return self._source.columns(level, conf_type, True, slots, who)

@@ -1,6 +1,6 @@
 """The two variances of a joint fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -28,6 +28,6 @@ class Robust(Sandwich):
 
     def _influence(self, gradient: Floats) -> Floats:
         influence = self.estimate.influence_of(gradient)
-        apart = np.square(influence * self.units.multipliers).sum(axis=1)
+        apart = replace(self.units, cluster=None).variances(influence)
         influence[self.units.variances(influence) < 1e-12 * apart] = np.nan
         return influence
