@@ -75,9 +75,13 @@ def test_the_variance_follows_the_design():
 
 
 def test_a_sandwich_that_vanishes_is_no_precision():
-    with pytest.warns(ps.ConvergenceWarning, match="too few clusters"):
+    with pytest.warns(ps.ConvergenceWarning, match="too few events or clusters"):
         fit = spmle(copula_pairs("clayton"), "strata(g) + cluster(g)", "clayton", dependence="g")
     assert fit.se().isna().all()
+    # One jump, and a maximum on the edge of Clayton's support, where no pair has a score for the slope.
+    data = {"x1": np.zeros(28), "d1": np.ones(28), "x2": np.zeros(28), "d2": np.arange(28) % 2, "z": np.sin(range(28))}
+    with pytest.warns(ps.ConvergenceWarning):
+        assert np.isnan(spmle(data, "1", "clayton", margins="common", dependence="z", robust=True).se()["z"])
 
 
 def test_counts_are_repeated_pairs():

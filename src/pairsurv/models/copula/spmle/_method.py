@@ -24,7 +24,7 @@ from pairsurv.models.coxph._result import CoxFit, _infinite_note
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.numerics._segments import totals
 
-_NO_SANDWICH = "There are too few clusters for a robust variance, so it is NaN."
+_NO_SANDWICH = "There are too few events or clusters for a robust variance, so it is NaN."
 
 
 class SpmleMethod(Method):
@@ -61,10 +61,12 @@ class SpmleMethod(Method):
         return self.problems() + infinite + [_NO_SANDWICH] * self._lacks_variance()
 
     def _lacks_variance(self) -> bool:
-        if self.errors.units.cluster is None or not self.converged:
+        if not isinstance(self.errors, Robust) or not self.converged:
             return False
-        everything = self.estimate.gradient_in_few(np.eye(self.estimate.n_parameters))
-        return bool(np.isnan(self.errors.variances(everything)).any())
+        estimate, dependence = self.estimate, self.estimate.problem.dependence
+        coefficients = estimate.gradient_in_few(np.eye(estimate.n_parameters)[: estimate.layout.n_coefficients])
+        terms = estimate.gradient(dependence.transform.T[dependence.estimable])
+        return bool(np.isnan(self.errors.covariance(np.vstack([coefficients, terms]))).any())
 
     @property
     def converged(self) -> bool:

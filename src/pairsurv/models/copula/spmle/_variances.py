@@ -24,7 +24,20 @@ class Information(Errors):
 
 
 class Robust(Sandwich):
-    """NaN where the influences cancel within each cluster, as for a parameter that one cluster alone informs."""
+    """NaN where it vanishes, which would pass for precision.
+
+    Influences cancel within clusters for a parameter that one cluster alone informs. And in a tiny sample every
+    pair's score can be 0, which only the information shows; that costs a solve, so it is kept for coefficients.
+    """
+
+    estimate: Spmle
+
+    def covariance(self, gradient: Floats) -> Floats:
+        covariance = super().covariance(gradient)
+        model = self.estimate.model_variances(gradient) * min(self.estimate.layout.unit, 1.0)
+        vanished = np.diag(covariance) < 1e-12 * model
+        covariance[vanished] = covariance[:, vanished] = np.nan
+        return covariance
 
     def _influence(self, gradient: Floats) -> Floats:
         influence = self.estimate.influence_of(gradient)
