@@ -25,4 +25,4 @@ def run(bench):
         work = f"`survcopula`, SPMLE, {family}, 100,000 pairs, 5 covariates"
         bench.speed(work, ours, "mets `twostageMLE`", theirs, 1 / 3)
     assert peak_megabytes(partial(fit, data, "normal")) < 1000
-    bench.growth("`survcopula`, SPMLE", clayton_members, fit, 100_000)
+    bench.growth("`survcopula`, SPMLE", clayton_members, fit, 1_000_000)

@@ -45,6 +45,7 @@ CALLS = {
     "kendall": Call(ps.kendall, takes="groups"),
     "survfit2": Call(ps.survfit2, takes="groups"),
     "survcopula": Call(ps.survcopula, {"family": "frank", "ties": "breslow"}),
+    "spmle": Call(ps.survcopula, {"family": "frank", "method": "spmle"}),
 }
 
 

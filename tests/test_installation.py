@@ -1,6 +1,7 @@
 """The package as users get it: from a wheel, outside the checkout, with no R."""
 
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -62,3 +63,19 @@ def test_a_first_fit_needs_no_extra_and_starts_nothing_slow(installed, tmp_path)
 def test_the_demo_prints_the_summary_and_saves_the_figure(tmp_path):
     assert "197 used" in python((ROOT / "examples" / "demo.py").read_text(), tmp_path)
     assert (tmp_path / "build" / "retinopathy.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_kernels_run_where_numba_can_keep_no_cache(installed, tmp_path):
+    # Root can write anywhere, so a file stands where each cache folder would go.
+    site = tmp_path / "site"
+    shutil.copytree(installed, site, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in [path for path in site.rglob("*") if path.is_dir()]:
+        (folder / "__pycache__").touch()
+    (blocked := tmp_path / "blocked").touch()
+    script = """if True:
+        import pairsurv as ps
+        print(ps.kendall("Surv2(a, 1, b, 1) ~ 1", {"a": [1, 2, 3, 4, 5], "b": [2, 1, 3, 5, 4]}).coef()["tau"])
+    """
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    assert float(python(script, tmp_path, PYTHONPATH=str(site), **homes)) == pytest.approx(0.6)
+    assert not list(tmp_path.rglob("*.nbi"))

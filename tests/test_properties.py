@@ -6,10 +6,12 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import pairsurv as ps
 from tests.calls import CALLS, assert_same, each_call
 from tests.support import pairs
 
@@ -74,6 +76,7 @@ def test_fitted_survival_is_a_falling_probability(call, data):
     assert surface[0, 0] == 1
     assert (surface >= 0).all()
     assert all((np.diff(surface, axis=axis) <= 1e-12).all() for axis in (0, 1))
+    table = table[table["estimate"] > 0]  # at 0 there is no interval
     assert ((table["lower"] <= table["estimate"] + 1e-12) & (table["estimate"] <= table["upper"] + 1e-12)).all()
 
 
@@ -83,7 +86,8 @@ def test_fits_open_in_a_new_process(tmp_path):
     (tmp_path / "fits").write_bytes(pickle.dumps((fits, new)))
     script = """if True:
         import pickle, sys
-        from tests.calls import CALLS
+        import pairsurv as ps
+from tests.calls import CALLS
         fits, new = pickle.load(open(sys.argv[1], "rb"))
         pickle.dump({k: (str(fit), CALLS[k].predict(fit, new)) for k, fit in fits.items()}, sys.stdout.buffer)
     """
@@ -91,3 +95,13 @@ def test_fits_open_in_a_new_process(tmp_path):
     for name, (text, predicted) in pickle.loads(output).items():
         assert text == str(fits[name])
         assert predicted is None or predicted.equals(CALLS[name].predict(fits[name], new))
+
+
+def test_one_cluster_for_an_estimate_gives_no_standard_error():
+    data = pairs(120, 2.5, [])
+    with pytest.warns(ps.ConvergenceWarning, match="too few events or clusters"):
+        fit = ps.survcopula("Surv2(x1, d1, x2, d2) ~ strata(g) + cluster(g)", data, dependence="g")
+    assert fit.se().isna().all()
+    curves = ps.survfit("Surv(x1, d1) ~ g + cluster(g)", data)
+    assert curves.predict(0.5)["se"].isna().all()
+    assert "one cluster" in str(curves)

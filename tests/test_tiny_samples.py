@@ -62,6 +62,10 @@ def survcopula(data, rng, method="two-stage"):
     )
 
 
+def spmle(data, rng):
+    return survcopula(data, rng, "spmle")
+
+
 def crossreg(data, rng):
     options = resampling(rng) | pick(rng, {}, {"se": "leverage"}, {"bins": 3})
     return ps.crossreg(f"{PAIR} ~ {pick(rng, '1', 'g', 'z', 'cluster(id)')}", data, pick(rng, "1", "t1"), **options)
@@ -115,7 +119,7 @@ def use(fit, data):
 
 @pytest.mark.parametrize(
     "fit_one",
-    [survfit, coxph, crossratio, survcopula, crossreg, kendall, survfit2, registry],
+    [survfit, coxph, crossratio, survcopula, spmle, crossreg, kendall, survfit2, registry],
     ids=lambda call: call.__name__,
 )
 def test_a_result_or_a_clear_error(fit_one):

@@ -43,7 +43,7 @@ def test_a_dask_cluster_gives_the_serial_numbers(tmp_path):
     assert run.stdout.strip() == "equal", run.stderr
 
 
-# Work that would take hours. The clock is the process's own, so a busy machine does not count against it.
+# Work that takes far longer than the wait. The clock is the process's own, so a busy machine does not count against it.
 INTERRUPTED = """
 import os, signal, threading, time
 import pairsurv as ps
@@ -71,7 +71,14 @@ BOOTSTRAP = "ps.crossratio(PAIR, data, [0.5], se='bootstrap', n_boot=10**6, n_jo
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 @pytest.mark.parametrize(
-    ("call", "n", "warm"), [(BOOTSTRAP.format(1), 50_000, False), (BOOTSTRAP.format(2), 50_000, False)]
+    ("call", "n", "warm"),
+    [
+        (BOOTSTRAP.format(1), 50_000, False),
+        (BOOTSTRAP.format(2), 50_000, False),
+        ("ps.crossreg(PAIR, data, 't1 * t2')", 30_000, True),
+        ("ps.survfit2(PAIR, data).negative_mass()", 60_000, True),
+        ("ps.survcopula(PAIR, data, 'normal', 'spmle')", 500_000, True),
+    ],
 )
 def test_ctrl_c_stops_long_work(call, n, warm):
     script = INTERRUPTED.format(call=call, n=n, warm=warm)

@@ -64,6 +64,8 @@ class Units:
             return self.cluster is not None or self.selection is not None or not self.are_counts
         if not robust and self.cluster is not None:
             raise ArgumentError("robust=False would ignore cluster(). Drop one of them.")
+        if not robust and self.selection is not None:
+            raise ArgumentError("robust=False would ignore the weights of sampling=. Drop one of them.")
         return bool(robust)
 
     def in_case_weights(self, influence: Floats) -> Floats:

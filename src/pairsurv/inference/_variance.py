@@ -1,17 +1,18 @@
 """The ``se=`` argument of the calls on pairs, and the covariance that it asks for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pairsurv._errors import check_choice, check_count
+from pairsurv._errors import ConvergenceWarning, check_choice, check_count, warn
 from pairsurv._types import Bools, Floats
 from pairsurv.inference._bootstrap import Replicates, bootstrap
 from pairsurv.inference._parallel import check_run_options, whole_seed
 from pairsurv.inference._units import Units
 
 SE_METHODS = ("influence", "bootstrap", "none")
+TOO_FEW_UNITS = "There are too few events or clusters for a robust variance, so it is NaN."
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,17 @@ class Variance:
     covariance: Floats
     description: str
     replicates: Replicates | None = None
+
+    def unless_vanished(self, unit: Floats) -> "Variance":
+        """NaN, with a warning, for a standard error that is only rounding noise in a change of ``unit``.
+
+        The influence sums to zero, so that is what a handful of pairs gives, or one cluster for a parameter.
+        """
+        vanished = np.diag(self.covariance) < (1e-7 * unit) ** 2
+        if not vanished.any():
+            return self
+        warn(TOO_FEW_UNITS, ConvergenceWarning)
+        return replace(self, covariance=np.where(vanished | vanished[:, None], np.nan, self.covariance))
 
 
 @dataclass(frozen=True)

@@ -46,13 +46,17 @@ def _log_wedge(distance: Floats, height: Floats) -> Floats:
     h, k = distance[central], size[central]
     result[central] = np.log(np.maximum(special.ndtr(-h) / 2 - special.owens_t(h, k / h), 0.0))
 
-    h, k = distance[distant], size[distant]
-    scaled_t = sum(w * np.exp(-((k * t) ** 2) / 2) / (h * h + (k * t) ** 2) for t, w in zip(*_LEGENDRE, strict=True))
-    result[distant] = np.log(special.erfcx(h / np.sqrt(2)) / 4 - scaled_t * h * k / (2 * np.pi)) - h * h / 2
+    if distant.any():
+        h, k = distance[distant], size[distant]
+        scaled_t = sum(
+            w * np.exp(-((k * t) ** 2) / 2) / (h * h + (k * t) ** 2) for t, w in zip(*_LEGENDRE, strict=True)
+        )
+        result[distant] = np.log(special.erfcx(h / np.sqrt(2)) / 4 - scaled_t * h * k / (2 * np.pi)) - h * h / 2
 
-    h, square = distance[far], size[far] ** 2
-    radius = h * h + square
-    integral = sum(w / ((radius + 2 * t) * np.sqrt(square + 2 * t)) for t, w in zip(*_LAGUERRE, strict=True))
-    result[far] = np.log(integral * h / (2 * np.pi)) - radius / 2
+    if far.any():
+        h, square = distance[far], size[far] ** 2
+        radius = h * h + square
+        integral = sum(w / ((radius + 2 * t) * np.sqrt(square + 2 * t)) for t, w in zip(*_LAGUERRE, strict=True))
+        result[far] = np.log(integral * h / (2 * np.pi)) - radius / 2
 
     return np.where(height >= 0, result, log_tail + np.log1p(-np.exp(result - log_tail)))

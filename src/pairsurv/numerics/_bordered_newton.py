@@ -13,7 +13,7 @@ import numpy as np
 
 from pairsurv._types import Bools, Floats
 from pairsurv.numerics._conjugate_gradients import solve
-from pairsurv.numerics._newton import _FLAT, _MOVING, _ascent
+from pairsurv.numerics._newton import FLAT, MOVING, ascent
 
 MAX_STEPS = 100
 # The error after a step is about the step's square.
@@ -109,12 +109,12 @@ def maximise(
             return search
         slope = gradient[size:] - parts.response @ gradient[:size]
         held = ((point[size:] <= lower) & (slope <= 0)) | ((point[size:] >= upper) & (slope >= 0))
-        few, degenerate = _ascent(slope, -parts.profile, held | fixed)
+        few, degenerate = ascent(slope, -parts.profile, held | fixed)
         step = np.append(parts.solved[0] - few @ parts.response, few)
         search.gain = float(gradient @ step) / 2
         search.inner_iterations = max(search.inner_iterations, parts.iterations)
-        small, moving = np.abs(step).max() < _LAST_STEP, np.abs(few) > _MOVING
-        flat = 2 * search.gain < _FLAT or (search.gain < _NOISE and rise < _FLAT)
+        small, moving = np.abs(step).max() < _LAST_STEP, np.abs(few) > MOVING
+        flat = 2 * search.gain < FLAT or (search.gain < _NOISE and rise < FLAT)
         if not damping and (small or (flat and (moving | degenerate).any())):
             search.unsettled = (held | degenerate | moving) & ~fixed
             if small and not degenerate.any():

@@ -18,9 +18,9 @@ Objective: TypeAlias = Callable[[Floats], Derivatives | None]  # None where the 
 # The error after a step is about the step's square, so the last step needs no check.
 _LAST_STEP = 1e-6
 # A likelihood this flat, in units of one observation, has no maximum worth the name.
-_FLAT = 1e-9
+FLAT = 1e-9
 # A step this long that gains nothing is a parameter on its way to infinity.
-_MOVING = 1e-3
+MOVING = 1e-3
 _HALVINGS = 40
 
 
@@ -52,14 +52,14 @@ def maximise(
     for iteration in range(1, max_iterations + 1):
         value, gradient, hessian = current
         held = ((point <= lower) & (gradient <= 0)) | ((point >= upper) & (gradient >= 0))
-        step, degenerate = _ascent(gradient, hessian, held)
+        step, degenerate = ascent(gradient, hessian, held)
         length = max(map(abs, step.tolist()), default=0.0)
         if length < _LAST_STEP:
             # Where the likelihood is not concave, even a tiny step can leave its support.
             end = point if degenerate.any() else np.clip(point + step, lower, upper)
             return Maximum(end, held | degenerate, iteration)
-        if length > _MOVING and gradient @ step < _FLAT:
-            return Maximum(point, held | degenerate | (np.abs(step) > _MOVING), iteration)
+        if length > MOVING and gradient @ step < FLAT:
+            return Maximum(point, held | degenerate | (np.abs(step) > MOVING), iteration)
         step *= min(1.0, longest_step / length)
         for _ in range(_HALVINGS):
             trial = np.minimum(np.maximum(point + step, lower), upper)
@@ -73,12 +73,12 @@ def maximise(
     return Maximum(point, everything, max_iterations)
 
 
-def _ascent(gradient: Floats, hessian: Floats, held: Bools) -> tuple[Floats, Bools]:
+def ascent(gradient: Floats, hessian: Floats, held: Bools) -> tuple[Floats, Bools]:
     """Newton's step, turned uphill along the axes that are not concave; and the parameters on those axes."""
     if len(held) == 1 and not held[0]:  # a bootstrap spends its time here
-        return gradient / max(abs(hessian[0, 0]), _FLAT * 1e-3), -hessian[0] < _FLAT
+        return gradient / max(abs(hessian[0, 0]), FLAT * 1e-3), -hessian[0] < FLAT
     step, degenerate, free = np.zeros(len(held)), np.zeros(len(held), dtype=bool), ~held
     curvature, axes = np.linalg.eigh(-hessian[free][:, free])
-    step[free] = axes @ (gradient[free] @ axes / np.maximum(np.abs(curvature), _FLAT * 1e-3))
-    degenerate[free] = (np.abs(axes[:, curvature < _FLAT]) > 1e-2).any(axis=1)
+    step[free] = axes @ (gradient[free] @ axes / np.maximum(np.abs(curvature), FLAT * 1e-3))
+    degenerate[free] = (np.abs(axes[:, curvature < FLAT]) > 1e-2).any(axis=1)
     return step, degenerate

@@ -13,7 +13,7 @@ from pairsurv._errors import ArgumentError, ConvergenceWarning, check_choice, ch
 from pairsurv._types import Floats
 from pairsurv.families._lookup import FAMILIES, get_family
 from pairsurv.formula import _members
-from pairsurv.formula._frame import Frame, read_formula
+from pairsurv.formula._frame import Frame
 from pairsurv.formula._table import Table
 from pairsurv.inference._fit import Coefficients
 from pairsurv.inference._summary import format_call, unless
@@ -32,6 +32,8 @@ from pairsurv.models.copula._scales import (
     reported_slopes,
 )
 from pairsurv.models.copula.spmle._method import SpmleMethod
+from pairsurv.sampling._design import IntervalSampling
+from pairsurv.sampling._frame import read_sampled
 
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (TwoStageMethod, SpmleMethod)}
 
@@ -51,6 +53,7 @@ def survcopula(
     margins: str = _SEPARATE,
     dependence: str = "1",
     *,
+    sampling: IntervalSampling | None = None,
     ties: str = "efron",
     robust: bool | None = None,
     weights: str | ArrayLike | None = None,
@@ -81,6 +84,8 @@ def survcopula(
         by position, as in ``~ trt1 + age | trt2 + age``.
     dependence : str
         A right-hand side for the copula's parameter, on its link scale, such as ``"zygosity"``.
+    sampling : IntervalSampling, optional
+        The design of a registry. The standard errors include its fitted intensity's share.
     robust : bool, optional
         For ``"spmle"``: the sandwich variance, not the inverse information. It is the default with clusters of pairs
         and with weights that are not whole numbers. A two-stage fit always has it.
@@ -116,9 +121,12 @@ def survcopula(
     if robust is not None:
         check_flag("robust", robust)
     options = VarianceOptions(se, n_boot, seed, n_jobs, progress)
-    frame, table = read_formula(
+    if sampling is not None and margins == "common":
+        raise ArgumentError('margins="common" cannot honour sampling=: an onset age is no time after onset.')
+    frame, table = read_sampled(
         formula,
         data,
+        sampling,
         call="survcopula",
         response=["Surv2", "Surv"],
         right="margins",
@@ -137,6 +145,7 @@ def survcopula(
         method=unless(method, "two-stage"),
         margins=unless(margins, "separate"),
         dependence=unless(dependence, "1"),
+        sampling=sampling,
         ties=unless(ties, "efron"),
         robust=robust,
         weights=weights,
@@ -168,6 +177,7 @@ def _result(call: str, method: Method, options: VarianceOptions) -> CopulaFit:
         settled = problem.dependence.estimable & (not estimate.unsettled)
         influence = partial(reported_influence, estimate)
         variance = options.variance(errors.units, settled, influence, partial(_replicate, estimate))
+    variance = variance.unless_vanished(np.linalg.norm(problem.dependence.transform, axis=0))
     coefficients = Coefficients(pairs.extras["dependence"].design.names, reported(estimate), variance)
     if problem.dependence.is_constant:
         names, scale = (parameter_name(family),), parameter_scale(family)

@@ -29,6 +29,7 @@ from pairsurv.models.copula._method import Method
 from pairsurv.models.copula._scales import reported_influence
 from pairsurv.models.copula._surface import CopulaSurface
 from pairsurv.models.coxph._result import CoxFit
+from pairsurv.models.registry._result import MaybeSampled
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.simulate._setting import COLUMNS, generator
 
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CopulaFit(Bootstrapped, SurfaceFit):
+class CopulaFit(Bootstrapped, SurfaceFit, MaybeSampled):
     """A copula model, from :func:`survcopula`.
 
     The coefficient is the copula's parameter; with ``dependence`` terms, they are on its link scale. If the fit
@@ -146,7 +147,7 @@ class CopulaFit(Bootstrapped, SurfaceFit):
         design effect of the score.
         """
         statistic, scores = self._estimate.against_independence()
-        if not self._units.are_counts and scores.any():
+        if (not self._units.are_counts or self._units.selection) and scores.any():
             weights = self._frame.weights
             centred = scores - np.average(scores, weights=weights)
             statistic *= float(weights @ centred**2) / (self._units.variances(centred[None])[0] or np.nan)
@@ -262,6 +263,7 @@ class CopulaFit(Bootstrapped, SurfaceFit):
             *[IRREGULAR] * (self.family == "clayton" and bool(np.exp(lowest) < IRREGULAR_BELOW)),
             *self._method.problems(),
             *margin_notes(margins),
+            *self._sampling_notes(),
             *self._notes(),
         ]
         return Summary(self.call, facts, tables | margin_tables(margins, level), tuple(notes))

@@ -29,7 +29,7 @@ from pairsurv.inference._intervals import CONF_TYPES, survival_columns
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._surface import in_blocks
 from pairsurv.inference._units import Units
-from pairsurv.inference._variance import Variance
+from pairsurv.inference._variance import TOO_FEW_UNITS, Variance
 from pairsurv.margins._cox import Cox
 from pairsurv.margins._margin import Profiles
 from pairsurv.margins._risk_sets import RiskSets
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _infinite_note(frame: Frame, estimate: Cox) -> list[str]:
+def infinite_note(frame: Frame, estimate: Cox) -> list[str]:
     names = list(compress(frame.sides[0].design.names, estimate.unsettled))
     note = (
         f"For {frame.responses[0]}, the coefficient of {listing(names)} may be infinite: the likelihood has no "
@@ -54,11 +54,11 @@ def cox_problems(frame: Frame, estimate: Cox) -> list[str]:
     """The summary's notes on aliased and infinite coefficients."""
     aliased = list(compress(frame.sides[0].design.names, ~estimate.estimable))
     note = f"For {frame.responses[0]}, {listing(aliased)} is constant or collinear, so its coefficient is NaN."
-    return [note] * bool(aliased) + _infinite_note(frame, estimate)
+    return [note] * bool(aliased) + infinite_note(frame, estimate)
 
 
 def warn_of_problems(frame: Frame, estimate: Cox) -> None:
-    for note in _infinite_note(frame, estimate):
+    for note in infinite_note(frame, estimate):
         warn(note, ConvergenceWarning)
 
 
@@ -68,7 +68,7 @@ def cox_result(call: str, frame: Frame, estimate: Cox, robust: bool | None = Non
         variance = Variance("influence", units.covariance(estimate.coefficient_influence), "robust (sandwich)")
         if (vanished := np.diag(variance.covariance) < 1e-12 * np.diag(estimate.model_covariance)).any():
             variance.covariance[vanished] = variance.covariance[:, vanished] = np.nan
-            warn("There are too few events or clusters for a robust variance, so it is NaN.", ConvergenceWarning)
+            warn(TOO_FEW_UNITS, ConvergenceWarning)
     else:
         variance = Variance("information", estimate.model_covariance, "from the information matrix")
     # The sandwich of an infinite coefficient is small, and would pass for precision.

@@ -127,7 +127,9 @@ def crossratio(
         weights=weights,
         se=unless(se, "influence"),
     )
-    coefficients = Coefficients(tuple(problem.labels), estimate.theta, variance, LOG, null=1.0)
+    coefficients = Coefficients(
+        tuple(problem.labels), estimate.theta, variance.unless_vanished(estimate.theta), LOG, null=1.0
+    )
     return CrossRatioFit(call, frame, coefficients, estimate, margins, cuts)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._types import Floats, Ints
+from pairsurv._types import Bools, Floats, Ints
 from pairsurv.inference._intervals import survival_columns
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
@@ -40,9 +40,20 @@ class SurvFit(CurveFit):
         return Units.of(self._frame, rows_are_units=self._robust)
 
     @cached_property
+    def _lone(self) -> Bools:
+        """The groups that lie in one cluster, whose influence sums to zero."""
+        cluster, side = self._frame.cluster, self._frame.sides[0]
+        if cluster is None:
+            return np.zeros(len(side.encoder.strata), dtype=bool)
+        group, one = side.design.stratum, np.zeros(len(side.encoder.strata), dtype=np.intp)
+        one[group] = cluster
+        return np.bincount(group, cluster != one[group]) == 0
+
+    @cached_property
     def _log_se(self) -> Floats:
         if self._robust:
-            return np.sqrt(self._units.curve_variance(self._estimate.robust_variance, self._estimate.along))
+            variance = self._units.curve_variance(self._estimate.robust_variance, self._estimate.along)
+            return np.sqrt(np.where(self._lone[self._risk_sets.stratum], np.nan, variance))
         return np.sqrt(self._estimate.greenwood())
 
     def _columns(self, level: float, slots: Ints, who: Profiles | None = None) -> dict[str, Floats]:
@@ -106,6 +117,8 @@ class SurvFit(CurveFit):
         notes = list(frame.notes)
         if table.isna().any(axis=None):
             notes.append("NaN: the curve, or its limit, does not fall to 0.5.")
+        if self._lone.any():
+            notes.append("A group that lies in one cluster has no standard errors.")
         if (table["events"] == 0).any():
             notes.append("A curve with no events stays at 1, and its standard error of 0 is no measure of precision.")
         return Summary(self.call, self._sample_facts() | facts, {"Kaplan-Meier": table}, tuple(notes))

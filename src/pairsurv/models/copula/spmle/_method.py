@@ -14,17 +14,16 @@ from pairsurv.formula._members import Members
 from pairsurv.inference._anova import nesting_contrasts
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, wald_test
 from pairsurv.inference._units import Units
+from pairsurv.inference._variance import TOO_FEW_UNITS
 from pairsurv.models.copula._method import Alone, Errors, Method
 from pairsurv.models.copula._problem import Problem
 from pairsurv.models.copula.spmle._estimator import Spmle
 from pairsurv.models.copula.spmle._margins import Source, margin_result
 from pairsurv.models.copula.spmle._profile import Profile
 from pairsurv.models.copula.spmle._variances import Information, Robust
-from pairsurv.models.coxph._result import CoxFit, _infinite_note
+from pairsurv.models.coxph._result import CoxFit, infinite_note
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.numerics._segments import totals
-
-_NO_SANDWICH = "There are too few events or clusters for a robust variance, so it is NaN."
 
 
 class SpmleMethod(Method):
@@ -57,8 +56,8 @@ class SpmleMethod(Method):
 
     def warnings(self) -> list[str]:
         margins = [] if self.estimate.search.failure else zip(self.members.margins, self.estimate.margins, strict=True)
-        infinite = [note for frame, margin in margins for note in _infinite_note(frame, margin)]  # type: ignore[arg-type]
-        return self.problems() + infinite + [_NO_SANDWICH] * self._lacks_variance()
+        infinite = [note for frame, margin in margins for note in infinite_note(frame, margin)]  # type: ignore[arg-type]
+        return self.problems() + infinite + [TOO_FEW_UNITS] * self._lacks_variance()
 
     def _lacks_variance(self) -> bool:
         if not isinstance(self.errors, Robust) or not self.converged:
@@ -102,7 +101,7 @@ class SpmleMethod(Method):
         report = self.convergence()
         state = "stopped" if self.estimate.search.failure else "converged" if self.converged else "at a boundary"
         solver = f"{state} after {report['iterations']} Newton steps, with {report['n_jumps']:,} hazard jumps"
-        return {"Solver": solver} | ({"Caution": _NO_SANDWICH} if self._lacks_variance() else {})
+        return {"Solver": solver} | ({"Caution": TOO_FEW_UNITS} if self._lacks_variance() else {})
 
     def profile_limits(self, level: float) -> Floats:
         estimate, dependence = self.estimate, self.estimate.problem.dependence
