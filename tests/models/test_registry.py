@@ -17,6 +17,7 @@ T1, T2 = np.array([0.2, 0.9]), np.array([0.5, 0.3])
 
 
 def cases(n=200, seed=0):
+    """At most n cases, with covariates, clusters and weights."""
     rng = np.random.default_rng(seed)
     extra = {"z": rng.normal(size=n), "g": rng.integers(2, size=n), "family": rng.integers(n // 3, size=n)}
     extra |= {"share": rng.uniform(0.5, 2, n), "count": rng.integers(1, 4, n)}
@@ -224,7 +225,7 @@ def test_a_polynomial_is_kept_positive(name):
 
 def test_extreme_weights_and_loss_to_follow_up_are_reported():
     late = pd.concat([DATA, DATA[:1].assign(birth=-195.0, x1=200.0, x2=1.0)])
-    with pytest.warns(ps.DataWarning, match=r"201 cases count as \d+\."):
+    with pytest.warns(ps.DataWarning, match=rf"{len(late)} cases count as \d+\."):
         assert "effective sample size" in str(ps.kendall(FORMULA, late, sampling=design("exponential")))
     with pytest.warns(ps.DataWarning, match="censored before the end of follow-up"):
         ps.survfit2(FORMULA, DATA.assign(d2=DATA["d2"] * DATA["g"]), "complete-case", sampling=design())

@@ -26,9 +26,10 @@ class HazardSurface(Steps):
         self, weights: Floats, us: Ints, vs: Ints, grid: Floats | None = None, mass: bool = False
     ) -> tuple[Floats, float]:
         from pairsurv.models.surface._estimator._kernels import surface
+        from pairsurv.numerics._compiled import interruptibly
 
         pairs, grid = self._sorted(weights, int(vs.max())), np.empty((0, 0)) if grid is None else grid
-        return surface(HAZARD_METHODS.index(self._method), *pairs, us, vs, grid, mass)
+        return interruptibly(surface, us[-1] * vs.max(), HAZARD_METHODS.index(self._method), *pairs, us, vs, grid, mass)
 
     @property
     def _corner(self) -> tuple[Ints, Ints]:
@@ -41,11 +42,14 @@ class HazardSurface(Steps):
 
     def influence(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
         from pairsurv.models.surface._estimator._kernels import log_influence
+        from pairsurv.numerics._compiled import interruptibly
 
         assert self._method == "dabrowska"
         order, influence = np.argsort(us), np.empty((len(us), len(weights)))
         pairs = self._sorted(weights, int(vs.max()))
-        influence[np.ix_(order, self._order)] = log_influence(*pairs, us[order], vs[order])
+        influence[np.ix_(order, self._order)] = interruptibly(
+            log_influence, us.max() * vs.max(), *pairs, us[order], vs[order]
+        )
         return influence * self.values(weights, us, vs)[:, None]
 
     def grid(self, weights: Floats) -> Floats:

@@ -88,7 +88,16 @@ def _negative(old: Floats, new: Floats) -> float:
 
 @compiled
 def surface(
-    method: int, line: Ints, column: Ints, weights: Floats, width: int, us: Ints, vs: Ints, grid: Floats, mass: bool
+    method: int,
+    line: Ints,
+    column: Ints,
+    weights: Floats,
+    width: int,
+    us: Ints,
+    vs: Ints,
+    grid: Floats,
+    mass: bool,
+    halt: Ints,
 ) -> tuple[Floats, float]:
     """The surface at the points (us, vs), which are sorted by u, and if ``mass`` the negative mass up to the last u.
 
@@ -99,6 +108,8 @@ def surface(
     old, new, hazard = np.zeros(width + 1), np.ones(width + 1), np.zeros(width + 1)
     values, point, negative = np.empty(len(us)), 0, 0.0
     for u in range(us[-1] + 1):
+        if halt[0]:
+            break
         _advance(u, line, column, left, held, gone, risk)
         if u == 0:
             for v in range(1, width + 1):
@@ -149,7 +160,7 @@ def _slopes(u: int, risk: Floats, neither: Floats, first_only: Floats, second_on
 
 
 @compiled
-def log_influence(line: Ints, column: Ints, weights: Floats, width: int, us: Ints, vs: Ints) -> Floats:
+def log_influence(line: Ints, column: Ints, weights: Floats, width: int, us: Ints, vs: Ints, halt: Ints) -> Floats:
     """(points, pairs): the derivative of the log of Dabrowska's surface in each weight, from one sweep.
 
     A pair's share in a point is complete at the earlier of their two rows, and is written then.
@@ -160,6 +171,8 @@ def log_influence(line: Ints, column: Ints, weights: Floats, width: int, us: Int
     neither, first_only, second_only, double = sums[0], sums[1], sums[2], sums[3]
     start = 0
     for u in range(us[-1] + 1):
+        if halt[0]:
+            break
         _advance(u, line, column, left, held, gone, risk)
         # Pairs whose first event is at u are read before this row joins the sums over u, and again after it.
         events = gone[1]
@@ -180,13 +193,15 @@ def log_influence(line: Ints, column: Ints, weights: Floats, width: int, us: Int
 
 @compiled
 def counted_negative_mass(
-    line: Ints, column: Ints, weights: Floats, first_factor: Floats, second_factor: Floats
+    line: Ints, column: Ints, weights: Floats, first_factor: Floats, second_factor: Floats, halt: Ints
 ) -> float:
     """The negative mass of the weight beyond (u, v) times the larger of two factors. Lines and columns are u and v."""
     width = len(second_factor)
     held, left = _start(column, weights, width)
     old, new, gone, negative = np.zeros(width), np.zeros(width), 0, 0.0
     for u in range(len(first_factor)):
+        if halt[0]:
+            break
         while gone < len(line) and line[gone] <= u:
             held[0, column[gone]] = left[gone]
             gone += 1

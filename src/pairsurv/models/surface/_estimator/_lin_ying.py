@@ -63,7 +63,9 @@ class LinYing(Steps):
 
     def negative_mass(self, weights: Floats) -> float:
         from pairsurv.models.surface._estimator._kernels import counted_negative_mass
+        from pairsurv.numerics._compiled import interruptibly
 
         curve, slots, (first, second) = self._followed(weights)
         order, factors = np.argsort(first), [np.exp(curve.hazard(slot)) for slot in slots]
-        return counted_negative_mass(first[order], second[order], weights[order] / weights.sum(), *factors)
+        shares = weights[order] / weights.sum()
+        return interruptibly(counted_negative_mass, self.cells, first[order], second[order], shares, *factors)
