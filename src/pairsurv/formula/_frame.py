@@ -16,7 +16,7 @@ from pairsurv.formula._response import USAGE, Outcome, Times, checked_times, out
 from pairsurv.formula._syntax import Call, Node, column_names, is_call, parse
 from pairsurv.formula._table import Table, read_column
 from pairsurv.formula._terms import Terms, expand, special_columns
-from pairsurv.formula._values import Column, Unusable, as_factor, as_numbers
+from pairsurv.formula._values import Column, Factor, Numbers, Unusable, as_factor, as_numbers
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,20 @@ class Side:
     encoder: Encoder
     design: Design
     variables: Mapping[str, Column]
+
+
+@dataclass(frozen=True)
+class Source:
+    """The formula and the columns that it names, dropped rows included: enough for R to start afresh."""
+
+    outcomes: tuple[Outcome, ...]
+    sides: tuple[tuple[Node, Terms], ...]  # one for each of outcomes
+    extras: Mapping[str, tuple[Node, Terms]]
+    dot: tuple[str, ...]  # the columns that a . stands for
+    columns: Mapping[str, Numbers | Factor]  # the table's own conversions, which are copies already
+    weightless: Bools
+    used: Ints | slice
+    member: int | None = None  # in the frame of one member
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,7 @@ class Frame:
     n_missing: int
     n_zero_weight: int
     notes: tuple[str, ...]  # how the input was read, for the summary
+    source: Source
     clusters_repeat: bool = False  # the weights count repeats of whole clusters, which are pairs
 
     def __len__(self) -> int:
@@ -64,7 +79,8 @@ class Frame:
     def margin(self, which: int) -> "Frame":
         """The frame of one member of the pair."""
         one = slice(which, which + 1)
-        return replace(self, responses=self.responses[one], times=self.times[one], sides=self.sides[one], extras={})
+        own = replace(self, responses=self.responses[one], times=self.times[one], sides=self.sides[one], extras={})
+        return replace(own, source=replace(self.source, member=which))
 
 
 def model_frame(formula: str, data: object, **options: Any) -> Frame:
@@ -149,6 +165,17 @@ def read_formula(
         )
     case_weights = case_weights[used]
     case_weights.flags.writeable = False
+    nodes = [left, *(node for side in (*terms, *extra_terms.values()) for node in side.variables)]
+    has_dot = any("." in column_names(node) for node in (right_side, *extra_trees.values()))
+    source = Source(
+        outcomes=wanted,
+        sides=tuple(zip(halves, terms, strict=True)) * (len(wanted) // len(halves)),
+        extras={name: (extra_trees[name], side) for name, side in extra_terms.items()},
+        dot=tuple(name for name in table.names if name not in reserved) if has_dot else (),
+        columns={name: table.column(name) for node in nodes for name in column_names(node)},
+        weightless=weightless,
+        used=used,
+    )
     frame = Frame(
         responses=tuple(_as_surv(outcome) for outcome in wanted),
         times=tuple(
@@ -163,6 +190,7 @@ def read_formula(
         n_missing=int(missing.sum()),
         n_zero_weight=int(weightless.sum()),
         notes=tuple(dict.fromkeys(notes)),
+        source=source,
     )
     return frame, evaluator.table
 

@@ -1,6 +1,7 @@
 """Starts R and runs code in it, leaving R's global environment and rpy2's converters alone."""
 
 import functools
+import os
 import shutil
 import subprocess
 from importlib import resources
@@ -20,8 +21,9 @@ class RError(PairsurvError, RuntimeError):
 
 
 def _rpy2_advice() -> str:
-    """What to install, given the R on the path: rpy2 3.6 calls a function that R has from 4.5 on."""
-    rscript = shutil.which("Rscript")
+    """What to install, given the R that rpy2 would find: rpy2 3.6 calls a function that R has from 4.5 on."""
+    home = os.environ.get("R_HOME")
+    rscript = (home and shutil.which("Rscript", path=os.path.join(home, "bin"))) or shutil.which("Rscript")
     if rscript is None:
         return f"{_INSTALL_R}, then rpy2."
     old = subprocess.run([rscript, "-e", 'cat(getRversion() < "4.5")'], capture_output=True, text=True)
@@ -39,19 +41,43 @@ def _interface() -> Any:
     return rinterface
 
 
-def evaluate(code: str, /, **variables: object) -> Any:
-    """Run R code in a new environment and return its value as plain Python.
+class Scope:
+    """An R environment of its own, in which the functions of this folder's scripts are visible.
 
-    Data cross as ``variables`` and are never pasted into code. The functions of ``survival.R`` are in scope.
+    Data cross as variables and are never pasted into code. R's warnings collect in ``warnings``.
     """
-    r = _interface()
-    scope = r.baseenv["new.env"](parent=_functions())
-    for name, value in variables.items():
-        scope[name] = to_r(r, value)
-    outcome = from_r(r, _functions()["attempt"](to_r(r, code), scope))
-    if "error" in outcome:
-        raise RError(f"R says: {outcome['error'][0]}")
-    return outcome["value"]
+
+    def __init__(self) -> None:
+        self._r = _interface()
+        self._environment = self._r.baseenv["new.env"](parent=_functions())
+        self.warnings: list[str] = []
+
+    def assign(self, /, **variables: object) -> None:
+        for name, value in variables.items():
+            self._environment[name] = to_r(self._r, value)
+
+    def r_value(self, code: str) -> Any:
+        """The value of the code, as rpy2's low-level object."""
+        value, error, warnings = _functions()["attempt"](to_r(self._r, code), self._environment)
+        self.warnings += from_r(self._r, warnings)
+        if message := from_r(self._r, error):
+            raise RError(f"R says: {message[0]}")
+        return value
+
+    def value(self, code: str) -> Any:
+        """The value of the code, as plain Python."""
+        return from_r(self._r, self.r_value(code))
+
+
+def evaluate(code: str, /, **variables: object) -> Any:
+    """Run R code in a new scope and return its value as plain Python."""
+    scope = Scope()
+    scope.assign(**variables)
+    return scope.value(code)
+
+
+def script(name: str) -> str:
+    return resources.files("pairsurv.r").joinpath(f"{name}.R").read_text(encoding="utf-8")
 
 
 @functools.cache
@@ -59,9 +85,8 @@ def _functions() -> Any:
     r = _interface()
     # Below the global environment, so that a user's objects cannot mask what the code calls.
     scope = r.baseenv["new.env"](parent=r.baseenv["parent.env"](r.globalenv))
-    for script in ("attempt.R", "survival.R"):
-        source = resources.files("pairsurv.r").joinpath(script).read_text(encoding="utf-8")
-        r.baseenv["eval"](r.parse(source), envir=scope)
+    for name in ("attempt", "survival", "tables", "objects"):
+        r.baseenv["eval"](r.parse(script(name)), envir=scope)
     return scope
 
 

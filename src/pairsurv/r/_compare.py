@@ -1,0 +1,121 @@
+"""The public call ``compare``."""
+
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from pairsurv._errors import ArgumentError
+from pairsurv.inference._fit import Fit
+from pairsurv.models.copula._result import CopulaFit
+from pairsurv.models.crossratio._result import CrossRatioFit
+from pairsurv.r import _dependence
+from pairsurv.r._comparison import DIFFERS, Comparison, Ledger
+from pairsurv.r._margins import INFINITE, check_margin, is_plain, is_unsettled
+from pairsurv.r._script import Script, is_stacked
+
+MOST_ROWS = 500_000
+
+
+def compare(fit: Fit) -> Comparison:
+    """Refit a model in R, and set the two side by side.
+
+    R gets the raw columns that the formula names. It drops incomplete rows, evaluates the terms and builds the
+    design by itself. What it has no counterpart or no package for is listed as not compared.
+
+    Parameters
+    ----------
+    fit : fit
+        Any result of this package, or one of its ``margins``.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    DependencyError
+        If R, rpy2 or R's ``survival`` is missing. The message says what to install.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> fit = ps.coxph("Surv(x2, d2) ~ rx * sex + nodes", ps.datasets.load("colon"))
+    >>> not ps.r.available("survival") or ps.r.compare(fit).ok
+    True
+    """
+    if not isinstance(fit, Fit):
+        raise ArgumentError(f"compare() takes a fit of pairsurv; got a {type(fit).__name__}.")
+    source = fit._frame.source
+    if len(source.weightless) > MOST_ROWS:
+        raise ArgumentError(f"compare() takes up to {MOST_ROWS:,} rows. Fit a sample of them, and compare that.")
+    # With one row a member, it is the margin that has the table's rows.
+    by_row = fit._members.margins[0] if isinstance(fit, CopulaFit) else fit._frame
+    weights = by_row.weights[: len(by_row) // 2] if is_stacked(by_row) else by_row.weights
+    ledger, recognised = Ledger(), len(weights) == len(source.weightless[source.used])
+    script = Script(source, weights if recognised else np.ones(len(source.weightless))[source.used])
+    if recognised:
+        with ledger.attempt("all else"):
+            script.select_rows()
+            if _check_counts(ledger, script, fit, len(weights)):
+                _check_estimates(ledger, script, fit)
+            else:
+                _dependence.skip_estimates(ledger, fit, "R uses other rows or events.")
+    else:
+        _dependence.skip_estimates(ledger, fit, "The fit's rows are not those that its formula selects.")
+    ledger.prefix = ""
+    for term in dict.fromkeys(script.borrowed):
+        ledger.skip(f"values of {term}", "R has no such function, so it was given pairsurv's values.")
+    table = ledger.table()
+    return Comparison(
+        call=fit.call,
+        ok=ledger.an_estimate_agrees and not (table["verdict"] == DIFFERS).any(),
+        table=table,
+        versions={"pairsurv": version("pairsurv"), **ledger.versions},
+        code=script.code,
+        inputs=script.inputs,
+        placeholders=script.placeholders,
+        notes=tuple(dict.fromkeys([*ledger.notes, *(f"R warned: {text.strip()}" for text in script.scope.warnings)])),
+    )
+
+
+def _check_counts(ledger: Ledger, script: Script, fit: Fit, n_rows: int) -> bool:
+    frame, counts = fit._frame, fit._event_counts()
+    used, missing = script.value("c(nrow(data), sum(raw$weight > 0) - nrow(data))")
+    same = ledger.count("rows used", n_rows, used) & ledger.count("rows incomplete", frame.n_missing, missing)
+    if len(frame.times) == 1:
+        response = "c(y1, y2)" if is_stacked(frame) else f"y{(frame.source.member or 0) + 1}"
+        return same & ledger.count("rows with an event", counts["n_event"], script.value(f'with(data, sum({response}[, "status"]))'))
+    if len(frame.source.outcomes) == 2:
+        theirs = script.value("patterns(data$y1, data$y2)")
+        for name, count in zip(("neither", "second_only", "first_only", "both"), theirs, strict=True):
+            same &= ledger.count(f"events: {name.replace('_', ' ')}", counts[f"n_{name}"], count)
+    return same
+
+
+def _check_estimates(ledger: Ledger, script: Script, fit: Any) -> None:
+    sampled = getattr(fit, "sampling", None) is not None
+    if sampled:
+        ledger.notes.append("R was given the weights of the sampling design, which are not themselves compared.")
+    if is_plain(fit):
+        check_margin(ledger, script, fit, "margin", sampled)
+        return
+    margins = list({id(margin): margin for margin in getattr(fit, "margins", ())}.values())
+    for k, margin in enumerate(margins):
+        ledger.prefix = f"margin {k + 1}: " if len(margins) == 2 else "margin: "
+        if not is_plain(margin):
+            ledger.skip("estimates and standard errors", "survival fits each margin alone, and this fit does not.")
+            continue
+        with ledger.attempt("estimates"):
+            check_margin(ledger, script, margin, f"margin{k + 1}", sampled)
+    ledger.prefix = ""
+    check = _CHECKS.get(type(fit))
+    if check is None or any(map(is_unsettled, margins)):
+        _dependence.skip_estimates(ledger, fit, INFINITE if check else _dependence.NO_COUNTERPART)
+    else:
+        script.load("dependence")
+        check(ledger, script, fit, sampled)
+
+
+# By exact class: a subclass is another estimator.
+_CHECKS: dict[type, Any] = {CrossRatioFit: _dependence.check_crossratio, CopulaFit: _dependence.check_copula}

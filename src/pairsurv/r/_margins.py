@@ -1,0 +1,190 @@
+"""Kaplan-Meier and Cox fits beside survival's."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pairsurv._types import Floats
+from pairsurv.formula._frame import Side
+from pairsurv.inference._fit import Fit
+from pairsurv.models._subjects import profiles
+from pairsurv.models.coxph._result import CoxFit
+from pairsurv.models.survfit._result import SurvFit
+from pairsurv.numerics._linalg import independent_columns
+from pairsurv.r._comparison import Ledger
+from pairsurv.r._script import Model, Script
+
+# Rows for a calculation whose time in R grows with their square.
+MOST_QUADRATIC_ROWS = 30_000
+
+EXACT, ITERATED = 1e-9, 1e-6  # tolerances, as shares
+
+SAMPLED = "The sampling design's weights are estimated, and R's errors would take them as known."
+TOO_MANY = f"R's time for this grows with the square of the rows, and the limit is {MOST_QUADRATIC_ROWS:,}."
+INFINITE = "A Cox coefficient may be infinite, so the values depend on where each search stops."
+
+
+def is_plain(margin: Fit) -> bool:
+    """Whether survival has this estimator. A subclass is another one, such as a margin fitted with a copula."""
+    return type(margin) in (SurvFit, CoxFit)
+
+
+def is_unsettled(margin: Fit) -> bool:
+    return isinstance(margin, CoxFit) and bool(margin._estimate.unsettled.any())
+
+
+def check_margin(ledger: Ledger, script: Script, fit: SurvFit | CoxFit, name: str, sampled: bool) -> None:
+    """Also defines the margin in R, as ``name``."""
+    frame, (side,) = fit._frame, fit._frame.sides
+    model = script.margin(frame, name, fit._estimate.data.ties if isinstance(fit, CoxFit) else None)
+    if side.encoder.has_strata:
+        labels, codes = script.value(f"with({name}$table, list(levels(stratum), as.integer(stratum)))")
+        ledger.labels("strata with the same label", list(side.encoder.strata), labels)
+        ledger.count("each row's stratum", side.design.stratum + 1, codes)
+    repeats = frame.clusters_repeat and bool((frame.weights != 1).any())
+    if isinstance(fit, CoxFit):
+        report = script.value(f"cox_report({name}, robust = {_flag(fit._robust)}, repeats = {_flag(repeats)})")
+        _check_cox(ledger, fit, model, report, sampled)
+        return
+    size = frame.weights.sum() if repeats else len(frame)
+    no_errors = SAMPLED if sampled else TOO_MANY if fit._robust and size > MOST_QUADRATIC_ROWS else ""
+    options = f'"{fit._conf_type}", robust = {_flag(fit._robust and not no_errors)}, repeats = {_flag(repeats)}'
+    _check_kaplan_meier(ledger, fit, script.value(f"kaplan_meier_report({name}, {options})"), no_errors)
+
+
+def _flag(value: bool) -> str:
+    return "TRUE" if value else "FALSE"
+
+
+def _check_kaplan_meier(ledger: Ledger, fit: SurvFit, theirs: dict[str, Any], no_errors: str) -> None:
+    ours, unit = fit.tidy(), fit._frame.weights.max()
+    if not ledger.check("times", ours["time"], theirs["time"], 1e-12 * np.abs(theirs["time"]), is_estimate=False):
+        ledger.skip("survival", "The curves step at different times.")
+        return
+    for name, title in (("n_risk", "at risk"), ("n_event", "events"), ("n_censor", "censored")):
+        ledger.check(title, ours[name], theirs[name], EXACT * np.fmax(theirs[name], unit), is_estimate=False)
+    ledger.check("survival", ours["estimate"], theirs["estimate"], EXACT)
+    ledger.close("cumulative hazard", ours["cumhaz"], theirs["cumhaz"], EXACT, 1)
+    ledger.close("quartiles", fit.quantile()["estimate"], theirs["quartiles"], EXACT)
+    if no_errors:
+        ledger.skip("se and limits", no_errors)
+        return
+    # At 0, R gives NaN, 0 or rounding noise by the kind of error; at 1, NA or 1 by the kind of interval.
+    inside = ((ours["estimate"] > 0) & (ours["estimate"] < 1)).to_numpy()
+    for name, title in (("std_error", "se of survival"), ("conf_low", "lower limit"), ("conf_high", "upper limit")):
+        if theirs[name] is not None:
+            ledger.check(title, ours[name][inside], theirs[name][inside], 100 * EXACT)
+    if theirs["conf_low"] is not None:
+        ledger.close("limits of the median", fit.quantile(0.5)[["lower", "upper"]], theirs["median_limits"], EXACT)
+
+
+def check_design(ledger: Ledger, side: Side, model: Model, theirs: dict[str, Any], absorbed: bool) -> Floats | None:
+    """Returns the matrix that takes R's coefficients to ours, or None if the designs differ.
+
+    With ``absorbed``, the model has a constant for each stratum that is no column of the design.
+    """
+    ours, names, encoder = side.design.matrix.T, model.column_names(theirs), side.encoder
+    matrix = theirs["matrix"].reshape(len(theirs["matrix"]), len(names)) if names else np.empty((len(ours), 0))
+    if len(matrix) != len(ours):
+        ledger.count("rows of the design", len(ours), len(matrix))
+        return None
+    # A basis of one column has no number in R.
+    own = [a if a == b or a.replace(")1", ")") != b.replace(")1", ")") else b for a, b in zip(side.design.names, names, strict=False)]
+    own += side.design.names[len(own) :]
+    if own != names and any(sum(x in encoder.levels for x in term) > 1 for term in encoder.terms.products):
+        return _check_span(ledger, side, matrix, absorbed)
+    same = ledger.labels("columns with the same name", own, names) if own or names else True
+    if ours.shape == matrix.shape:
+        size = np.broadcast_to(np.abs(matrix).max(axis=0, initial=0), matrix.shape)
+        same &= ledger.check("design matrix", ours, matrix, 10 * EXACT * size, is_estimate=False)
+    return np.eye(len(names)) if same else None
+
+
+def _check_span(ledger: Ledger, side: Side, theirs: Floats, absorbed: bool) -> Floats | None:
+    """Factors that interact with no main effect are coded differently on purpose. The model must be the same."""
+
+
+    ours = side.design.matrix.T
+    if absorbed:
+        ours, theirs = (x - pd.DataFrame(x).groupby(side.design.stratum).transform("mean").to_numpy() for x in (ours, theirs))
+    sizes = [np.where(x.any(axis=0), np.linalg.norm(x, axis=0), 1.0) for x in (ours, theirs)]
+    a, b = ours / sizes[0], theirs / sizes[1]
+    keep = independent_columns(a.T @ a)
+    forward = np.zeros((a.shape[1], b.shape[1]))
+    forward[keep] = np.linalg.lstsq(a[:, keep], b)[0]
+    gaps = np.concatenate([np.linalg.norm(x, axis=0) for x in (a @ forward - b, b @ np.linalg.lstsq(b, a)[0] - a)])
+    ledger.notes.append(f"R codes ~ {side.text} differently. Its coefficients are shown in pairsurv's coding.")
+    same = ledger.check("distance between the designs' spans", gaps, np.zeros(len(gaps)), 100 * EXACT, is_estimate=False)
+    forward[~keep] = np.nan
+    return forward * sizes[1] / sizes[0][:, None] if same else None
+
+
+def recoded(recoding: Floats, coefficients: Floats) -> Floats:
+    """R's coefficients in our coding. Under the same coding an NA stays one."""
+    return coefficients if _is_identity(recoding) else recoding @ np.nan_to_num(coefficients)
+
+
+def _is_identity(recoding: Floats) -> bool:
+    return np.array_equal(recoding, np.eye(len(recoding)))
+
+
+def _check_cox(ledger: Ledger, fit: CoxFit, model: Model, theirs: dict[str, Any], sampled: bool) -> None:
+    (side,), glance = fit._frame.sides, fit.glance().iloc[0]
+    recoding = check_design(ledger, side, model, theirs["design"], absorbed=True)
+    total = fit._frame.weights.sum()
+    if is_unsettled(fit):
+        ledger.check("log likelihood", glance["log_lik"], theirs["log_lik"][-1], 100 * ITERATED * total, is_estimate=False)
+        ledger.skip("coefficients, errors and curves", INFINITE)
+        return
+    ledger.close("log likelihood", glance["log_lik"], theirs["log_lik"][-1], EXACT, total)
+    if recoding is None:
+        ledger.skip("coefficients, errors and curves", "The designs differ.")
+        return
+    if len(recoding):
+        _check_coefficients(ledger, fit, recoding, theirs, sampled)
+        ledger.close("score test", glance["statistic_sc"], theirs["score"], ITERATED, total / fit.n)
+    ledger.close("martingale residuals", fit.residuals(), theirs["martingale"], ITERATED, 1)
+
+    if "why" in theirs["baseline"] or not _is_identity(recoding):
+        ledger.skip("baseline hazard", _why(theirs["baseline"]) or "The reference subject depends on the coding.")
+    else:
+        ledger.close("baseline hazard", fit.basehaz(centered=True)["hazard"], theirs["baseline"]["hazard"], ITERATED)
+    if why := _why(theirs["curve"]):
+        ledger.skip("survival of the first row", why)
+        return
+    bounds, stratum = fit._risk_sets.strata.bounds, side.design.stratum[0]
+    slots = np.arange(bounds[stratum] + 1, bounds[stratum + 1])
+    curve = fit._columns(0.95, "log", False, slots, profiles(side.design.take(np.zeros(len(slots), dtype=np.intp))))
+    ledger.check("survival of the first row", curve["estimate"], theirs["curve"]["estimate"], ITERATED)
+    if not sampled and fit.se().notna().sum() == fit.coef().notna().sum():
+        se = np.where(curve["estimate"] > 0, curve["se"], 0.0)
+        ledger.close("se of that survival", se, theirs["curve"]["se"], 10 * ITERATED, 0.1)
+
+
+def _why(outcome: dict[str, Any]) -> str:
+    return f"R says: {outcome['why'][0]}" if "why" in outcome else ""
+
+
+def _check_coefficients(ledger: Ledger, fit: CoxFit, recoding: Floats, theirs: dict[str, Any], sampled: bool) -> None:
+    coef, size = recoded(recoding, theirs["coef"]), len(theirs["coef"])
+    vcov, model_vcov = (
+        recoding @ np.reshape(theirs["vcov"] if x is None else x, (size, size)) @ recoding.T
+        for x in (theirs["vcov"], theirs["model_vcov"])
+    )
+    # For an aliased coefficient R has a variance of 0.
+    se, scale = (np.where(np.isnan(coef), np.nan, np.sqrt(np.abs(np.diag(x)))) for x in (vcov, model_vcov))
+    for k, (name, estimate) in enumerate(fit.coef().items()):
+        ledger.close(f"coef {name}", estimate, coef[k], ITERATED, scale[k])
+    if sampled:
+        ledger.skip("standard errors", SAMPLED)
+        return
+    vanished = fit.se().isna().to_numpy() & (se < 1e-5 * scale)
+    for k, (name, error) in enumerate(fit.se().items()):
+        if vanished[k]:
+            ledger.skip(f"se {name}", "With so few events or clusters R's robust variance is 0, and pairsurv's NaN.")
+        else:
+            ledger.close(f"se {name}", error, se[k], ITERATED)
+    kept = np.flatnonzero(~vanished & ~np.isnan(coef))
+    rows, columns = (kept[index] for index in np.triu_indices(len(kept), 1))
+    ledger.check("covariances", fit.vcov().to_numpy()[rows, columns], vcov[rows, columns], ITERATED * se[rows] * se[columns])

@@ -1,0 +1,167 @@
+"""The public call ``to_r``."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pairsurv._errors import ArgumentError, check_level
+from pairsurv.formula._evaluate import Evaluator
+from pairsurv.formula._frame import Frame
+from pairsurv.formula._syntax import Call, Name, Node, is_call
+from pairsurv.formula._values import Basis, Numbers, as_factor
+from pairsurv.models._subjects import read_newdata
+from pairsurv.models.copula._result import CopulaFit
+from pairsurv.models.coxph._result import CoxFit
+from pairsurv.models.crossratio._result import CrossRatioFit
+from pairsurv.models.survfit._result import SurvFit
+from pairsurv.r._script import is_stacked, source_table, stacking_of, unwrapped
+from pairsurv.r._session import Scope, versions
+from pairsurv.r._translate import as_series
+
+
+def to_r(fit: object, newdata: object = None, *, level: float = 0.95) -> Any:
+    """A fit or a table as an R object, for R's own functions.
+
+    Parameters
+    ----------
+    fit : fit or DataFrame
+        Kaplan-Meier curves become a ``survfit`` with pairsurv's numbers, which survminer plots. A Cox fit becomes a
+        ``coxph``, fitted by R to the same variables. Both carry their data. A copula fit, or a cross-ratio with no
+        breaks, becomes an object of the package ``copula``, which joins the two survival functions. A table
+        becomes a data frame.
+    newdata : table, optional
+        For a copula with ``dependence`` terms: one row of them.
+    level : float
+        Of a ``survfit``'s limits.
+
+    Returns
+    -------
+    An object of ``rpy2.robjects``.
+
+    Examples
+    --------
+    >>> import pairsurv as ps
+    >>> fit = ps.survfit("Surv(x2, d2) ~ rx", ps.datasets.load("colon"))
+    >>> not ps.r.available("survival") or list(ps.r.to_r(fit).rclass) == ["survfit"]
+    True
+    """
+    check_level(level)
+    if newdata is not None and not isinstance(fit, CopulaFit):
+        raise ArgumentError("newdata is for a result of survcopula().")
+    if isinstance(fit, pd.DataFrame):
+        code, inputs = "table", {"table": fit}
+    elif isinstance(fit, SurvFit):
+        code, inputs = _survfit(fit, level)
+    elif type(fit) is CoxFit:
+        code, inputs = _coxph(fit)
+    elif isinstance(fit, CopulaFit):
+        code, inputs = _copula(fit.family, _parameter(fit, newdata))
+    elif isinstance(fit, CrossRatioFit) and not fit.breaks:
+        code, inputs = _copula("clayton", fit.coef().iloc[0] - 1)
+    else:
+        hint = " Convert each of its margins, or its tidy()." if hasattr(fit, "margins") else ""
+        raise ArgumentError(f"R has no class for this {type(fit).__name__}.{hint}")
+    scope = Scope()
+    scope.assign(**inputs)
+    value = scope.r_value(code)
+    from rpy2 import robjects
+
+    with robjects.default_converter.context() as converter:
+        return converter.rpy2py(value)
+
+
+def _copula(family: str, parameter: float) -> tuple[str, dict[str, Any]]:
+    versions("copula")
+    return f"copula::{family}Copula(parameter)", {"parameter": parameter}
+
+
+def _parameter(fit: CopulaFit, newdata: object) -> float:
+    side, problem = fit._frame.extras["dependence"], fit._estimate.problem
+    if problem.dependence.is_constant:
+        return float(fit.coef().iloc[0])
+    if newdata is None or len(table := read_newdata(newdata)) != 1:
+        raise ArgumentError(f"The copula depends on {side.text}, so pass one row of that as newdata.")
+    predictor = fit.coef().fillna(0).to_numpy() @ side.encoder.encode_new(table).matrix
+    return float(problem.parameter(predictor)[0][0])
+
+
+class _Variables:
+    """The rows of one margin as columns for R, under the names that the formula gave them."""
+
+    def __init__(self, frame: Frame) -> None:
+        source, (times,) = frame.source, frame.times
+        table = source_table(source).take(np.arange(len(source.weightless))[source.used])
+        self._evaluator = Evaluator(stacking_of(source).stack(table) if is_stacked(frame) else table)
+        self.columns: dict[str, Any] = {}
+        self._names: dict[Node, str] = {}
+        self._response = {"entry": times.entry, "time": times.time, "status": times.event.astype(float)}
+
+    def add(self, name: str, values: Any) -> str:
+        while name in self.columns:
+            name += "_"
+        self.columns[name] = values
+        return name
+
+    def name(self, node: Node, as_levels: bool = False) -> str:
+        if node not in self._names:
+            value = self._evaluator.column(node)
+            if as_levels or not isinstance(value, Numbers | Basis):
+                value = as_factor(value).without_unused()
+            values = value.values if isinstance(value, Basis) else as_series(value)
+            self._names[node] = self.add(node.name if isinstance(node, Name) else str(node), values)
+        return self._names[node]
+
+    def response(self) -> list[str]:
+        """Last, so that a variable of the same name keeps it."""
+        return [self.add(name, values) for name, values in self._response.items() if values is not None]
+
+
+_TABLE = "table <- data.frame(row.names = seq_len(n)); for (name in names(columns)) table[[name]] <- columns[[name]]\n"
+
+
+def _survfit(fit: SurvFit, level: float) -> tuple[str, dict[str, Any]]:
+    versions("survival")
+    frame, (side,), tidy = fit._frame, fit._frame.sides, fit.tidy(level)
+    variables = _Variables(frame)
+    terms = [variables.name(node, as_levels=True) for node in unwrapped(side.encoder.terms.strata)]
+    names = {"time": "time", "n.risk": "n_risk", "n.event": "n_event", "n.censor": "n_censor", "surv": "estimate"}
+    names |= {"cumhaz": "cumhaz"} | ({} if fit._conf_type == "none" else {"lower": "conf_low", "upper": "conf_high"})
+    curves = {theirs: tidy[ours] for theirs, ours in names.items()}
+    curves["std.err"] = tidy["std_error"] / tidy["estimate"]  # that of the log
+    settings = {
+        "n": np.bincount(side.design.stratum),
+        "type": "right" if frame.times[0].entry is None else "counting",
+        "level": level,
+        "conf_type": fit._conf_type,
+    }
+    if side.encoder.has_strata:
+        settings |= {"labels": list(side.encoder.strata), "sizes": np.bincount(tidy["strata"].cat.codes)}
+    inputs = {"curves": curves, "settings": settings, "terms": terms or None, "response": variables.response()}
+    code = "survfit_object(curves, settings, table, build_formula(response, as.list(terms)))"
+    return _TABLE + code, {**inputs, "columns": variables.columns, "n": len(frame)}
+
+
+def _coxph(fit: CoxFit) -> tuple[str, dict[str, Any]]:
+    versions("survival")
+    frame, terms = fit._frame, fit._frame.sides[0].encoder.terms
+    if frame.clusters_repeat and (frame.weights != 1).any():
+        raise ArgumentError("R's coxph has no weights that count whole pairs. Repeat the rows, and fit again.")
+    variables, specials = _Variables(frame), {}
+
+    def name(node: Node) -> str:
+        found = variables.name(node)
+        if isinstance(node, Call) and is_call(node, "strata", "offset"):
+            specials[found] = node.function
+        return found
+
+    products = [*terms.products, *((node,) for node in (*terms.strata, *terms.offsets))]
+    named = {str(k): [name(node) for node in product] for k, product in enumerate(products)}
+    options = {}
+    if (frame.weights != 1).any():
+        options["weights"] = variables.add("weight", frame.weights)
+    if fit._robust:
+        options["cluster"] = variables.add("id", np.arange(fit.n) if frame.cluster is None else frame.cluster)
+    inputs = {"terms": named, "specials": specials, "options": options, "response": variables.response()}
+    inputs |= {"ties": fit._estimate.data.ties, "robust": fit._robust, "columns": variables.columns, "n": fit.n}
+    return _TABLE + "coxph_object(table, build_formula(response, terms, specials), options, ties, robust)", inputs
