@@ -1,0 +1,125 @@
+# The fitting calls. An argument that the caller left out is left out in Python too, which holds the defaults.
+
+crossratio <- function(formula, data, breaks, method, weights, subset, na.action, ...) {
+  fit_model("crossratio", match.call(), environment(), parent.frame(), list(...))
+}
+
+crossreg <- function(formula, data, baseline, bandwidth, bins, weights, subset, na.action, ...) {
+  fit_model("crossreg", match.call(), environment(), parent.frame(), list(...))
+}
+
+survcopula <- function(formula, data, family, method, margins, dependence, weights, subset, na.action, ...) {
+  fit_model("survcopula", match.call(), environment(), parent.frame(), list(...))
+}
+
+kendall <- function(formula, data, method, censoring, weights, subset, na.action, ...) {
+  fit_model("kendall", match.call(), environment(), parent.frame(), list(...))
+}
+
+survfit2 <- function(formula, data, method, weights, subset, na.action, ...) {
+  fit_model("survfit2", match.call(), environment(), parent.frame(), list(...))
+}
+
+pairsurv_data <- function(name) invoke(NULL, "datasets.load", list(name), sys.call())
+
+# `frame` is that of the public function, and `caller` that of its caller.
+fit_model <- function(name, call, frame, caller, options) {
+  given <- Filter(function(key) !eval(call("missing", as.name(key)), frame), setdiff(names(formals(get(name))), "..."))
+  if (!all(c("formula", "data") %in% given)) fail("ArgumentError", name, "() needs a formula and data.")
+  if (sum(nzchar(names(options))) < length(options)) fail("ArgumentError", "Further arguments must be named.")
+  formula <- as_formula(frame$formula, caller)
+  if (length(formula) != 3) fail("FormulaError", "The formula needs a response, as in Surv2(x1, d1, x2, d2) ~ 1.")
+  data <- as_table(frame$data, "data")
+  own_columns <- names(data)
+  options <- c(mget(setdiff(given, c("formula", "data", "weights", "subset")), frame), options)
+
+  # As in R's own models, these are looked up in the table first.
+  in_table <- function(key) if (key %in% given) eval(eval(call("substitute", as.name(key)), frame), data, caller)
+  weights <- in_table("weights")
+  if (is.name(call$weights) && as.character(call$weights) %in% own_columns) weights <- as.character(call$weights)
+
+  reader <- formula_reader(data)
+  sides <- lapply(as.list(formula)[-1], reader$resolve, environment(formula))
+  right <- list(formula = sides[[2]])
+  if (!is.null(options[["dependence"]])) right$dependence <- right_side(options[["dependence"]], reader, caller)
+  derived <- reader$derived()
+  if (length(derived)) {
+    reserved <- c(all.vars(sides[[1]]), special_columns(sides[[2]]), if (is.character(weights)) weights)
+    right <- lapply(right, without_dot, setdiff(own_columns, reserved))
+  }
+  if (!is.null(right$dependence)) options$dependence <- formula_text(right$dependence)
+  if (!is.null(options[["baseline"]])) options$baseline <- baseline_text(options[["baseline"]], caller)
+
+  rows <- in_table("subset")
+  data <- with_derived(data, derived)
+  if (!is.null(rows)) {
+    rows <- chosen_rows(rows, data)
+    if (length(weights) == nrow(data)) weights <- weights[rows]
+    data <- data[rows, , drop = FALSE]
+  }
+  warn_of_units(data[intersect(names(data), unlist(lapply(c(sides[1], right), all.vars)))], call)
+  text <- paste(formula_text(sides[[1]]), "~", formula_text(right$formula))
+  fit <- invoke(NULL, name, c(list(text, data, weights = c(weights)), python_options(options)), call)
+  recipes <- lapply(derived, `[`, c("expr", "env"))
+  fields <- list(call = call, formula = formula, python = .subset2(fit, "python"), derived = recipes)
+  structure(fields, class = c(paste0("pairsurv_", name), "pairsurv"))
+}
+
+as_formula <- function(x, env) {
+  tryCatch(stats::as.formula(x, env), error = function(e) fail("FormulaError", conditionMessage(e)))
+}
+
+as_table <- function(x, what) {
+  if (!is.list(x)) fail("DataError", what, " must be a data frame; got a ", class(x)[1], ".")
+  if (is.data.frame(x)) as.data.frame(x) else data.frame(x, check.names = FALSE)
+}
+
+right_side <- function(x, reader, env) {
+  if (is.character(x) && !startsWith(trimws(x), "~")) x <- paste("~", x)
+  x <- as_formula(x, env)
+  if (length(x) != 2) fail("FormulaError", deparse1(x), " must be a right-hand side only.")
+  reader$resolve(x[[2]], environment(x))
+}
+
+# Its variables are the two times, not columns, so R can supply constants only.
+baseline_text <- function(baseline, env) {
+  if (is.character(baseline)) return(baseline)
+  check <- function(expr) {
+    if (!is.call(expr) || !any(c("t1", "t2") %in% all.vars(expr))) return()
+    if (!function_name(expr) %in% c("~", session$functions)) {
+      fail("FormulaError", "A baseline cannot apply ", deparse1(expr[[1]]), "() to t1 or t2.")
+    }
+    lapply(expr[-1], check)
+  }
+  reader <- formula_reader(data.frame(t1 = numeric(), t2 = numeric()))
+  check(baseline)
+  formula_text(right_side(baseline, reader, env))
+}
+
+chosen_rows <- function(rows, data) {
+  if (is.logical(rows) && length(rows) == nrow(data)) return(which(rows))
+  if (!is.numeric(rows) || anyNA(rows) || any(abs(rows) > nrow(data))) {
+    fail("ArgumentError", "subset must be a logical for each row, or row numbers.")
+  }
+  seq_len(nrow(data))[rows]
+}
+
+warn_of_units <- function(data, call) {
+  for (name in names(Filter(function(x) inherits(x, "difftime") && units(x) != "days", data))) {
+    text <- paste0(name, " is in ", units(data[[name]]), ", and is read in days. as.numeric() on the column keeps its unit.")
+    warning(condition("DataWarning", text, call, "warning"))
+  }
+}
+
+python_options <- function(options) {
+  action <- options[["na.action"]]
+  if (!is.null(action)) {
+    if (is.function(action)) action <- names(Filter(function(f) identical(f, action), c(omit = stats::na.omit, fail = stats::na.fail)))
+    if (length(action) != 1) fail("ArgumentError", "na.action must be na.omit or na.fail.")
+    options$na.action <- sub("^na\\.", "", action)
+  }
+  if (!is.null(names(options[["bandwidth"]]))) options$bandwidth <- as.list(options$bandwidth)
+  # So that set.seed() repeats a bootstrap.
+  if (identical(options[["se"]], "bootstrap") && is.null(options[["seed"]])) options$seed <- sample.int(.Machine$integer.max, 1)
+  options
+}
