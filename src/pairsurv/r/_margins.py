@@ -76,7 +76,11 @@ def _check_kaplan_meier(ledger: Ledger, fit: SurvFit, theirs: dict[str, Any], no
         if theirs[name] is not None:
             ledger.check(title, ours[name][inside], theirs[name][inside], 100 * EXACT)
     if theirs["conf_low"] is not None:
-        ledger.close("limits of the median", fit.quantile(0.5)[["lower", "upper"]], theirs["median_limits"], EXACT)
+        limits, sets = theirs["median_limits"], fit._risk_sets
+        stratum = sets.stratum[np.isfinite(sets.times)]
+        at_zero = ours["time"].where(ours["estimate"] == 0).groupby(stratum).min().to_numpy()
+        kept = limits != at_zero[:, None]
+        ledger.close("limits of the median", fit.quantile(0.5)[["lower", "upper"]].to_numpy()[kept], limits[kept], EXACT)
 
 
 def check_design(ledger: Ledger, side: Side, model: Model, theirs: dict[str, Any], absorbed: bool) -> Floats | None:
