@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,3 +42,35 @@ def test_errors_and_missing_packages(live_r):
     with pytest.raises(ps.DependencyError, match=r'install.packages\("no.such.package"\)'):
         ps.r.versions("no.such.package")
     assert not ps.r.available("no.such.package")
+
+
+def in_new_python(script, **environment):
+    run = subprocess.run([sys.executable, "-c", script], env=os.environ | environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+TRY_EACH_CALL = """if True:
+    import sys
+    import pairsurv as ps
+    assert not [name for name in sys.modules if name.startswith("rpy2")]
+    fit = ps.survfit("Surv(x1, d1) ~ 1", ps.datasets.load("kidney"))
+    for call, argument in (ps.r.compare, fit), (ps.r.to_r, fit), (ps.r.data, "lung"), (ps.r.read_rds, ps.__file__):
+        try:
+            call(argument)
+        except ps.DependencyError as error:
+            print(error)
+"""
+
+
+def test_without_r_each_call_says_what_to_install(tmp_path):
+    (tmp_path / "rpy2.py").write_text("raise ImportError('absent')")
+    path = os.pathsep.join([str(tmp_path), *sys.path])
+    assert in_new_python(TRY_EACH_CALL, PATH="", R_HOME="", PYTHONPATH=path).count("Install R") == 4
+
+
+def test_an_rpy2_that_does_not_fit_names_one_that_does(live_r, tmp_path):
+    (tmp_path / "rpy2.py").write_text("raise OSError('undefined symbol: R_getVar')")
+    fitting = "rpy2==3.5.17" if live_r('getRversion() < "4.5"')[0] else "rpy2>=3.6"
+    output = in_new_python(TRY_EACH_CALL, PYTHONPATH=os.pathsep.join([str(tmp_path), *sys.path]))
+    assert output.count(f"pip install '{fitting}'") == 4

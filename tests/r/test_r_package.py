@@ -1,0 +1,147 @@
+"""The R package in r_compat/pairsurv, installed afresh and run on this Python."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import pairsurv as ps
+from tests.support import PAIR
+
+PACKAGE = Path(__file__).parents[2] / "r_compat" / "pairsurv"
+
+pytestmark = pytest.mark.r_packages("survival", "reticulate", "generics", "testthat", "broom")
+
+
+@pytest.fixture
+def run_r(live_r, tmp_path):
+    """Runs R with these arguments in a scratch folder, which is also its first library."""
+    if os.name != "nt" and not any(map(sysconfig.get_config_var, ("Py_ENABLE_SHARED", "PYTHONFRAMEWORK"))):
+        # A static executable can still have the library beside it, as Debian's does.
+        folder, name = map(sysconfig.get_config_var, ("LIBDIR", "LDVERSION"))
+        if not any(Path(folder).glob(f"**/libpython{name}.so*")):
+            pytest.skip(f"reticulate needs a shared libpython, and {sys.executable} has none (--enable-shared).")
+    # R CMD check looks up the dependencies in a repository. An empty one keeps it off the network.
+    (tmp_path / "src" / "contrib").mkdir(parents=True)
+    (tmp_path / "src" / "contrib" / "PACKAGES").touch()
+    (tmp_path / "profile").write_text(f'options(repos = c(CRAN = "{tmp_path.as_uri()}"))\n')
+    environment = {
+        "RETICULATE_PYTHON": sys.executable,
+        "PYTHONPATH": str(Path(ps.__file__).parents[1]),
+        "R_LIBS": os.pathsep.join([str(tmp_path), *live_r(".libPaths()")]),
+        "R_PROFILE_USER": str(tmp_path / "profile"),
+    }
+
+    def run(*arguments, **more):
+        command = [Path(live_r("R.home('bin')")[0]) / "R", *arguments]
+        done = subprocess.run(command, cwd=tmp_path, env=os.environ | environment | more, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run
+
+
+@pytest.fixture
+def run_script(run_r, tmp_path):
+    run_r("CMD", "INSTALL", "--no-docs", "--no-byte-compile", "--no-test-load", PACKAGE)
+
+    def run(script, **environment):
+        (tmp_path / "script.R").write_text(script, encoding="utf-8")
+        return run_r("--no-echo", "--file=script.R", **environment)
+
+    return run
+
+
+def test_r_cmd_check(run_r, tmp_path):
+    run_r("CMD", "build", PACKAGE)
+    report = run_r("CMD", "check", "--no-manual", "--no-tests", f"pairsurv_{ps.__version__}.tar.gz")
+    assert "ERROR" not in report, report
+    assert "WARNING" not in report, report
+    assert "562 used" in (tmp_path / "pairsurv.Rcheck" / "pairsurv-Ex.Rout").read_text()  # the examples found Python
+
+
+def test_testthat(run_script):
+    script = f"""
+        found <- as.data.frame(testthat::test_dir(
+            "{PACKAGE.as_posix()}/tests/testthat", package = "pairsurv", load_package = "installed",
+            reporter = "summary", stop_on_warning = TRUE
+        ))
+        cat("passed", sum(found$passed), "skipped", sum(found$skipped))
+    """
+    passed, _, skipped = run_script(script).split()[-3:]
+    assert int(passed) > 50
+    assert skipped == "0"
+
+
+def test_results_equal_pythons(run_script, tmp_path):
+    eyes, women = ps.datasets.load("retinopathy"), ps.datasets.load("menopause")
+    fits = {
+        "crossratio(Surv2(x1, d1, x2, d2) ~ menarche, data = women, breaks = c(40, 46, 50))": ps.crossratio(
+            f"{PAIR} ~ menarche", women, [40, 46, 50]
+        ),
+        "crossreg(Surv2(x1, d1, x2, d2) ~ age, eyes, baseline = ~ I(t1 / unit), bandwidth = c(age = 9))": ps.crossreg(
+            f"{PAIR} ~ age", eyes, "I(t1 / 12)", {"age": 9}
+        ),
+        'survcopula(Surv2(x1, d1, x2, d2) ~ risk1 | laser, eyes, "frank", dependence = ~ type)': ps.survcopula(
+            f"{PAIR} ~ risk1 | laser", eyes, "frank", dependence="type"
+        ),
+        'survcopula(Surv2(x1, d1, x2, d2) ~ 1, eyes, method = "spmle")': ps.survcopula(
+            f"{PAIR} ~ 1", eyes, method="spmle"
+        ),
+        'kendall(Surv2(x1, d1, x2, d2) ~ type, eyes, se = "bootstrap", n_boot = 20, seed = 3)': ps.kendall(
+            f"{PAIR} ~ type", eyes, se="bootstrap", n_boot=20, seed=3
+        ),
+        "survfit2(Surv2(x1, d1, x2, d2) ~ type, eyes, weights = risk1)": ps.survfit2(
+            f"{PAIR} ~ type", eyes, weights="risk1"
+        ),
+    }
+    eyes.to_csv(tmp_path / "eyes.csv")
+    script = f"""
+        library(pairsurv)
+        library(survival)
+        eyes <- transform(
+            read.csv("eyes.csv"), type = factor(type, c("juvenile", "adult")), laser = factor(laser, c("xenon", "argon"))
+        )
+        women <- pairsurv_data("menopause")
+        unit <- 12
+        fits <- list({", ".join(fits)})
+        saveRDS(fits[[1]], "fit.rds")
+        for (k in seq_along(fits)) {{
+            print(fits[[k]])
+            saveRDS(tidy(fits[[k]]), paste0(k, ".rds"))
+        }}
+    """
+    printed = run_script(script)
+    for k, fit in enumerate(fits.values(), start=1):
+        found = ps.r.read_rds(tmp_path / f"{k}.rds").rename(columns=lambda name: name.replace(".", "_"))
+        pd.testing.assert_frame_equal(found, fit.tidy(), check_dtype=False, rtol=1e-12, atol=0)
+        assert repr(fit).split("\n\n", 1)[1] in printed
+
+    # In a new session, with survival first, and in a locale that knows no accents.
+    script = """
+        library(survival)
+        library(pairsurv)
+        d <- pairsurv_data("retinopathy")
+        d$group <- ifelse(d$age > 20, "âgé", "jeune")
+        groups <- names(coef(kendall(Surv2(x1, d1, x2, d2) ~ group, d)))
+        saveRDS(data.frame(theta = unname(coef(readRDS("fit.rds"))), groups), "again.rds")
+    """
+    run_script(script, LC_ALL="C")
+    again = ps.r.read_rds(tmp_path / "again.rds")
+    assert_allclose(again["theta"], next(iter(fits.values())).coef(), rtol=1e-12)
+    assert set(again["groups"]) == {"group=âgé", "group=jeune"}
+
+
+def test_without_the_python_package_the_error_says_what_to_do(run_script, tmp_path):
+    (tmp_path / "broken").mkdir()
+    (tmp_path / "broken" / "pairsurv.py").write_text("raise ImportError('absent')")
+    script = """
+        cat(pairsurv::pairsurv_available())
+        tryCatch(pairsurv::pairsurv_data("kidney"), pairsurv_dependency_error = function(e) cat(conditionMessage(e)))
+    """
+    assert run_script(script, PYTHONPATH=str(tmp_path / "broken")).startswith("FALSEPython's pairsurv cannot be loaded")
