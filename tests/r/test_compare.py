@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import pairsurv as ps
 from pairsurv.formula import _functions
@@ -127,7 +128,11 @@ def test_kaplan_meier_with_entry_and_clusters(conf_type):
 
 @pytest.mark.parametrize(
     ("right", "method"),
-    [("strata(g)", "direct"), ("z + offset(x / 3) | 1", "joint"), ("z * strata(g) | x + cluster(family)", "sequential")],
+    [
+        ("strata(g)", "direct"),
+        ("z + offset(x / 3) | 1", "joint"),
+        ("z * strata(g) | x + cluster(family)", "sequential"),
+    ],
 )
 def test_crossratio(right, method):
     fit = ps.crossratio(f"{PAIR} ~ {right}", pairs(200, grid=0.1), [0.3, 0.7], method, weights="share")
@@ -172,7 +177,8 @@ def test_kendall_is_compared_where_nothing_is_censored():
 
 def test_counts_alone_are_not_agreement():
     eyes = ps.datasets.load("retinopathy")
-    for fit in (ps.kendall(f"{PAIR} ~ 1", eyes), ps.crossreg(f"{PAIR} ~ type", eyes)):
+    matrix = ps.kendall_matrix(["Surv(x1, d1)", "Surv(x2, d2)"], eyes)
+    for fit in (ps.kendall(f"{PAIR} ~ 1", eyes), ps.crossreg(f"{PAIR} ~ type", eyes), matrix):
         comparison = ps.r.compare(fit)
         assert not comparison.ok
         assert not verdicts(comparison, "DIFFERS")
@@ -195,10 +201,16 @@ def test_the_margins_of_a_joint_fit_are_not_survivals(family):
 
 
 def test_the_errors_of_a_sampled_fit_are_not_compared():
-    fit = ps.crossratio(f"{PAIR} ~ z | 1", pairs(), weights="share")
-    vars(fit)["sampling"] = "a design"
-    agreed = verdicts(assert_agrees(fit, "margin 1: coef z", "cross-ratio"), "agrees")
-    assert not [name for name in agreed if any(word in name for word in (" se ", "limit", "influence"))]
+    population = ps.simulate.copula(3000, "clayton", 2.0, seed=1)
+    cases = ps.simulate.registry(population, stats.weibull_max(1, loc=10, scale=5), window=(0, 10), seed=2)
+    formula, design = "Surv2(x1, 1, x2, d2) ~ 1", ps.IntervalSampling("birth", (0, 10), intensity="exponential")
+    fit = ps.survfit2(formula, cases, sampling=design)
+    for one in (fit, fit.margins[1]):
+        agreed = verdicts(assert_agrees(one), "agrees")
+        assert not [name for name in agreed if any(word in name for word in ("se of", "limit", "influence"))]
+    for other in (fit.sampling, ps.survfit2(formula, cases, "complete-case", sampling=design)):
+        comparison = ps.r.compare(other)
+        assert (comparison.ok, verdicts(comparison, "DIFFERS")) == (False, [])
 
 
 def test_boundary_values_are_not_compared():

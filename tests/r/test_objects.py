@@ -40,7 +40,7 @@ def test_a_survfit_acts_as_rs_own(apply, live_r, response, right):
 
 @pytest.mark.r_packages("survival", "survminer")
 def test_survminer_plots_it(apply, tmp_path):
-    levels = ["größe", 'a "b"', "`c` d"]
+    levels = ["größe", 'a "b"', "c's d"]
     colon = ps.datasets.load("colon")
     colon["arm"] = colon["rx"].cat.rename_categories(levels)
     fit = ps.survfit("Surv(x2, d2) ~ arm", colon)
@@ -83,7 +83,9 @@ def test_a_copula_joins_the_survival_functions(apply, family):
 @pytest.mark.r_packages("survival", "copula")
 def test_only_a_constant_crossratio_is_a_copula(apply):
     data = copula_pairs("clayton")
-    assert_allclose(apply("x@parameters", ps.r.to_r(ps.crossratio(f"{PAIR} ~ 1", data))), ps.survcopula(f"{PAIR} ~ 1", data).coef())
+    assert_allclose(
+        apply("x@parameters", ps.r.to_r(ps.crossratio(f"{PAIR} ~ 1", data))), ps.survcopula(f"{PAIR} ~ 1", data).coef()
+    )
     with pytest.raises(ps.ArgumentError, match="each of its margins"):
         ps.r.to_r(ps.crossratio(f"{PAIR} ~ 1", data, [0.5]))
 
@@ -104,7 +106,7 @@ def test_data_sets(live_r):
 
 
 def test_read_rds_keeps_types_and_gaps(live_r, tmp_path):
-    path = tmp_path / "it's \"é\".rds"
+    path = tmp_path / 'it\'s "é".rds'
     code = """
         x <- data.frame(
             grade = ordered(c("low", NA, "high"), c("low", "mid", "high")), added = addNA(factor(c("a", NA, "NA"))),

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import pairsurv as ps
 from tests.support import PAIR
@@ -39,7 +40,9 @@ def run_r(live_r, tmp_path):
 
     def run(*arguments, **more):
         command = [Path(live_r("R.home('bin')")[0]) / "R", *arguments]
-        done = subprocess.run(command, cwd=tmp_path, env=os.environ | environment | more, capture_output=True, text=True)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=os.environ | environment | more, capture_output=True, text=True
+        )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
@@ -80,6 +83,9 @@ def test_testthat(run_script):
 
 def test_results_equal_pythons(run_script, tmp_path):
     eyes, women = ps.datasets.load("retinopathy"), ps.datasets.load("menopause")
+    population = ps.simulate.copula(3000, "clayton", 2.0, seed=1)
+    cases = ps.simulate.registry(population, stats.weibull_max(1, loc=10, scale=5), window=(0, 10), seed=2).round(6)
+    design = ps.IntervalSampling("birth", (0, 10), intensity="exponential")
     fits = {
         "crossratio(Surv2(x1, d1, x2, d2) ~ menarche, data = women, breaks = c(40, 46, 50))": ps.crossratio(
             f"{PAIR} ~ menarche", women, [40, 46, 50]
@@ -99,16 +105,23 @@ def test_results_equal_pythons(run_script, tmp_path):
         "survfit2(Surv2(x1, d1, x2, d2) ~ type, eyes, weights = risk1)": ps.survfit2(
             f"{PAIR} ~ type", eyes, weights="risk1"
         ),
+        "kendall(Surv2(x1, 1, x2, d2) ~ 1, cases, sampling = design)": ps.kendall(
+            "Surv2(x1, 1, x2, d2) ~ 1", cases, sampling=design
+        ),
     }
+    cases.to_csv(tmp_path / "cases.csv")
     eyes.to_csv(tmp_path / "eyes.csv")
     script = f"""
         library(pairsurv)
         library(survival)
         eyes <- transform(
-            read.csv("eyes.csv"), type = factor(type, c("juvenile", "adult")), laser = factor(laser, c("xenon", "argon"))
+            read.csv("eyes.csv"),
+            type = factor(type, c("juvenile", "adult")), laser = factor(laser, c("xenon", "argon"))
         )
         women <- pairsurv_data("menopause")
         unit <- 12
+        cases <- read.csv("cases.csv")
+        design <- IntervalSampling("birth", c(0, 10), intensity = "exponential")
         fits <- list({", ".join(fits)})
         saveRDS(fits[[1]], "fit.rds")
         for (k in seq_along(fits)) {{

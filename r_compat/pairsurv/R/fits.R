@@ -20,6 +20,19 @@ survfit2 <- function(formula, data, method, weights, subset, na.action, ...) {
   fit_model("survfit2", match.call(), environment(), parent.frame(), list(...))
 }
 
+# It keeps its arguments, from which each fit makes Python's design afresh.
+IntervalSampling <- function(origin, window, end = NULL, intensity = "constant", ...) {
+  as_text <- function(x) if (inherits(x, "Date")) format(x) else x
+  arguments <- lapply(list(origin = origin, window = window, end = end, intensity = intensity, ...), as_text)
+  invoke(NULL, "IntervalSampling", arguments, sys.call())  # to check them now
+  structure(list(arguments = arguments, call = match.call()), class = "pairsurv_sampling")
+}
+
+print.pairsurv_sampling <- function(x, ...) {
+  print(x$call)
+  invisible(x)
+}
+
 pairsurv_data <- function(name) invoke(NULL, "datasets.load", list(name), sys.call())
 
 # `frame` is that of the public function, and `caller` that of its caller.

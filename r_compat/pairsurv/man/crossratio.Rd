@@ -34,7 +34,8 @@ survfit2(formula, data, method, weights, subset, na.action, ...)
   \item{method}{The estimator; the first named is the default. \code{crossratio}: \code{"sequential"},
     \code{"direct"}, \code{"joint"}. \code{survcopula}: \code{"two-stage"}, \code{"spmle"}. \code{kendall}:
     \code{"ipcw"}, \code{"ipcw-bounded"}, \code{"oakes"}, \code{"brown"}, \code{"wang-wells"}. \code{survfit2}:
-    \code{"dabrowska"}, \code{"prentice-cai"}, \code{"volterra"}, \code{"lin-ying"}.}
+    \code{"dabrowska"}, \code{"prentice-cai"}, \code{"volterra"}, \code{"lin-ying"}, and
+    with \code{sampling} \code{"complete-case"}.}
   \item{baseline}{A one-sided formula in the times \code{t1} and \code{t2}; by default \code{~ 1}.}
   \item{bandwidth}{For continuous covariates: a number, or a vector named by them.}
   \item{bins}{The number of quantile bins of each time. By default the times are exact.}
@@ -48,7 +49,8 @@ survfit2(formula, data, method, weights, subset, na.action, ...)
   \item{subset}{The rows to use, as a condition on the columns or as row numbers.}
   \item{na.action}{\code{na.omit} (the default) or \code{na.fail}.}
   \item{\dots}{Further named arguments of the Python call, such as \code{ties}, \code{se = "bootstrap"}, \code{n_boot}
-    and \code{n_jobs}. A dot in a name may stand for an underscore. Without \code{seed}, a bootstrap follows
+    and \code{n_jobs}, or \code{sampling = \link{IntervalSampling}(...)}.
+    A dot in a name may stand for an underscore. Without \code{seed}, a bootstrap follows
     \code{\link{set.seed}}.}
 }
 \details{

@@ -3,16 +3,16 @@
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
 from pairsurv._errors import ArgumentError
 from pairsurv.inference._fit import Fit
 from pairsurv.models.copula._result import CopulaFit
 from pairsurv.models.crossratio._result import CrossRatioFit
+from pairsurv.models.kendall._result import KendallFit
 from pairsurv.r import _dependence
 from pairsurv.r._comparison import DIFFERS, Comparison, Ledger
 from pairsurv.r._margins import INFINITE, check_margin, is_plain, is_unsettled
 from pairsurv.r._script import Script, is_stacked
+from pairsurv.sampling._frame import SampledFrame
 
 MOST_ROWS = 500_000
 
@@ -52,17 +52,18 @@ def compare(fit: Fit) -> Comparison:
     # With one row a member, it is the margin that has the table's rows.
     by_row = fit._members.margins[0] if isinstance(fit, CopulaFit) else fit._frame
     weights = by_row.weights[: len(by_row) // 2] if is_stacked(by_row) else by_row.weights
-    ledger, recognised = Ledger(), len(weights) == len(source.weightless[source.used])
-    script = Script(source, weights if recognised else np.ones(len(source.weightless))[source.used])
-    if recognised:
+    ledger, script = Ledger(), Script(source)
+    if len(by_row.times) > len(source.outcomes) or len(weights) != len(source.weightless[source.used]):
+        _dependence.skip_estimates(ledger, fit, "This fit is not that of one formula on its complete rows.")
+    elif not weights.all():
+        _dependence.skip_estimates(ledger, fit, "R has no counterpart for an estimate from the complete cases alone.")
+    else:
         with ledger.attempt("all else"):
-            script.select_rows()
+            script.select_rows(weights)
             if _check_counts(ledger, script, fit, len(weights)):
                 _check_estimates(ledger, script, fit)
             else:
                 _dependence.skip_estimates(ledger, fit, "R uses other rows or events.")
-    else:
-        _dependence.skip_estimates(ledger, fit, "The fit's rows are not those that its formula selects.")
     ledger.prefix = ""
     for term in dict.fromkeys(script.borrowed):
         ledger.skip(f"values of {term}", "R has no such function, so it was given pairsurv's values.")
@@ -85,7 +86,9 @@ def _check_counts(ledger: Ledger, script: Script, fit: Fit, n_rows: int) -> bool
     same = ledger.count("rows used", n_rows, used) & ledger.count("rows incomplete", frame.n_missing, missing)
     if len(frame.times) == 1:
         response = "c(y1, y2)" if is_stacked(frame) else f"y{(frame.source.member or 0) + 1}"
-        return same & ledger.count("rows with an event", counts["n_event"], script.value(f'with(data, sum({response}[, "status"]))'))
+        return same & ledger.count(
+            "rows with an event", counts["n_event"], script.value(f'with(data, sum({response}[, "status"]))')
+        )
     if len(frame.source.outcomes) == 2:
         theirs = script.value("patterns(data$y1, data$y2)")
         for name, count in zip(("neither", "second_only", "first_only", "both"), theirs, strict=True):
@@ -94,7 +97,7 @@ def _check_counts(ledger: Ledger, script: Script, fit: Fit, n_rows: int) -> bool
 
 
 def _check_estimates(ledger: Ledger, script: Script, fit: Any) -> None:
-    sampled = getattr(fit, "sampling", None) is not None
+    sampled = isinstance(fit._frame, SampledFrame)
     if sampled:
         ledger.notes.append("R was given the weights of the sampling design, which are not themselves compared.")
     if is_plain(fit):
@@ -118,4 +121,8 @@ def _check_estimates(ledger: Ledger, script: Script, fit: Any) -> None:
 
 
 # By exact class: a subclass is another estimator.
-_CHECKS: dict[type, Any] = {CrossRatioFit: _dependence.check_crossratio, CopulaFit: _dependence.check_copula}
+_CHECKS: dict[type, Any] = {
+    CrossRatioFit: _dependence.check_crossratio,
+    CopulaFit: _dependence.check_copula,
+    KendallFit: _dependence.check_kendall,
+}

@@ -118,7 +118,13 @@ class Comparison:
         """The lines above the table, the table as text, and the notes below it."""
         table, counts = self.table, self.table["verdict"].value_counts()
         agree, differ, skipped = (counts.get(verdict, 0) for verdict in (AGREES, DIFFERS, NOT_COMPARED))
-        lead = "pairsurv and R DIFFER" if differ else "All that was compared agrees" if self.ok else "No estimate was compared"
+        lead = (
+            "pairsurv and R DIFFER"
+            if differ
+            else "All that was compared agrees"
+            if self.ok
+            else "No estimate was compared"
+        )
         head = [
             f"{lead}: {agree} agree, {differ} differ, {skipped} not compared.",
             ", ".join(f"{name} {version}" for name, version in self.versions.items()),

@@ -9,6 +9,7 @@ from pairsurv.inference._fit import CoefficientFit
 from pairsurv.models._subjects import profiles
 from pairsurv.models.copula._result import CopulaFit
 from pairsurv.models.crossratio._result import CrossRatioFit
+from pairsurv.models.kendall._result import KendallFit
 from pairsurv.r._comparison import Ledger
 from pairsurv.r._margins import EXACT, MOST_QUADRATIC_ROWS, SAMPLED, TOO_MANY, check_design, recoded
 from pairsurv.r._script import Script
@@ -22,7 +23,8 @@ SEARCHED, DIFFERENCED = 1e-5, 1e-3
 
 # mets' own fit is another estimator, which comes close only if the margins' jumps are small.
 METS_LEAST_DOUBLE_EVENTS, METS_LARGEST_JUMP = 30, 0.03
-METS_ESTIMATE, METS_SE = 0.5, 0.15  # tolerances, in standard errors
+# Tolerances, in standard errors. The largest gaps in 127 such simulated fits were 0.59 and 0.15.
+METS_ESTIMATE, METS_SE = 1.0, 0.25
 
 BOUNDARY = "It is a boundary value, which depends on where the search stops."
 NO_COUNTERPART = "R has no counterpart."
@@ -46,11 +48,16 @@ def _check_influence(ledger: Ledger, fit: CoefficientFit, theirs: Floats) -> Non
     moves = fit.influence().to_numpy().T * fit._frame.weights
     settled = np.isfinite(moves).all(axis=1)
     ours, size = moves[settled] @ _direction(fit), np.linalg.norm(moves[settled], axis=1)
-    ledger.check("influence, along random weights", ours, theirs[settled], DIFFERENCED * size + 1e-7 * np.abs(fit.coef()[settled]))
+    ledger.check(
+        "influence, along random weights",
+        ours,
+        theirs[settled],
+        DIFFERENCED * size + 1e-7 * np.abs(fit.coef()[settled]),
+    )
 
 
 def _skip_errors(ledger: Ledger, sampled: bool) -> None:
-    reason = "R has no counterpart. The influence, which they are the norm of by default, is checked by refitting in R."
+    reason = "R has no counterpart. By default they come from the influence, which R checks by refitting."
     ledger.skip("standard errors", SAMPLED if sampled else reason)
 
 
@@ -110,7 +117,7 @@ def check_copula(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) 
 def _check_copula_fit(ledger: Ledger, fit: CopulaFit, theirs: dict[str, Any], recoding: Floats, by: str) -> None:
     matrix = fit._frame.extras["dependence"].design.matrix
     with np.errstate(divide="ignore"):
-        units = 1 / matrix.std(axis=1, mean=np.zeros((len(matrix), 1)))  # what moves the predictor by about 1
+        units = 1 / np.sqrt(np.mean(matrix**2, axis=1))  # what moves the predictor by about 1
     for (name, ours), value, unit in zip(fit.coef().items(), recoded(recoding, theirs["coef"]), units, strict=True):
         ledger.close(f"{name}, {by}", ours, value, SEARCHED, unit)
     if "tau" in theirs:
@@ -179,7 +186,7 @@ def _check_mets(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
         ledger.check("se, by twostageMLE", se, theirs["se"], METS_SE * theirs["se"])
         ledger.notes.append(
             "mets::twostageMLE takes an event's survival from the foot of its jump, not the midpoint, so it is close "
-            f"and not equal. Its tolerances are {METS_ESTIMATE:g} and {METS_SE:g} of its standard error."
+            f"and not equal. Its tolerances are {METS_ESTIMATE:g} and {METS_SE:g} times its standard error."
         )
 
 
@@ -200,7 +207,7 @@ def _why_not_mets(fit: CopulaFit) -> str:
     return ""
 
 
-def check_kendall(ledger: Ledger, script: Script, fit: Any, sampled: bool) -> None:
+def check_kendall(ledger: Ledger, script: Script, fit: KendallFit, sampled: bool) -> None:
     frame = fit._frame
     (first, second), group = frame.times, frame.sides[0].design.stratum
     script.margin(frame.margin(0), "margin1", None)

@@ -80,7 +80,9 @@ def _check_kaplan_meier(ledger: Ledger, fit: SurvFit, theirs: dict[str, Any], no
         stratum = sets.stratum[np.isfinite(sets.times)]
         at_zero = ours["time"].where(ours["estimate"] == 0).groupby(stratum).min().to_numpy()
         kept = limits != at_zero[:, None]
-        ledger.close("limits of the median", fit.quantile(0.5)[["lower", "upper"]].to_numpy()[kept], limits[kept], EXACT)
+        ledger.close(
+            "limits of the median", fit.quantile(0.5)[["lower", "upper"]].to_numpy()[kept], limits[kept], EXACT
+        )
 
 
 def check_design(ledger: Ledger, side: Side, model: Model, theirs: dict[str, Any], absorbed: bool) -> Floats | None:
@@ -94,7 +96,10 @@ def check_design(ledger: Ledger, side: Side, model: Model, theirs: dict[str, Any
         ledger.count("rows of the design", len(ours), len(matrix))
         return None
     # A basis of one column has no number in R.
-    own = [a if a == b or a.replace(")1", ")") != b.replace(")1", ")") else b for a, b in zip(side.design.names, names, strict=False)]
+    own = [
+        a if a == b or a.replace(")1", ")") != b.replace(")1", ")") else b
+        for a, b in zip(side.design.names, names, strict=False)
+    ]
     own += side.design.names[len(own) :]
     if own != names and any(sum(x in encoder.levels for x in term) > 1 for term in encoder.terms.products):
         return _check_span(ledger, side, matrix, absorbed)
@@ -108,10 +113,11 @@ def check_design(ledger: Ledger, side: Side, model: Model, theirs: dict[str, Any
 def _check_span(ledger: Ledger, side: Side, theirs: Floats, absorbed: bool) -> Floats | None:
     """Factors that interact with no main effect are coded differently on purpose. The model must be the same."""
 
-
     ours = side.design.matrix.T
     if absorbed:
-        ours, theirs = (x - pd.DataFrame(x).groupby(side.design.stratum).transform("mean").to_numpy() for x in (ours, theirs))
+        ours, theirs = (
+            x - pd.DataFrame(x).groupby(side.design.stratum).transform("mean").to_numpy() for x in (ours, theirs)
+        )
     sizes = [np.where(x.any(axis=0), np.linalg.norm(x, axis=0), 1.0) for x in (ours, theirs)]
     a, b = ours / sizes[0], theirs / sizes[1]
     keep = independent_columns(a.T @ a)
@@ -119,7 +125,9 @@ def _check_span(ledger: Ledger, side: Side, theirs: Floats, absorbed: bool) -> F
     forward[keep] = np.linalg.lstsq(a[:, keep], b)[0]
     gaps = np.concatenate([np.linalg.norm(x, axis=0) for x in (a @ forward - b, b @ np.linalg.lstsq(b, a)[0] - a)])
     ledger.notes.append(f"R codes ~ {side.text} differently. Its coefficients are shown in pairsurv's coding.")
-    same = ledger.check("distance between the designs' spans", gaps, np.zeros(len(gaps)), 100 * EXACT, is_estimate=False)
+    same = ledger.check(
+        "distance between the designs' spans", gaps, np.zeros(len(gaps)), 100 * EXACT, is_estimate=False
+    )
     forward[~keep] = np.nan
     return forward * sizes[1] / sizes[0][:, None] if same else None
 
@@ -138,7 +146,9 @@ def _check_cox(ledger: Ledger, fit: CoxFit, model: Model, theirs: dict[str, Any]
     recoding = check_design(ledger, side, model, theirs["design"], absorbed=True)
     total = fit._frame.weights.sum()
     if is_unsettled(fit):
-        ledger.check("log likelihood", glance["log_lik"], theirs["log_lik"][-1], 100 * ITERATED * total, is_estimate=False)
+        ledger.check(
+            "log likelihood", glance["log_lik"], theirs["log_lik"][-1], 100 * ITERATED * total, is_estimate=False
+        )
         ledger.skip("coefficients, errors and curves", INFINITE)
         return
     ledger.close("log likelihood", glance["log_lik"], theirs["log_lik"][-1], EXACT, total)
@@ -191,4 +201,6 @@ def _check_coefficients(ledger: Ledger, fit: CoxFit, recoding: Floats, theirs: d
             ledger.close(f"se {name}", error, se[k], ITERATED)
     kept = np.flatnonzero(~vanished & ~np.isnan(coef))
     rows, columns = (kept[index] for index in np.triu_indices(len(kept), 1))
-    ledger.check("covariances", fit.vcov().to_numpy()[rows, columns], vcov[rows, columns], ITERATED * se[rows] * se[columns])
+    ledger.check(
+        "covariances", fit.vcov().to_numpy()[rows, columns], vcov[rows, columns], ITERATED * se[rows] * se[columns]
+    )

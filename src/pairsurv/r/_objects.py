@@ -15,7 +15,7 @@ from pairsurv.models.copula._result import CopulaFit
 from pairsurv.models.coxph._result import CoxFit
 from pairsurv.models.crossratio._result import CrossRatioFit
 from pairsurv.models.survfit._result import SurvFit
-from pairsurv.r._script import is_stacked, source_table, stacking_of, unwrapped
+from pairsurv.r._script import is_stacked, stacking_of, unwrapped, used_table
 from pairsurv.r._session import Scope, versions
 from pairsurv.r._translate import as_series
 
@@ -91,7 +91,7 @@ class _Variables:
 
     def __init__(self, frame: Frame) -> None:
         source, (times,) = frame.source, frame.times
-        table = source_table(source).take(np.arange(len(source.weightless))[source.used])
+        table = used_table(source)
         self._evaluator = Evaluator(stacking_of(source).stack(table) if is_stacked(frame) else table)
         self.columns: dict[str, Any] = {}
         self._names: dict[Node, str] = {}
@@ -129,7 +129,7 @@ def _survfit(fit: SurvFit, level: float) -> tuple[str, dict[str, Any]]:
     names |= {"cumhaz": "cumhaz"} | ({} if fit._conf_type == "none" else {"lower": "conf_low", "upper": "conf_high"})
     curves = {theirs: tidy[ours] for theirs, ours in names.items()}
     curves["std.err"] = tidy["std_error"] / tidy["estimate"]  # that of the log
-    settings = {
+    settings: dict[str, Any] = {
         "n": np.bincount(side.design.stratum),
         "type": "right" if frame.times[0].entry is None else "counting",
         "level": level,
@@ -147,6 +147,8 @@ def _coxph(fit: CoxFit) -> tuple[str, dict[str, Any]]:
     frame, terms = fit._frame, fit._frame.sides[0].encoder.terms
     if frame.clusters_repeat and (frame.weights != 1).any():
         raise ArgumentError("R's coxph has no weights that count whole pairs. Repeat the rows, and fit again.")
+    if fit._units.selection is not None:
+        raise ArgumentError("R's coxph would take the weights of the sampling design as known.")
     variables, specials = _Variables(frame), {}
 
     def name(node: Node) -> str:

@@ -90,7 +90,13 @@ def encode(value: Any) -> dict[str, Any]:
     if isinstance(value, pd.DataFrame):
         rows = None if isinstance(value.index, pd.RangeIndex) else [str(name) for name in value.index]
         columns = [_encode_vector(column) for _, column in value.items()]
-        return {"kind": "table", "items": columns, "names": list(map(str, value.columns)), "rows": rows, "n": len(value)}
+        return {
+            "kind": "table",
+            "items": columns,
+            "names": list(map(str, value.columns)),
+            "rows": rows,
+            "n": len(value),
+        }
     if isinstance(value, pd.Series):
         if pd.api.types.infer_dtype(value).startswith("mixed"):
             return encode(value.to_dict())

@@ -20,8 +20,12 @@ from pairsurv.r._session import Scope, script
 from pairsurv.r._translate import Algebra, NoRForm, Translator, as_series, restore_names
 
 
-def source_table(source: Source) -> Table:
+def _whole_table(source: Source) -> Table:
     return Table.from_columns(source.columns, pd.RangeIndex(len(source.weightless)), "data")
+
+
+def used_table(source: Source) -> Table:
+    return _whole_table(source).take(np.arange(len(source.weightless))[source.used])
 
 
 def is_stacked(frame: Frame) -> bool:
@@ -35,7 +39,9 @@ def stacking_of(source: Source) -> Stacking:
 
 def unwrapped(nodes: Iterable[Node]) -> list[Node]:
     """The nodes, with the arguments of each special in its place."""
-    return [x for node in nodes for x in (node.arguments if isinstance(node, Call) and is_call(node, *SPECIALS) else [node])]
+    return [
+        x for node in nodes for x in (node.arguments if isinstance(node, Call) and is_call(node, *SPECIALS) else [node])
+    ]
 
 
 @dataclass(frozen=True)
@@ -52,9 +58,9 @@ class Model:
 
 
 class Script:
-    """Runs R code in one scope, and keeps the code and its inputs. ``weights`` are those of the rows used."""
+    """Runs R code in one scope, and keeps the code and its inputs."""
 
-    def __init__(self, source: Source, weights: Floats) -> None:
+    def __init__(self, source: Source) -> None:
         self.source, self.scope = source, Scope()
         self.inputs: dict[str, Any] = {}
         self.borrowed: list[str] = []  # variables whose values R took from pairsurv
@@ -62,10 +68,8 @@ class Script:
         self._lines: list[str] = []
         self._texts: dict[tuple[str, ...], str] = {}
         self.placeholders = {name: f"col{k + 1}" for k, name in enumerate(source.columns)}
-        self._all = Translator(Evaluator(source_table(source)), self.placeholders, self._text)
-        self._weights = (~source.weightless).astype(float)
-        self._weights[source.used] = weights
-        self._used_table = source_table(source).take(np.arange(len(self._weights))[source.used])
+        self._all = Translator(Evaluator(_whole_table(source)), self.placeholders, self._text)
+        self._used_table = used_table(source)
         self._used = Translator(Evaluator(self._used_table), self.placeholders, self._text)
 
     @property
@@ -109,11 +113,16 @@ class Script:
             code = self._borrow(node, translator.evaluator.column(node))
         return code if column_names(node) else f"rep_len({code}, length(weight))"
 
-    def select_rows(self) -> None:
-        """Leaves the complete rows in ``data``, with the responses ``y1`` and perhaps ``y2``."""
+    def select_rows(self, weights: Floats) -> None:
+        """Leaves the complete rows in ``data``, with the responses ``y1`` and perhaps ``y2``.
+
+        ``weights`` are those of the rows that the fit used.
+        """
         source = self.source
+        all_weights = (~source.weightless).astype(float)
+        all_weights[source.used] = weights
         columns = {self.placeholders[name]: as_series(column) for name, column in source.columns.items()}
-        self.give(raw=pd.DataFrame({**columns, "weight": self._weights}))
+        self.give(raw=pd.DataFrame({**columns, "weight": all_weights}))
         self.load("margins")
         self.run("data <- raw")
         responses = [f"y{k + 1}" for k in range(len(source.outcomes))]

@@ -107,14 +107,16 @@ class Translator:
         if node.function not in FUNCTIONS:
             raise NoRForm
         keywords = {key.lower().replace(".", "_"): value for key, value in node.keywords}
-        _, x, *rest = inspect.signature(FUNCTIONS[node.function]).bind({}, *node.arguments, **keywords).arguments.items()
+        _, x, *rest = (
+            inspect.signature(FUNCTIONS[node.function]).bind({}, *node.arguments, **keywords).arguments.items()
+        )
         first, options = x[1], dict(rest)
 
         def written(code: str) -> str:
-            parts = (
-                f"{_KEYWORDS.get(key, key)} = {self._labels(value) if key in ('levels', 'labels') else self.value(value)}"
-                for key, value in options.items()
-            )
+            parts = []
+            for key, value in options.items():
+                write = self._labels if key in ("levels", "labels") else self.value
+                parts.append(f"{_KEYWORDS.get(key, key)} = {write(value)}")
             return ", ".join([code, *parts])
 
         match name:
