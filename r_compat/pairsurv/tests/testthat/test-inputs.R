@@ -1,6 +1,6 @@
 test_that("the margins are survival's, with factors in their own order and NA dropped", {
   skip_if_not_installed("survival")
-  d <- transform(eyes, type = factor(type, c("juvenile", "unused", "adult")), old = age > 20, side = as.character(eye))
+  d <- transform(eyes, type = factor(type, c("juvenile", "unused", "adult")), old = risk1 > 9, side = as.character(eye))
   d$type[1] <- d$old[2] <- d$side[3] <- d$d2[4] <- d$risk2[5] <- NA
   d$risk2 <- as.integer(d$risk2)
   d$notes <- as.list(seq_len(nrow(d)))
