@@ -3,10 +3,12 @@
 # A missing R is no error here: the tests fall back on recorded values and say so.
 set -u
 python=$1
-debian="r-base-core r-base-dev r-cran-survival r-cran-mets"
+# The estimates to compare with; what the R package in r_compat needs and is tested with; a user of to_r().
+packages="survival mets reticulate generics testthat broom survminer"
+debian="r-base-core r-base-dev$(printf ' r-cran-%s' $packages)"
 
 has_r() {
-    Rscript -e 'for (p in c("survival", "mets")) find.package(p)' >/dev/null 2>&1
+    Rscript -e 'for (p in commandArgs(TRUE)) find.package(p)' $packages >/dev/null 2>&1
 }
 
 may_install() {

@@ -1,6 +1,7 @@
 """The R package in r_compat/pairsurv, installed afresh and run on this Python."""
 
 import os
+import re
 import subprocess
 import sys
 import sysconfig
@@ -158,3 +159,12 @@ def test_without_the_python_package_the_error_says_what_to_do(run_script, tmp_pa
         tryCatch(pairsurv::pairsurv_data("kidney"), pairsurv_dependency_error = function(e) cat(conditionMessage(e)))
     """
     assert run_script(script, PYTHONPATH=str(tmp_path / "broken")).startswith("FALSEPython's pairsurv cannot be loaded")
+
+
+def test_the_manuals_examples_run(run_script):
+    page = (PACKAGE.parents[1] / "docs" / "r.md").read_text(encoding="utf-8")
+    python, r = ("".join(re.findall(f"```{name}\n(.*?)```", page, re.DOTALL)) for name in ("python", "r"))
+    made = {}
+    exec(python, made)
+    assert made["comparison"].ok
+    assert "562 used" in run_script(r)

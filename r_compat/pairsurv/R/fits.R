@@ -37,7 +37,8 @@ pairsurv_data <- function(name) invoke(NULL, "datasets.load", list(name), sys.ca
 
 # `frame` is that of the public function, and `caller` that of its caller.
 fit_model <- function(name, call, frame, caller, options) {
-  given <- Filter(function(key) !eval(call("missing", as.name(key)), frame), setdiff(names(formals(get(name))), "..."))
+  is_given <- function(key) key != "..." && !eval(call("missing", as.name(key)), frame)
+  given <- Filter(is_given, names(formals(get(name))))
   if (!all(c("formula", "data") %in% given)) fail("ArgumentError", name, "() needs a formula and data.")
   if (sum(nzchar(names(options))) < length(options)) fail("ArgumentError", "Further arguments must be named.")
   formula <- as_formula(frame$formula, caller)
@@ -119,7 +120,7 @@ chosen_rows <- function(rows, data) {
 
 warn_of_units <- function(data, call) {
   for (name in names(Filter(function(x) inherits(x, "difftime") && units(x) != "days", data))) {
-    text <- paste0(name, " is in ", units(data[[name]]), ", and is read in days. as.numeric() on the column keeps its unit.")
+    text <- sprintf("%s is in %s, and is read in days. To keep its unit, make it numeric.", name, units(data[[name]]))
     warning(condition("DataWarning", text, call, "warning"))
   }
 }
@@ -127,12 +128,13 @@ warn_of_units <- function(data, call) {
 python_options <- function(options) {
   action <- options[["na.action"]]
   if (!is.null(action)) {
-    if (is.function(action)) action <- names(Filter(function(f) identical(f, action), c(omit = stats::na.omit, fail = stats::na.fail)))
+    known <- c(omit = stats::na.omit, fail = stats::na.fail)
+    if (is.function(action)) action <- names(Filter(function(f) identical(f, action), known))
     if (length(action) != 1) fail("ArgumentError", "na.action must be na.omit or na.fail.")
     options$na.action <- sub("^na\\.", "", action)
   }
   if (!is.null(names(options[["bandwidth"]]))) options$bandwidth <- as.list(options$bandwidth)
   # So that set.seed() repeats a bootstrap.
-  if (identical(options[["se"]], "bootstrap") && is.null(options[["seed"]])) options$seed <- sample.int(.Machine$integer.max, 1)
+  if (identical(options[["se"]], "bootstrap") && is.null(options[["seed"]])) options$seed <- sample.int(1e9, 1)
   options
 }

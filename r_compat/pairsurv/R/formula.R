@@ -13,8 +13,8 @@ function_name <- function(expr) {
   if (is.name(head)) as.character(head) else ""
 }
 
-# A reader for one table. `resolve` replaces all that is not a column by its value in the formula's environment, or by
-# a new column. `derived` tells how each new column was made, so that it can be made for newdata too.
+# A reader for one table. `resolve` replaces all that is not a column by its value in the formula's environment, or
+# by a new column. `derived` tells how each new column was made, so that newdata can have it too.
 formula_reader <- function(data) {
   python()
   derived <- list()
@@ -59,7 +59,7 @@ formula_reader <- function(data) {
     variable <- c(which(keys == "x"), which(keys == "")[-1])[1]
     for (i in seq_along(expr)[-1]) {
       is_setting <- name == "c" || keys[i] == "na.rm" || (name %in% WITH_SETTINGS && !identical(i, variable))
-      expr[[i]] <- if (!is.null(expr[[i]])) resolve(expr[[i]], env, is_setting) else fail("FormulaError", "Leave out the NULL in ", name, "().")
+      expr[[i]] <- resolve(expr[[i]], env, is_setting)
     }
     expr
   }
@@ -87,7 +87,8 @@ without_dot <- function(expr, columns) {
 
 special_columns <- function(expr) {
   if (!is.call(expr)) return(character())
-  if (function_name(expr) %in% c("strata", "cluster", "offset")) all.vars(expr) else unlist(lapply(expr[-1], special_columns))
+  if (function_name(expr) %in% c("strata", "cluster", "offset")) return(all.vars(expr))
+  unlist(lapply(expr[-1], special_columns))
 }
 
 # R's deparse() places the brackets. It would also escape text and round numbers, so those are held back.
@@ -102,7 +103,8 @@ formula_text <- function(expr) {
     if (is.call(x)) return(as.call(c(x[[1]], lapply(as.list(x)[-1], hide))))
     if (is.name(x)) {
       name <- as.character(x)
-      return(hold(if (grepl("^[A-Za-z][A-Za-z0-9._]*$", name) && make.names(name) == name) name else quoted(name, "`")))
+      plain <- grepl("^[A-Za-z][A-Za-z0-9._]*$", name) && !name %in% c("TRUE", "FALSE", "True", "False", "NA", "Inf")
+      return(hold(if (plain) name else quoted(name, "`")))
     }
     if (is.character(x)) return(hold(quoted(x, '"')))
     if (!is.numeric(x)) return(x)

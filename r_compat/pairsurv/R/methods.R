@@ -2,10 +2,10 @@
 
 # Also gives newdata the columns that R derived for the fit.
 forward <- function(fit, name, arguments, call = sys.call(-1), size = NULL) {
-  arguments <- Map(function(value, key) {
-    if (!is.data.frame(value) && !(key == "newdata" && is.list(value))) return(value)
+  arguments <- lapply(arguments, function(value) {
+    if (!is.list(value) || inherits(value, "pairsurv")) return(value)
     with_derived(as_table(value, "newdata"), .subset2(fit, "derived"), afresh = TRUE)
-  }, arguments, if (is.null(names(arguments))) character(length(arguments)) else names(arguments))
+  })
   value <- invoke(fit, name, arguments, call, size)
   if (is.data.frame(value) && name %in% c("tidy", "glance")) names(value) <- chartr("_", ".", names(value))
   value

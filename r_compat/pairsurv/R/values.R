@@ -9,10 +9,12 @@ utf8 <- function(x) {
 }
 
 encode_vector <- function(x) {
-  packed <- function(kind, values, ...) list(kind = kind, bytes = writeBin(as.double(values), raw(), endian = "little"), ...)
+  packed <- function(kind, values, ...) {
+    list(kind = kind, bytes = writeBin(as.double(values), raw(), endian = "little"), ...)
+  }
   if (is.matrix(x) && ncol(x) == 1) x <- x[, 1]
   if (inherits(x, "POSIXt")) return(packed("time", as.POSIXct(x)))
-  if (!is.atomic(x) || !is.null(dim(x)) && length(dim(x)) > 1 || is.complex(x) || is.raw(x)) {
+  if (!is.atomic(x) || length(dim(x)) > 1 || is.complex(x) || is.raw(x)) {
     return(packed("other", numeric(NROW(x))))
   }
   if (is.factor(x) || is.character(x)) {
@@ -35,7 +37,9 @@ encode_argument <- function(x) {
       rows = encode_vector(attr(x, "row.names"))
     ))
   }
-  if (is.list(x)) return(list(kind = "list", names = as.list(utf8(names(x))), items = lapply(unname(x), encode_argument)))
+  if (is.list(x)) {
+    return(list(kind = "list", names = as.list(utf8(names(x))), items = lapply(unname(x), encode_argument)))
+  }
   if (!is.atomic(x)) fail("ArgumentError", "An argument of class ", class(x)[1], " cannot be passed to Python.")
   # Python reads every duration in days.
   if (inherits(x, "difftime")) x <- as.numeric(x, units = "days")
@@ -65,7 +69,9 @@ decode <- function(x) {
     summary = structure(items(), class = "summary.pairsurv"),
     test = as_htest(items()),
     image = as_raster(x$bytes, unlist(x$shape)),
-    fit = structure(list(call = x$call, python = list2env(list(object = x$object, pickle = x$bytes))), class = "pairsurv")
+    fit = structure(class = "pairsurv", list(
+      call = x$call, python = list2env(list(object = x$object, pickle = x$bytes), parent = emptyenv())
+    ))
   )
 }
 

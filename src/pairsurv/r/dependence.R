@@ -113,7 +113,9 @@ crossratio_fit <- function(margin1, margin2, breaks, method, known) {
     }
     total
   }
-  gradient <- function(point) apply(diag(1e-5, length(point)), 1, function(h) value(point + h) - value(point - h)) / 2e-5
+  gradient <- function(point) {
+    apply(diag(1e-5, length(point)), 1, function(h) value(point + h) - value(point - h)) / 2e-5
+  }
   slopes <- function(point) list(gradient = gradient(point), hessian = stats::optimHess(point, value, gradient))
   replace(theta, is.na(known), exp(climb(value, slopes, log(theta[is.na(known)]))))
 }
@@ -205,7 +207,9 @@ mets_table <- function(margins, pair) {
     if (is.null(margins[[k]]$formula)) next
     fit <- cox(margins[[k]])
     own <- rep(seq_along(tables), vapply(tables, nrow, 0)) == k
-    for (j in which(!is.na(stats::coef(fit)))) long[[paste0("x", k, "_", j)]] <- replace(0 * own, own, scale(fit$x[, j]))
+    for (j in which(!is.na(stats::coef(fit)))) {
+      long[[paste0("x", k, "_", j)]] <- replace(0 * own, own, scale(fit$x[, j]))
+    }
   }
   long[order(long$pair), ]
 }

@@ -20,7 +20,8 @@ column_values <- function(x) {
   if (inherits(x, "integer64")) {
     return(list(kind = "integer64", values = as.integer(writeBin(c(unclass(x)), raw(), endian = "little"))))
   }
-  list(kind = typeof(x), values = if (typeof(x) %in% c("logical", "integer", "double", "character", "list")) unname(unclass(x)))
+  known <- typeof(x) %in% c("logical", "integer", "double", "character", "list")
+  list(kind = typeof(x), values = if (known) unname(unclass(x)))
 }
 
 table_values <- function(x) {

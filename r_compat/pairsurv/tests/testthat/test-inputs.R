@@ -35,7 +35,8 @@ test_that("weights are a column, its name or a vector, and subset selects them t
   expect_equal(coef(crossratio(formula, d, weights = "count")), expected)
   expect_equal(coef(crossratio(formula, eyes, weights = outside)), expected)
   expect_equal(coef((function(w) crossratio(formula, eyes, weights = w))(outside)), expected)
-  expect_equal(coef(crossratio(formula, d, weights = outside, subset = age > 9)), coef(crossratio(formula, repeated[repeated$age > 9, ])))
+  older <- crossratio(formula, d, weights = outside, subset = age > 9)
+  expect_equal(coef(older), coef(crossratio(formula, repeated[repeated$age > 9, ])))
   expect_error(crossratio(formula, d, weights = 1:3), class = "pairsurv_data_error")
 })
 
@@ -79,8 +80,10 @@ test_that("odd names and levels cross unchanged, and are never run", {
   fit <- crossratio(odd(as.name(name)), d)
   expect_identical(names(coef(fit$margins[[1]])), paste0("`", name, "`", levels[-1]))
   expect_identical(numbers(fit), numbers(on_eyes(plain, d)))
-  expect_identical(numbers(crossratio(odd(bquote(I(.(as.name(name)) == .(levels[2])))), d)), numbers(on_eyes(I(plain == 1), d)))
-  expect_identical(levels(tidy(crossratio(odd(call("strata", as.name(name))), d)$margins[[1]])$strata), paste0("`", name, "`=", levels))
+  compared <- crossratio(odd(bquote(I(.(as.name(name)) == .(levels[2])))), d)
+  expect_identical(numbers(compared), numbers(on_eyes(I(plain == 1), d)))
+  curves <- crossratio(odd(call("strata", as.name(name))), d)$margins[[1]]
+  expect_identical(levels(tidy(curves)$strata), paste0("`", name, "`=", levels))
 })
 
 test_that("a formula that was built without brackets keeps its meaning", {
