@@ -92,7 +92,7 @@ def test_results_equal_pythons(run_script, tmp_path):
             f"{PAIR} ~ menarche", women, [40, 46, 50]
         ),
         "crossreg(Surv2(x1, d1, x2, d2) ~ age, eyes, baseline = ~ I(t1 / unit), bandwidth = c(age = 9))": ps.crossreg(
-            f"{PAIR} ~ age", eyes, "I(t1 / 12)", {"age": 9}
+            f"{PAIR} ~ age", eyes, "I(t1/12)", {"age": 9}
         ),
         'survcopula(Surv2(x1, d1, x2, d2) ~ risk1 | laser, eyes, "frank", dependence = ~ type)': ps.survcopula(
             f"{PAIR} ~ risk1 | laser", eyes, "frank", dependence="type"
