@@ -66,7 +66,7 @@ TRY_EACH_CALL = """if True:
 def test_without_r_each_call_says_what_to_install(tmp_path):
     (tmp_path / "rpy2.py").write_text("raise ImportError('absent')")
     path = os.pathsep.join([str(tmp_path), *sys.path])
-    assert in_new_python(TRY_EACH_CALL, PATH="", R_HOME="", PYTHONPATH=path).count("Install R") == 4
+    assert in_new_python(TRY_EACH_CALL, PATH="", PYTHONPATH=path).count("Install R") == 4
 
 
 def test_an_rpy2_that_does_not_fit_names_one_that_does(live_r, tmp_path):

@@ -1,7 +1,6 @@
 """Starts R and runs code in it, leaving R's global environment and rpy2's converters alone."""
 
 import functools
-import os
 import shutil
 import subprocess
 from importlib import resources
@@ -21,11 +20,10 @@ class RError(PairsurvError, RuntimeError):
 
 
 def _rpy2_advice() -> str:
-    """What to install, given the R that rpy2 would find: rpy2 3.6 calls a function that R has from 4.5 on."""
-    home = os.environ.get("R_HOME")
-    rscript = (home and shutil.which("Rscript", path=os.path.join(home, "bin"))) or shutil.which("Rscript")
+    """What to install, given the R on the path: rpy2 3.6 calls a function that R has from 4.5 on."""
+    rscript = shutil.which("Rscript")
     if rscript is None:
-        return f"{_INSTALL_R}, then rpy2."
+        return f"{_INSTALL_R} and put it on the PATH, then install rpy2."
     old = subprocess.run([rscript, "-e", 'cat(getRversion() < "4.5")'], capture_output=True, text=True)
     return f"For this R, run: pip install '{'rpy2==3.5.17' if old.stdout == 'TRUE' else 'rpy2>=3.6'}'"
 
