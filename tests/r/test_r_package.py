@@ -86,7 +86,7 @@ def test_results_equal_pythons(run_script, tmp_path):
     eyes, women = ps.datasets.load("retinopathy"), ps.datasets.load("menopause")
     population = ps.simulate.copula(3000, "clayton", 2.0, seed=1)
     cases = ps.simulate.registry(population, stats.weibull_max(1, loc=10, scale=5), window=(0, 10), seed=2).round(6)
-    design = ps.IntervalSampling("birth", (0, 10), intensity="exponential")
+    design = ps.IntervalSampling("birth", (0.0, 10.0), intensity="exponential")
     fits = {
         "crossratio(Surv2(x1, d1, x2, d2) ~ menarche, data = women, breaks = c(40, 46, 50))": ps.crossratio(
             f"{PAIR} ~ menarche", women, [40, 46, 50]
