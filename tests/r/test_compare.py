@@ -205,9 +205,9 @@ def test_the_errors_of_a_sampled_fit_are_not_compared():
     cases = ps.simulate.registry(population, stats.weibull_max(1, loc=10, scale=5), window=(0, 10), seed=2)
     formula, design = "Surv2(x1, 1, x2, d2) ~ 1", ps.IntervalSampling("birth", (0, 10), intensity="exponential")
     fit = ps.survfit2(formula, cases, sampling=design)
-    for one in (fit, fit.margins[1]):
+    for one in (fit, fit.margins[1], ps.survcopula(formula, cases, sampling=design)):
         agreed = verdicts(assert_agrees(one), "agrees")
-        assert not [name for name in agreed if any(word in name for word in ("se of", "limit", "influence"))]
+        assert not [name for name in agreed if any(word in name for word in ("se of", "se, by", "limit", "influence"))]
     for other in (fit.sampling, ps.survfit2(formula, cases, "complete-case", sampling=design)):
         comparison = ps.r.compare(other)
         assert (comparison.ok, verdicts(comparison, "DIFFERS")) == (False, [])
