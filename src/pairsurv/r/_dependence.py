@@ -78,7 +78,9 @@ def check_crossratio(ledger: Ledger, script: Script, fit: CrossRatioFit, sampled
                 ledger.skip(f"cross-ratio {name}", BOUNDARY, ours)
             else:
                 ledger.close(f"cross-ratio {name}", ours, theirs, SEARCHED)
-        if not sampled:
+        if unsettled.any():
+            ledger.skip("influence", "Beside a boundary value, the likelihood need not be smooth enough to difference.")
+        elif not sampled:
             with ledger.attempt("influence"):
                 _check_influence(ledger, fit, script.value("along(estimate, direction)"))
     _skip_errors(ledger, sampled)
