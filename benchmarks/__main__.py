@@ -23,7 +23,8 @@ thing the answers are checked against each other.
 
 ## Beside a peer
 
-The ratio is the peer's time over ours.
+The ratio is the peer's time over ours, and the target is the least that it should be. R's `copula` and `mhazard`, and
+lifelines, are timed where they are installed.
 
 | Work | Seconds | Peer | Peer's seconds | Ratio | Target |
 |---|---:|---|---:|---:|---:|
@@ -32,6 +33,8 @@ The ratio is the peer's time over ours.
 ## Growth
 
 Memory is the peak that `tracemalloc` sees during the call. The last two columns compare with a tenth of the rows.
+The aim for the near-linear methods is at most 15 times the time and 11 times the memory. Exact `crossreg` and
+`survfit2` take quadratic time.
 
 | Work | Rows | Seconds | MB | Time, times | Memory, times |
 |---|---:|---:|---:|---:|---:|

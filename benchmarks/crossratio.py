@@ -1,5 +1,7 @@
 """The margins and the piecewise cross-ratio, beside survival."""
 
+from importlib.util import find_spec
+
 import numpy as np
 from numpy.testing import assert_allclose
 
@@ -33,6 +35,14 @@ def run(bench):
     theirs, coefficients = timed_in_r(code, "coef(fit)", data=data)
     assert_allclose(fit.coef(), coefficients, atol=1e-7)
     bench.speed("`coxph`, 1,000,000 rows, 5 covariates", ours, "R `coxph`", theirs, 5)
+
+    if find_spec("lifelines"):
+        from lifelines import CoxPHFitter
+
+        fewer = data.drop(columns=["x2", "d2"])[:100_000]
+        (ours, fit), (slower, peer) = timed(lambda: cox(fewer)), timed(lambda: CoxPHFitter().fit(fewer, "x1", "d1"), 1)
+        assert_allclose(fit.coef(), peer.params_, atol=1e-4)
+        bench.speed("`coxph`, 100,000 rows, 5 covariates", ours, "lifelines", slower, 1)
 
     ours, fit = timed(lambda: strips(data))
     assert np.all(np.abs(fit.coef() - [0.9, 2.0, 4.0, 1.5]) < 4 * fit.se())

@@ -86,8 +86,7 @@ def test_fits_open_in_a_new_process(tmp_path):
     (tmp_path / "fits").write_bytes(pickle.dumps((fits, new)))
     script = """if True:
         import pickle, sys
-        import pairsurv as ps
-from tests.calls import CALLS
+        from tests.calls import CALLS
         fits, new = pickle.load(open(sys.argv[1], "rb"))
         pickle.dump({k: (str(fit), CALLS[k].predict(fit, new)) for k, fit in fits.items()}, sys.stdout.buffer)
     """

@@ -1,12 +1,14 @@
 """Tables 1 to 3 of Zhu and Wang (2009), and the weighted estimators that the paper does not have."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import integrate, optimize, stats
 
 import pairsurv as ps
+from pairsurv.families._lookup import get_family
 from validation.crossratio import COLUMNS, RUNS, SEED, study
 
 RESPONSE, WINDOW = "Surv2(x1, 1, x2, d2)", (0, 10)
@@ -33,6 +35,7 @@ TABLE_3 = {
 }
 # fmt: on
 
+GUMBEL = {f"gumbel {x:g}": x for x in (1.25, 1.667, 2.5)}
 NEARLY_STATIONARY = stats.uniform(-4, 13)
 
 
@@ -57,11 +60,11 @@ def complete_case(data, intensity):
     return ps.survfit2(f"{RESPONSE} ~ 1", data, "complete-case", sampling=design(intensity))
 
 
-def against_paper(report, result, means, sds):
+def against_paper(report, result, means, sds, known=()):
     report.table(result[COLUMNS].assign(paper_mean=means, paper_sd=sds))
     width = 3.5 * np.sqrt(2)
-    report.check("the paper's means", (result["mean"] - means).abs() < width * result["bias_mcse"] + 0.0005)
-    report.check("the paper's SDs", (result["sd"] - sds).abs() < width * result["sd_mcse"] + 0.0005)
+    report.check("the paper's means", (result["mean"] - means).abs() < width * result["bias_mcse"] + 0.0005, known)
+    report.check("the paper's SDs", (result["sd"] - sds).abs() < width * result["sd_mcse"] + 0.0005, known)
 
 
 def points(first):
@@ -78,7 +81,35 @@ def table_1(report):
             lambda data: complete_case(data, "constant").predict(t1, t2).set_axis(names),
             clayton(t1, t2, alpha),
         )
-        against_paper(report, result, *np.divide(printed, 1000))
+        against_paper(report, result, *np.divide(printed, 1000), known=() if alpha else names)
+        if not alpha:
+            limits = [independent_limit(a, b) for a, b in zip(t1, t2, strict=True)]
+            report.text(
+                "The paper's means lie below the truth here. Under its stated design the estimator's limit, by "
+                f"quadrature, lies above: {limits[0]:.3f} in the first row, and {limits[5]:.3f} in the sixth."
+            )
+            report.check("that limit, in every row", (result["mean"] - limits).abs() < 3.5 * result["bias_mcse"])
+
+
+def independent_limit(t1, t2):
+    """The density, times the length of the births that make a complete case, times the estimator's weight."""
+
+    def mass(a, b):
+        def integrand(y, z):
+            return np.exp(-y - z) * max(min(9, 10 - y - z) - max(-4, -y), 0) / (10 - z)
+
+        return integrate.dblquad(integrand, b, 10, a, 14, epsabs=1e-5)[0]
+
+    return mass(t1, t2) / mass(0, 0)
+
+
+def with_the_papers_scores(data):
+    """Gumbel's parameter from S(x) after the jump, in place of the midpoint; kept from 0."""
+    curves = (ps.survfit(f"Surv({x}, {d}) ~ 1", data).predict(data[x]) for x, d in (("x1", 1), ("x2", "d2")))
+    a, b = (-np.log(np.maximum(curve["estimate"].to_numpy(), 1 / len(data))) for curve in curves)
+    dead, gumbel = data["d2"].to_numpy() == 1, get_family("gumbel")
+    found = optimize.minimize_scalar(lambda x: -gumbel.log_likelihood(a, b, True, dead, x).value.sum(), bounds=(1, 6))
+    return pd.DataFrame({"estimate": [found.x]})
 
 
 def table_2(report):
@@ -91,7 +122,13 @@ def table_2(report):
         )
         for family, parameter in TABLE_2
     }
-    against_paper(report, pd.concat(rows).droplevel(1), *np.transpose(list(TABLE_2.values())))
+    against_paper(report, pd.concat(rows).droplevel(1), *np.transpose(list(TABLE_2.values())), known=GUMBEL)
+    report.text("The paper scores an event at S(x), and not at the midpoint of its jump. With its rule:")
+    rows = {
+        name: study(partial(sample, births=NEARLY_STATIONARY, family="gumbel", parameter=x), with_the_papers_scores, x)
+        for name, x in GUMBEL.items()
+    }
+    against_paper(report, pd.concat(rows).droplevel(1), *np.transpose([TABLE_2["gumbel", x] for x in GUMBEL.values()]))
 
 
 def table_3(report):

@@ -45,6 +45,8 @@ def side(right, data=DATA):
         "ns(age, 3) + ns(age, knots = 60, Boundary.knots = c(45, 70))",
         "arm * sex * dose",
         "dose:arm + age",
+        "dose:arm + sex:arm",
+        "arm:sex + arm:sex:dose",
         "sex/age + poly(dose, 2) * arm",
         "(age + arm + sex)^2 - age:arm",
     ],

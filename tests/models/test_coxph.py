@@ -160,6 +160,17 @@ def test_a_monotone_likelihood_is_flagged(right):
     assert_allclose(fit.coef()["age"], ps.coxph(f"{RIGHT} ~ age", data[~data["safe"]]).coef(), rtol=1e-6)
 
 
+def test_an_infinite_coefficient_with_delayed_entry_stays_below_the_supremum(r):
+    data = pd.DataFrame(
+        {"entry": [0, 0.001, 0.782, 0.266, 0], "time": [0.113, 0.008, 1.448, 0.311, 0.323], "g": list("abbaa")}
+    )
+    formula, weights = "Surv(entry, time, rep(1, 5)) ~ g", np.array([1, 2, 2, 1, 2])
+    code = 'suppressWarnings(survival_fit("coxph", formula, data, weights, list()))$loglik[2]'
+    with pytest.warns(ps.ConvergenceWarning, match="may be infinite"):
+        fit = ps.coxph("Surv(entry, time, 1) ~ g", data, weights=weights)
+    assert_allclose(fit.glance()["log_lik"], r("supremum", code, formula=formula, data=data, weights=weights), 1e-4)
+
+
 def test_no_events():
     with pytest.raises(ps.FitError, match="no events among its 60 rows"):
         ps.coxph("Surv(time, 0) ~ age", rows())

@@ -100,8 +100,9 @@ def awkward():
         "(age + arm + sex)^2 - age:arm - 1",
         "sex/age + offset(log(dose)) + cluster(family)",
         "arm * strata(sex, flag)",
-        # Where we differ on purpose: coding, unused and single levels, and labels.
         "arm:sex + age",
+        "dose:arm + sex:arm",
+        # Where we differ on purpose: unused and single levels, and labels.
         "one * age + sex + I(2 * (sex == 'm'))",
         "factor(big) + strata(start)",
         "factor(start) + I(arm %in% c('low', 'high'))",

@@ -74,3 +74,8 @@ def test_an_rpy2_that_does_not_fit_names_one_that_does(live_r, tmp_path):
     fitting = "rpy2==3.5.17" if live_r('getRversion() < "4.5"')[0] else "rpy2>=3.6"
     output = in_new_python(TRY_EACH_CALL, PYTHONPATH=os.pathsep.join([str(tmp_path), *sys.path]))
     assert output.count(f"pip install '{fitting}'") == 4
+
+
+def test_a_python_started_after_r_is_the_same_python(live_r):
+    child = subprocess.run([sys.executable, "-c", "import sys; print(sys.version)"], capture_output=True, text=True)
+    assert child.stdout.strip() == sys.version

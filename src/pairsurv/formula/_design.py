@@ -15,7 +15,7 @@ from pairsurv._errors import DataError, FormulaError, listing
 from pairsurv._types import Floats, Ints
 from pairsurv.formula._evaluate import Evaluator, Learned
 from pairsurv.formula._functions import Function
-from pairsurv.formula._syntax import Node, column_names, is_call
+from pairsurv.formula._syntax import Node, column_names
 from pairsurv.formula._table import Table
 from pairsurv.formula._terms import Terms
 from pairsurv.formula._values import (
@@ -121,47 +121,63 @@ class Encoder:
         if not variables:
             wanted = int(intercept and self.keep_intercept)
             return ("(Intercept)",) * wanted, np.ones((wanted, size))
-        context = {}
-        for index, node in enumerate(variables):
-            with evaluator.blame(node):
-                context[f"v{index}"] = self._for_formulaic(node, evaluator.column(node))
-        # The intercept and the strata's own effects decide the contrasts, as in R, and are then dropped.
-        absorbed = [(node,) for node in variables if is_call(node, "strata")]
-        terms = [":".join(f"v{variables.index(x)}" for x in term) for term in (*absorbed, *self.terms.products)]
+        terms, context = [], {}
+        for term in self._coded_terms(intercept):
+            parts = [f"{'c' if contrasts else 'v'}{variables.index(node)}" for node, contrasts in term]
+            terms.append(":".join(parts))
+            for part, (node, contrasts) in zip(parts, term, strict=True):
+                if part not in context:
+                    with evaluator.blame(node):
+                        context[part] = self._for_formulaic(node, evaluator.column(node), contrasts)
         with np.errstate(over="ignore", invalid="ignore"):
-            built = Formula(" + ".join([str(int(intercept)), *terms])).get_model_matrix(
-                pd.DataFrame(index=pd.RangeIndex(size)), context=context, output="numpy", na_action="ignore"
+            built = Formula(" + ".join([str(int(intercept and self.keep_intercept)), *terms])).get_model_matrix(
+                pd.DataFrame(index=pd.RangeIndex(size)),
+                context=context,
+                output="numpy",
+                na_action="ignore",
+                ensure_full_rank=False,
             )
-        by_term = list(built.model_spec.term_indices.values())
-        kept = by_term[: int(intercept and self.keep_intercept)] + by_term[int(intercept) + len(absorbed) :]
-        columns = [column for term in kept for column in term]
-        names = tuple(self._name(built.model_spec.column_names[column]) for column in columns)
+        names = tuple(map(self._name, built.model_spec.column_names))
         if len(set(names)) < len(names):
             twice = {name for name in names if names.count(name) > 1}
             raise FormulaError(f"Two coefficients would be named {listing(sorted(twice))}. Rename a column.")
-        matrix = np.ascontiguousarray(np.asarray(built, dtype=float).T[columns])
+        matrix = np.ascontiguousarray(np.asarray(built, dtype=float).T)
         with evaluator.blame("the design matrix"):
             _finite(matrix.T)
         return names, matrix
 
-    def _for_formulaic(self, node: Node, value: Column) -> object:
+    def _coded_terms(self, intercept: bool) -> list[list[tuple[Node, bool]]]:
+        """Each term's variables, and whether each is coded by contrasts, not by an indicator of every level.
+
+        By R's rule it is if an earlier term holds the rest of this one. formulaic's own rule can give another model.
+        The strata count as earlier terms, since the baselines absorb them.
+        """
+        earlier: list[set[Node]] = [set(), *({node} for node in self.terms.strata)]
+        coded = []
+        for term in self.terms.products:
+            coded.append([(x, x in self.levels and any(set(term) - {x} <= seen for seen in earlier)) for x in term])
+            earlier.append(set(term))
+            if not intercept and (factors := [k for k, x in enumerate(term) if x in self.levels]):
+                # The first factor stands in for the missing intercept.
+                coded[-1][factors[0]], intercept = (term[factors[0]], False), True
+        return coded
+
+    def _for_formulaic(self, node: Node, value: Column, contrasts: bool) -> object:
         if node in self.levels:
             levels = self.levels[node]
             codes = _codes(as_factor(value), levels)
-            # formulaic would drop a factor of one level unseen. As a constant, it gets a NaN coefficient.
-            if len(levels) == 1:
-                return np.ones(len(codes))
-            return pd.Series(pd.Categorical.from_codes(codes, range(len(levels))))
+            # A factor of one level keeps it. As a constant it gets a NaN coefficient, and does not vanish unseen.
+            return {k: (codes == k).astype(float) for k in range(contrasts and len(levels) > 1, len(levels))}
         if isinstance(value, Basis):
             return dict(enumerate(_finite(value.values).T, start=1))
         return _finite(as_numbers(value))
 
     def _name(self, column: str) -> str:
-        """R's name for one of formulaic's columns: ``v0[T.1]:v1`` becomes ``sexmale:age``."""
+        """R's name for one of formulaic's columns: ``c0[1]:v1`` becomes ``sexmale:age``."""
         parts = []
-        for index, level in re.findall(r"v(\d+)(?:\[(?:T\.)?(\d+)\])?", column):
+        for index, level in re.findall(r"[cv](\d+)(?:\[(\d+)\])?", column):
             node = self.terms.covariates[int(index)]
-            parts.append(f"{node}{self.levels[node][int(level or 0)] if node in self.levels else level}")
+            parts.append(f"{node}{self.levels[node][int(level)] if node in self.levels else level}")
         return ":".join(parts) or "(Intercept)"
 
 

@@ -36,6 +36,7 @@ class Source:
     outcomes: tuple[Outcome, ...]
     sides: tuple[tuple[Node, Terms], ...]  # one for each of outcomes
     extras: Mapping[str, tuple[Node, Terms]]
+    also: tuple[Node, ...]  # further variables that a row must have
     dot: tuple[str, ...]  # the columns that a . stands for
     columns: Mapping[str, Numbers | Factor]  # the table's own conversions, which are copies already
     weightless: Bools
@@ -99,13 +100,14 @@ def read_formula(
     na_action: str = "omit",
     entry: bool = False,
     extras: Mapping[str, str] | None = None,
+    also: tuple[Node, ...] = (),
 ) -> tuple[Frame, Table]:
     """Evaluate ``formula`` on the complete rows of ``data``. The table holds those rows; no fit should keep it.
 
     ``call`` names the public function in messages, and ``response`` lists which of Surv and Surv2 it takes.
     ``right`` says what the right-hand side is; only "margins" may have ``a | b``. ``entry`` is whether the call
     honours entry times. ``extras`` are further right-hand sides, by argument name, which share the
-    complete-case mask and keep their intercept.
+    complete-case mask and keep their intercept. ``also`` are variables that share the mask and are in no design.
     """
     check_choice("na_action", na_action, ("omit", "fail"))
     tree = parse(formula)
@@ -124,6 +126,7 @@ def read_formula(
     reserved = {
         *column_names(left),
         *special_columns(right_side),
+        *(name for node in also for name in column_names(node)),
         *([weights] if isinstance(weights, str) else []),
     }
     terms = [expand(half, table.names, reserved) for half in halves]
@@ -144,8 +147,8 @@ def read_formula(
     case_weights = _read_weights(weights, evaluator)
     read = [_read_outcome(outcome, evaluator, notes) for outcome in wanted]
     gaps = {str(node): np.isnan(values) for columns in read for node, values in columns}
-    for side in (*terms, *extra_terms.values()):
-        gaps |= {str(node): evaluator.column(node).missing for node in side.variables}
+    variables = [*(node for side in (*terms, *extra_terms.values()) for node in side.variables), *also]
+    gaps |= {str(node): evaluator.column(node).missing for node in variables}
     weightless = case_weights == 0
     missing = _missing_rows(gaps, weightless, table, na_action)
 
@@ -165,14 +168,14 @@ def read_formula(
         )
     case_weights = case_weights[used]
     case_weights.flags.writeable = False
-    nodes = [left, *(node for side in (*terms, *extra_terms.values()) for node in side.variables)]
     has_dot = any("." in column_names(node) for node in (right_side, *extra_trees.values()))
     source = Source(
         outcomes=wanted,
         sides=tuple(zip(halves, terms, strict=True)) * (len(wanted) // len(halves)),
         extras={name: (extra_trees[name], side) for name, side in extra_terms.items()},
+        also=also,
         dot=tuple(name for name in table.names if name not in reserved) if has_dot else (),
-        columns={name: table.column(name) for node in nodes for name in column_names(node)},
+        columns={name: table.column(name) for node in (left, *variables) for name in column_names(node)},
         weightless=weightless,
         used=used,
     )

@@ -61,6 +61,16 @@ class _Events:
             sums -= self.fraction * tied.take(self.slot, axis=-1)
         return sums
 
+    def is_lost(self, total: Floats, values: Floats) -> bool:
+        """Whether a risk set's ``total`` is too extreme to square, or lost in rounding: with delayed entry it is a
+        difference of two sums. Only a coefficient on its way to infinity gets there."""
+        sets = self._sets
+        if not 1e-120 < total.min() <= total.max() < 1e120:
+            return True
+        if sets.entry is None:
+            return False
+        return bool((total < 1e-12 * sets.strata.cumsum(sets.leaving(values), reverse=True)[self.slot]).any())
+
     def exposure(self, values: Floats) -> Floats:
         """For each row, the sum of ``values`` (..., e) over the risk sets that hold it, or part of it."""
         sums = self._sets.while_at_risk(self.by_slot(values))
@@ -100,7 +110,7 @@ def _state(beta: Floats, matrix: Floats, offset: Floats, weights: Floats, events
         hessian = (mean * events.weight) @ mean.T + (matrix * residual) @ matrix.T
         residual[events.rows] += weights[events.rows]
         gradient = matrix @ residual
-    if not (np.isfinite(value) and np.isfinite(hessian).all()):
+    if not (np.isfinite(value) and np.isfinite(hessian).all()) or events.is_lost(total, weighted):
         return None
     return _State((float(value), gradient, hessian), risk, total, mean, expected)
 

@@ -129,7 +129,9 @@ class Script:
         for name, outcome in zip(responses, source.outcomes, strict=True):
             self.run(f"data${name} <- with(data, {self._response(outcome)})")
         nodes = [node for _, terms in (*source.sides, *source.extras.values()) for node in terms.variables]
-        needed = [self._expression(self._all, node, bare=True) for node in dict.fromkeys(unwrapped(nodes))]
+        needed = [
+            self._expression(self._all, node, bare=True) for node in dict.fromkeys(unwrapped([*nodes, *source.also]))
+        ]
         self.run(f"data <- data[with(data, weight > 0 & complete({', '.join([*responses, *needed])})), ]")
         for name in responses:
             self.run(f"data${name} <- merge_ties(data${name})")

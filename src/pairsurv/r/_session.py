@@ -1,6 +1,7 @@
 """Starts R and runs code in it, leaving R's global environment and rpy2's converters alone."""
 
 import functools
+import os
 import shutil
 import subprocess
 from importlib import resources
@@ -30,12 +31,18 @@ def _rpy2_advice() -> str:
 
 @functools.cache
 def _interface() -> Any:
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         from rpy2 import rinterface
 
         rinterface.initr()
     except Exception as error:  # rpy2 fails in many ways, by version and platform
         raise DependencyError(f"R cannot be started ({error}). {_rpy2_advice()}") from error
+    finally:
+        # R puts the system's libraries first. A Python started later, such as a bootstrap's worker, could then load
+        # the system's libpython in place of its own. This process read the variable at its start and needs it no more.
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     return rinterface
 
 

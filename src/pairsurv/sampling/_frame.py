@@ -98,8 +98,7 @@ def read_sampled(
     if not isinstance(sampling, IntervalSampling):
         raise ArgumentError(f"sampling must be a pairsurv.IntervalSampling; got a {type(sampling).__name__}.")
     node = parse_right_side(sampling.origin, "origin")
-    extras = options.pop("extras", {}) | {"origin": f"I(({node}) - ({node}))"}
-    frame, table = read_formula(formula, data, extras=extras, **options)
+    frame, table = read_formula(formula, data, also=(node,), **options)
     if len(frame.times) != 2:
         raise FormulaError("With sampling=, the response is Surv2(onset_age, 1, time_after, dead).")
     evaluator = Evaluator(table)

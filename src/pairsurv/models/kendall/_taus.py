@@ -37,7 +37,7 @@ _FEW_UNITS = 1_000
 # With less of the mass than this on its grid, Wang and Wells's estimate can be too low by about 0.1 or more.
 _LEAST_PLACED = 0.8
 # A standard error below this is rounding noise.
-_NO_SPREAD = 1e-10
+_NO_SPREAD = 1e-7
 
 
 def _fisher_slope(tau: Floats) -> Floats:
