@@ -1,5 +1,6 @@
 """The margins and the piecewise cross-ratio, beside survival."""
 
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -49,11 +50,13 @@ def run(bench):
     bench.speed("`crossratio`, 1,000,000 pairs, 4 strips, 5 covariates", ours, "R `coxph`, one margin", theirs, 1)
 
     women = ps.datasets.load("menopause")
-    ours, _ = timed(
-        lambda: ps.crossratio(f"{PAIR} ~ menarche", women, [40, 46, 50], se="bootstrap", seed=1, progress=False)
-    )
     theirs, _ = timed_in_r("for (i in 1:1000) survival::coxph(Surv(x1, d1) ~ menarche, data)", data=women)
-    bench.speed("`crossratio`, 1,000 replicates of 562 pairs, one process", ours, "1,000 R `coxph`", theirs, 1)
+    resample = partial(ps.crossratio, f"{PAIR} ~ menarche", women, [40, 46, 50], se="bootstrap", seed=1, progress=False)
+    for n_jobs in (1, 2):
+        ours, _ = timed(partial(resample, n_jobs=n_jobs))
+        bench.speed(
+            f"`crossratio`, 1,000 replicates of 562 pairs, `n_jobs={n_jobs}`", ours, "1,000 R `coxph`", theirs, 1
+        )
 
     for name, call in {"`survfit`": curve, "`coxph`": cox, "`crossratio`": strips}.items():
         bench.growth(name, cohort, call, 1_000_000)

@@ -23,10 +23,10 @@ def run(bench):
     assert abs(fit.se()["theta"] / se - 1) < 0.05
     bench.speed("`survcopula`, Clayton, 100,000 pairs, 5 covariates", ours, "mets `twostageMLE`", theirs, 10)
     if ps.r.available("copula"):
-        data = ps.simulate.copula(100_000, "frank", 4.0, seed=1)
+        data = ps.simulate.copula(10_000, "frank", 4.0, seed=1)
         ours, fit = timed(lambda: ps.survcopula("Surv2(x1, 1, x2, 1) ~ 1", data, "frank"))
         code = "fit <- copula::fitCopula(copula::frankCopula(), 1 - copula::pobs(as.matrix(data)), method = 'mpl')"
         theirs, theta = timed_in_r(code, "fit@estimate", data=data[["x1", "x2"]])
         assert abs(fit.coef()["theta"] - theta[0]) < 0.15 * fit.se()["theta"]
-        bench.speed("`survcopula`, Frank, 100,000 uncensored pairs", ours, "R `fitCopula`", theirs, 1)
+        bench.speed("`survcopula`, Frank, 10,000 uncensored pairs", ours, "R `fitCopula`", theirs, 1)
     bench.growth("`survcopula`, two-stage", clayton_members, lambda data: ps.survcopula(FORMULA, data), 1_000_000)

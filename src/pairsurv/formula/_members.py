@@ -142,7 +142,7 @@ def long(frame: Frame, table: Table) -> Members:
 def _pair_up(ids: Factor, rank: Ints) -> tuple[Ints, pd.Index]:
     """The rows of each id, in order of first appearance. Within an id, the lower ``rank`` comes first."""
     number, codes = pd.factorize(ids.codes)
-    sizes, index = np.bincount(number), pd.Index(ids.levels[codes].tolist())
+    sizes, index = np.bincount(number), pd.Index(ids.levels[codes]).infer_objects()
     if index.dtype.kind == "f" and (index == np.round(index)).all() and np.abs(index).max() < 2**53:
         index = index.astype(np.int64)
     if (sizes > 2).any():

@@ -107,12 +107,22 @@ def text_factor(values: NDArray[Any]) -> Factor:
     return Factor(unsorted.recode(levels), np.array(levels, dtype=object), is_text=True)
 
 
+def _distinct(values: Floats) -> tuple[Ints, NDArray[Any]]:
+    """Each value's rank among the distinct ones, or -1 if missing; and those values."""
+    if len(values) and values.min() >= 0 and values.max() < 2 * len(values):
+        whole = values.astype(np.intp)
+        if (whole == values).all():  # ids and codes, which counting ranks several times as fast as hashing
+            seen = np.bincount(whole) > 0
+            return (np.cumsum(seen) - 1)[whole], np.flatnonzero(seen).astype(float)
+    return pd.factorize(values + 0.0, sort=True)  # + 0.0 makes -0.0 the same level as 0.0
+
+
 def as_factor(value: Value) -> Factor:
     if isinstance(value, Factor):
         return value
     if not isinstance(value, Numbers):
         raise Unusable("a single column is needed")
-    codes, levels = pd.factorize(value.values + 0.0, sort=True)  # + 0.0 makes -0.0 the same level as 0.0
+    codes, levels = _distinct(value.values)
     if value.kind == "logical":
         levels = levels.astype(bool)
     elif value.kind == "date":

@@ -1,8 +1,6 @@
 """The Cox model: partial likelihood, baseline hazard, and the influence of both.
 
-Arrays are (p, n) for covariates, (n,) for rows, and (e,) for the events in slot order. Efron's rule gives the
-j-th of d tied events a risk set from which the fraction j / d of the tied rows has left; Breslow's has all
-fractions zero. Each tied event carries the mean weight of its set, as in ``survival``.
+Arrays are (p, n) for covariates, (n,) for rows and (e,) for events. The likelihood keeps ``SortedRows``' order.
 """
 
 from dataclasses import dataclass
@@ -15,6 +13,7 @@ from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._margin import Gradient, Profiles, layers
 from pairsurv.margins._risk_sets import RiskSets
+from pairsurv.margins._sweep import Events, SortedRows
 from pairsurv.numerics._linalg import independent_columns, inverse
 from pairsurv.numerics._newton import Derivatives, maximise
 from pairsurv.numerics._segments import totals
@@ -30,60 +29,17 @@ class CoxData:
         matrix = profiles.matrix
         constant = np.ptp(matrix, axis=1) <= 1e-14 * np.abs(matrix[:, 0])
         self.centre = matrix.mean(axis=1)
-        self.scale = np.where(constant, np.inf, matrix.std(axis=1))
+        self.matrix = matrix - self.centre[:, None]
+        spread = np.sqrt(np.einsum("pn,pn->p", self.matrix, self.matrix) / matrix.shape[1])
+        self.scale = np.where(constant, np.inf, spread)
+        self.matrix /= self.scale[:, None]
         self.offset_centre = float(profiles.offset.mean())
-        self.matrix, self.offset = self.standardise(profiles)
+        self.offset = profiles.offset - self.offset_centre
+        self.rows = SortedRows(risk_sets)
+        self.sorted_matrix, self.sorted_offset = self.matrix.take(self.rows.order, axis=1), self.offset[self.rows.order]
 
     def standardise(self, profiles: Profiles) -> tuple[Floats, Floats]:
         return (profiles.matrix - self.centre[:, None]) / self.scale[:, None], profiles.offset - self.offset_centre
-
-
-class _Events:
-    """The events of positive weight."""
-
-    def __init__(self, sets: RiskSets, weights: Floats, ties: str) -> None:
-        self.rows = np.flatnonzero(sets.event & (weights > 0))
-        self.own_slot = sets.exit[self.rows]
-        count = np.bincount(self.own_slot, minlength=len(sets))
-        self.slot = np.repeat(np.arange(len(sets)), count)
-        self.share = 1 / count[self.slot]
-        self.weight = totals(self.own_slot, weights[self.rows], len(sets))[self.slot] * self.share
-        self.fraction: Floats | None = None
-        if ties == "efron" and count.max() > 1:
-            self.fraction = (np.arange(len(self.slot)) - (np.cumsum(count) - count)[self.slot]) * self.share
-        self._sets = sets
-
-    def risk_sums(self, values: Floats) -> Floats:
-        """For each event, the sum of ``values`` (..., n) over its risk set."""
-        sums = self._sets.at_risk(values).take(self.slot, axis=-1)
-        if self.fraction is not None:
-            tied = totals(self.own_slot, values.take(self.rows, axis=-1), len(self._sets))
-            sums -= self.fraction * tied.take(self.slot, axis=-1)
-        return sums
-
-    def is_lost(self, total: Floats, values: Floats) -> bool:
-        """Whether a risk set's ``total`` is too extreme to square, or lost in rounding: with delayed entry it is a
-        difference of two sums. Only a coefficient on its way to infinity gets there."""
-        sets = self._sets
-        if not 1e-120 < total.min() <= total.max() < 1e120:
-            return True
-        if sets.entry is None:
-            return False
-        return bool((total < 1e-12 * sets.strata.cumsum(sets.leaving(values), reverse=True)[self.slot]).any())
-
-    def exposure(self, values: Floats) -> Floats:
-        """For each row, the sum of ``values`` (..., e) over the risk sets that hold it, or part of it."""
-        sums = self._sets.while_at_risk(self.by_slot(values))
-        if self.fraction is not None:
-            sums[..., self.rows] -= self.by_slot(values * self.fraction).take(self.own_slot, axis=-1)
-        return sums
-
-    def own_mean(self, values: Floats) -> Floats:
-        """For each of ``rows``, the mean of ``values`` (..., e) over the events tied with it."""
-        return self.by_slot(values * self.share).take(self.own_slot, axis=-1)
-
-    def by_slot(self, values: Floats) -> Floats:
-        return totals(self.slot, values, len(self._sets))
 
 
 @dataclass(frozen=True)
@@ -97,17 +53,19 @@ class _State:
     expected: Floats  # (n,) each row's cumulative hazard while at risk
 
 
-def _state(beta: Floats, matrix: Floats, offset: Floats, weights: Floats, events: _Events) -> _State | None:
+def _state(beta: Floats, matrix: Floats, offset: Floats, weights: Floats, events: Events) -> _State | None:
     with np.errstate(all="ignore"):
         linear = beta @ matrix + offset
         risk = np.exp(linear)
         weighted = weights * risk
         total = events.risk_sums(weighted)
-        mean = events.risk_sums(matrix * weighted) / total
+        scaled = matrix * weighted
+        mean = events.risk_sums(scaled)
+        mean /= total
         expected = risk * events.exposure(events.weight / total)
         value = weights[events.rows] @ linear[events.rows] - events.weight @ np.log(total)
         residual = -weights * expected
-        hessian = (mean * events.weight) @ mean.T + (matrix * residual) @ matrix.T
+        hessian = (mean * events.weight) @ mean.T + np.multiply(matrix, residual, out=scaled) @ matrix.T
         residual[events.rows] += weights[events.rows]
         gradient = matrix @ residual
     if not (np.isfinite(value) and np.isfinite(hessian).all()) or events.is_lost(total, weighted):
@@ -126,19 +84,19 @@ class Cox:
         self.data, self.risk_sets = data, data.risk_sets
         # With weights of mean one, the optimiser's tolerances do not depend on their unit.
         self._unit = float(weights.mean())
-        self._weights = weights / self._unit
-        self._events = _Events(data.risk_sets, self._weights, data.ties)
+        self._weights = weights[data.rows.order] / self._unit
+        self._events = Events(data.rows, self._weights, data.ties)
 
         beta = np.zeros(len(data.matrix)) if start is None else start._full_beta * ~start.unsettled
-        self._matrix = data.matrix
+        self._matrix = data.sorted_matrix
         first = self._evaluate(beta)
         if first is None:
             raise FitError("The risk scores overflow. An offset must be on the scale of the log hazard.")
         value, gradient, hessian = first.derivatives
-        self.estimable = independent_columns(-hessian, data.matrix**2 @ (self._weights * first.expected))
+        self.estimable = independent_columns(-hessian, np.square(self._matrix) @ (self._weights * first.expected))
         keep = self.estimable
         if not keep.all():
-            self._matrix = data.matrix[keep]
+            self._matrix = data.sorted_matrix[keep]
         self._at_start: Derivatives = (value, gradient[keep], hessian[np.ix_(keep, keep)])
 
         known = self._at_start if not beta[~keep].any() else None
@@ -153,7 +111,7 @@ class Cox:
         self._baseline = self.risk_sets.strata.cumsum(self._events.by_slot(self._jumps))
 
     def _evaluate(self, beta: Floats) -> _State | None:
-        return _state(beta, self._matrix, self.data.offset, self._weights, self._events)
+        return _state(beta, self._matrix, self.data.sorted_offset, self._weights, self._events)
 
     def _derivatives(self, beta: Floats) -> Derivatives | None:
         state = self._evaluate(beta)
@@ -191,24 +149,31 @@ class Cox:
 
     @property
     def martingale_residuals(self) -> Floats:
-        return self.risk_sets.event - self._final.expected
+        return self.risk_sets.event - self._final.expected[self.data.rows.position]
+
+    def _influence(self, in_score: Floats, reach: Floats | float) -> Floats:
+        """The weights' effect on ``in_score`` (k, p) times the score, plus ``reach`` (k, e) times the events' part
+        in the baseline's steps, each over its risk set's total."""
+        events, final, rows = self._events, self._final, self.data.rows
+        gap = in_score @ final.mean - reach
+        influence = (in_score @ self._matrix) * (rows.event - final.expected)
+        influence += final.risk * events.exposure(self._jumps * gap)
+        influence[:, events.rows] -= events.own_mean(gap)
+        return influence.take(rows.position, axis=1)
 
     @cached_property
-    def _beta_influence(self) -> Floats:
-        events, final = self._events, self._final
-        score = self._matrix * self.martingale_residuals + final.risk * events.exposure(self._jumps * final.mean)
-        score[:, events.rows] -= events.own_mean(final.mean)
-        return self._inverse_information @ score
-
-    @property
     def coefficient_influence(self) -> Floats:
         """(p, n): the derivative of the coefficients in each row's weight."""
-        return self._in_data_units(self._beta_influence)
+        return self._in_data_units(self._influence(self._inverse_information, 0.0))
+
+    @cached_property
+    def _own_risk(self) -> Floats:
+        return self._final.risk[self.data.rows.position]
 
     def _relative(self, profiles: Profiles | None) -> tuple[Floats, Floats]:
         """Standardised covariates and relative risks."""
         if profiles is None:
-            return self._matrix, self._final.risk
+            return self.data.matrix if self.estimable.all() else self.data.matrix[self.estimable], self._own_risk
         matrix, offset = self.data.standardise(profiles)
         # Capped far past where survival is 0, so that a wild covariate cannot overflow.
         return matrix[self.estimable], np.exp(np.minimum(self._full_beta @ matrix + offset, 200.0))
@@ -220,13 +185,11 @@ class Cox:
         events, final, sets = self._events, self._final, self.risk_sets
         matrix, risk = self._relative(profiles)
         placed = reduce(iadd, (totals(where, values * risk, len(sets)) for where, values in layers(slots, gradient)))
-        in_beta = sum(values @ (matrix * (risk * self._baseline[where])).T for where, values in layers(slots, gradient))
+        in_beta = sum(values * self._baseline[where] for where, values in layers(slots, gradient)) * risk @ matrix.T
         # A step of the baseline reaches all the points at or after it.
         reach = sets.strata.cumsum(placed, reverse=True).take(events.slot, axis=1) / final.total
-        influence = events.exposure(reach * self._jumps)
-        influence *= -final.risk / self._unit
-        influence[:, events.rows] += events.own_mean(reach) / self._unit
-        return influence + (in_beta - (reach * events.weight) @ final.mean.T) @ self._beta_influence
+        in_beta = in_beta - (reach * events.weight) @ final.mean.T
+        return self._influence(in_beta @ self._inverse_information, reach / self._unit)
 
     def hazard_variance(self, slots: Ints, profiles: Profiles, covariance: Floats) -> Floats:
         """Tsiatis's variance of ``hazard``, given the ``covariance`` of the coefficients."""

@@ -75,7 +75,7 @@ def plot_surface(ax: Axes | None, fit: Fit, model: tuple[_surface.Surface, pd.Da
     """Contours of P(T1 > t1, T2 > t2) over the observed times."""
     surface, labels = model
     _require_one(labels)
-    t1, t2 = (np.linspace(0, times.time.max() or 1.0, _GRID) for times in fit._frame.times)
+    t1, t2 = (np.linspace(x.time.min(), x.time.max() + (not np.ptp(x.time)), _GRID) for x in fit._frame.times)
     joint = _surface.predict(surface, labels, t1, t2[:, None], "joint", 0.95, None, None)["estimate"]
     ax = _plotting.axes(ax, *(times.name for times in fit._frame.times))
     filled = ax.contourf(t1, t2, joint.to_numpy().reshape(_GRID, _GRID), np.linspace(0, 1, 11), cmap="viridis")

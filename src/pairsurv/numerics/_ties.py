@@ -18,14 +18,14 @@ def merge_near_ties(times: Floats) -> Floats:
     """A copy in which each run of nearly equal times takes its smallest, as with ``survival``'s ``timefix``."""
     distinct = np.unique(times)
     tied = np.diff(distinct) <= _gap(distinct)
-    if not tied.any():
-        return times + 0.0  # also turns -0.0 into 0.0
-    starts = np.concatenate([[True], ~tied])
-    order = np.argsort(times)
-    ordered = times[order]
-    rank = np.cumsum(np.concatenate([[False], ordered[1:] != ordered[:-1]]))
-    merged = np.empty_like(times)
-    merged[order] = distinct[starts][np.cumsum(starts) - 1][rank]
+    merged = times + 0.0  # also turns -0.0 into 0.0
+    if tied.any():
+        # Few times move, so looking each row up among those is quicker than sorting the rows.
+        moving = np.flatnonzero(tied) + 1
+        run_start = np.maximum.accumulate(np.where(np.diff(moving, prepend=-1) > 1, moving - 1, 0))
+        which = np.minimum(np.searchsorted(distinct[moving], times), len(moving) - 1)
+        moves = np.flatnonzero(distinct[moving][which] == times)
+        merged[moves] = distinct[run_start][which[moves]]
     return merged
 
 

@@ -1,0 +1,92 @@
+"""Sums over the risk sets of a Cox model, as running sums over rows that are sorted once.
+
+The n rows run from the latest time to the earliest, and at one time the censorings come before the events. So a risk
+set is the start of its stratum, less those who have yet to enter. Arrays of e follow the events in that order.
+
+Efron's rule gives the j-th of d tied events a risk set from which the fraction j / d of the tied rows has left;
+Breslow's has all fractions zero. Each tied event carries the mean weight of its set, as in ``survival``.
+"""
+
+import numpy as np
+
+from pairsurv._types import Floats
+from pairsurv.margins._risk_sets import RiskSets
+from pairsurv.numerics._segments import Segments, totals
+
+
+class SortedRows:
+    def __init__(self, sets: RiskSets) -> None:
+        self.sets, size = sets, len(sets.exit)
+        self.order = np.argsort(sets.event - 2 * sets.exit)
+        self.position = np.empty(size, dtype=np.intp)
+        self.position[self.order] = np.arange(size)
+        self.exit, self.event = sets.exit[self.order], sets.event[self.order]
+        self.entry = None if sets.entry is None else sets.entry[self.order]
+        self.strata = Segments(size - np.searchsorted(self.exit[::-1], sets.strata.bounds[::-1]))
+
+
+class Events:
+    """The events of positive weight. ``weights`` and all arrays of n are in the sorted order."""
+
+    def __init__(self, rows: SortedRows, weights: Floats, ties: str) -> None:
+        self._sorted, self._sets = rows, rows.sets
+        self.rows = np.flatnonzero(rows.event & (weights > 0))
+        self.slot, self.weight = rows.exit[self.rows], weights[self.rows]
+        repeats = np.concatenate([[False], self.slot[1:] == self.slot[:-1], [False]])
+        self._tied = np.flatnonzero(repeats[1:] | repeats[:-1])
+        if len(self._tied):
+            opens = ~repeats[self._tied]
+            self._set, starts, self._tied_rows = np.cumsum(opens) - 1, np.flatnonzero(opens), self.rows[self._tied]
+            start, size = starts[self._set], np.bincount(self._set)[self._set]
+            self._first, self._last = self._tied_rows[start], self._tied_rows[start + size - 1]
+            self._share = 1 / size
+            self._fraction = (np.arange(len(size)) - start) * self._share * (ties == "efron")
+            self.weight = self.own_mean(self.weight)
+
+    def _set_totals(self, values: Floats) -> Floats:
+        return totals(self._set, values, self._set[-1] + 1).take(self._set, axis=-1)
+
+    def _yet_to_enter(self, values: Floats) -> Floats:
+        assert self._sorted.entry is not None
+        entering = totals(self._sorted.entry, values, len(self._sets))
+        return self._sets.strata.cumsum(entering, reverse=True).take(self.slot, axis=-1)
+
+    def risk_sums(self, values: Floats) -> Floats:
+        """For each event, the sum of ``values`` (..., n) over its risk set."""
+        running = self._sorted.strata.cumsum(values)
+        sums = running.take(self.rows, axis=-1)
+        if len(self._tied):
+            gone = self._fraction * self._set_totals(values.take(self._tied_rows, axis=-1))
+            sums[..., self._tied] = running.take(self._last, axis=-1) - gone
+        return sums if self._sorted.entry is None else sums - self._yet_to_enter(values)
+
+    def is_lost(self, total: Floats, values: Floats) -> bool:
+        """Whether a risk set's ``total`` is too extreme to square, or is a difference that rounding has swamped.
+
+        Only a coefficient on its way to infinity gets there.
+        """
+        if not 1e-120 < total.min() <= total.max() < 1e120:
+            return True
+        return self._sorted.entry is not None and bool((total < 1e-12 * self._yet_to_enter(values)).any())
+
+    def exposure(self, values: Floats) -> Floats:
+        """For each row, the sum of ``values`` (..., e) over the risk sets that hold it, or part of it."""
+        placed = np.zeros((*values.shape[:-1], len(self._sorted.exit)))
+        placed[..., self.rows] = values
+        sums = self._sorted.strata.cumsum(placed, reverse=True)
+        if len(self._tied):
+            missed = self._set_totals(values.take(self._tied, axis=-1) * self._fraction)
+            sums[..., self._tied_rows] = sums[..., self._first] - missed
+        if self._sorted.entry is not None:
+            sums -= self._sets.strata.cumsum(self.by_slot(values)).take(self._sorted.entry, axis=-1)
+        return sums
+
+    def own_mean(self, values: Floats) -> Floats:
+        """For each event, the mean of ``values`` (..., e) over the events tied with it."""
+        means = values.copy()
+        if len(self._tied):
+            means[..., self._tied] = self._set_totals(values.take(self._tied, axis=-1)) * self._share
+        return means
+
+    def by_slot(self, values: Floats) -> Floats:
+        return totals(self.slot, values, len(self._sets))

@@ -1,0 +1,12 @@
+import numpy as np
+from numpy.testing import assert_array_equal
+
+from pairsurv.numerics._ties import merge_near_ties
+
+
+def test_runs_of_near_ties_merge_as_in_r(r):
+    rng = np.random.default_rng(0)
+    times = rng.integers(1, 9, 60) + 5e-8 * rng.integers(6, size=60)  # neighbours merge; with a gap between, not
+    expected = r("runs", "match(survival::aeqSurv(survival::Surv(times))[, 1], times)", times=times)
+    assert 8 < len(np.unique(expected)) < len(np.unique(times))
+    assert_array_equal(merge_near_ties(times), times[expected.astype(int) - 1])
