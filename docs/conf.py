@@ -18,7 +18,6 @@ nb_execution_timeout = 300
 
 autodoc_default_options = {"members": True, "inherited-members": "Exception,BaseException"}
 autodoc_typehints = "none"  # the docstrings give the types in words
-napoleon_use_ivar = True
 napoleon_use_rtype = False
 
 html_theme = "furo"

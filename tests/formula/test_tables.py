@@ -124,6 +124,7 @@ def test_one_bad_entry(call, column, value, message):
 def test_bad_columns_and_tables(call):
     for data, options, message in [
         (DATA.assign(d1=np.where(DATA["d1"], "dead", "alive")), {}, "'alive', 'dead'.*d1 == \"dead\""),
+        (DATA.assign(d1=["dead"] * 79 + ["Dead "]), {"status": 'd1 == "dead"'}, r"'Dead ' differs.*\(row 79\)"),
         (DATA, {"time": "d1", "status": "x1"}, "the time comes before its status"),
         (DATA.assign(x1=pd.Timestamp("2020-01-01")), {}, "time x1, dates are not numbers.*Subtract"),
         (DATA.assign(x1=datetime.date(2020, 1, 1)), {}, "time x1, dates are not numbers"),
@@ -234,7 +235,7 @@ def test_newdata_gets_the_fits_own_encoding(call):
     expected = call.predict(fit, DATA).query("row == @row")[["estimate", "se"]]
     one = {"g": "b", "z": DATA["z"][row]}
     reversed_levels = DATA[row : row + 1].assign(g=pd.Categorical(["b"], ["b", "a"]))
-    for newdata in (one, polars.DataFrame(one), reversed_levels):
+    for newdata in (one, polars.DataFrame(one), DATA.iloc[row], reversed_levels):
         assert_allclose(call.predict(fit, newdata)[["estimate", "se"]], expected)
     with pytest.raises(ps.DataError, match=r"has not seen '(g=)?c'.*It knows"):
         call.predict(fit, one | {"g": "c"})

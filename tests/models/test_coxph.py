@@ -141,6 +141,15 @@ def test_the_unit_of_a_covariate_does_not_matter(change):
     assert_allclose(changed.predict(5, data)["se"], plain.predict(5, data)["se"], rtol=1e-8)
 
 
+def test_a_wild_value_on_a_censored_row_does_not_stop_the_search():
+    data = rows()
+    row = data.index[data["status"] == 0][0]
+    fit = ps.coxph(f"{RIGHT} ~ age", data.assign(age=data["age"].mask(data.index == row, -1e6)))
+    without = ps.coxph(f"{RIGHT} ~ age", data.drop(row))
+    assert without.coef()["age"] > 0  # so that row has no risk
+    assert_allclose([fit.coef(), fit.se()], [without.coef(), without.se()], rtol=1e-7)
+
+
 def test_aliased_columns_get_nan_and_change_nothing():
     data = rows().assign(one=0.1, male=lambda d: d["sex"] == "m", twice=lambda d: 2 * d["age"] + 1)
     fit = ps.coxph(f"{RIGHT} ~ one + age + twice + male + strata(sex)", data)

@@ -69,7 +69,10 @@ class Evaluator:
     def _call(self, node: Call) -> Value:
         functions = FUNCTIONS | self.extra_functions
         if node.function not in functions:
-            hint = suggestion(node.function, [*functions, *SPECIALS]) or " Compute the term as a column."
+            hint = (
+                suggestion(node.function, [x for x in (*functions, *SPECIALS) if not x.startswith("np.")])
+                or " Compute the term as a column."
+            )
             raise FormulaError(f"Formulas have no function {node.function}().{hint}")
         function, state = functions[node.function], self.learned.setdefault(node, {})
         arguments = [self.value(argument) for argument in node.arguments]

@@ -89,6 +89,15 @@ def _round(state: State, x: Value, digits: Value = 0.0) -> Value:
     return _apply(lambda values: np.round(values, int(digits)), state, x)
 
 
+def _refuse_near_misses(factor: Factor, wanted: Value) -> None:
+    """``status == "dead"`` must not pass over "Dead " unseen. Single letters may well differ by their case."""
+    if isinstance(wanted, str) and len(wanted) > 1:
+        near = np.array([x != wanted and x.strip().casefold() == wanted.strip().casefold() for x in factor.labels])
+        if (rows := factor.spread(near, False).astype(bool)).any():
+            problem = f"{listing(factor.levels[near])} differs from {wanted!r} only in case or spaces"
+            raise Unusable(problem, rows, "Spell them alike; or if they do differ, use %in%.")
+
+
 def _compare(comparison: np.ufunc, state: State, left: Value, right: Value) -> Value:
     if comparison in (np.equal, np.not_equal) and any(isinstance(x, Factor | str) for x in (left, right)):
         if not isinstance(left, Column):
@@ -100,6 +109,7 @@ def _compare(comparison: np.ufunc, state: State, left: Value, right: Value) -> V
         elif isinstance(right, tuple):
             raise Unusable("== takes one value", cure="For several, write x %in% c(...).")
         else:
+            _refuse_near_misses(first, right)
             same, missing = first.recode([label(right)]) == 0, first.missing | (right is None)
         return _logical(same == (comparison is np.equal), missing)
     if _is_date(left) and _is_date(right):

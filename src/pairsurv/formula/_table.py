@@ -73,6 +73,8 @@ def as_frame(data: Any, what: str = "data") -> pd.DataFrame:
     """A pandas view of a pandas, polars or R table, a mapping of arrays or a structured array."""
     if isinstance(data, pd.DataFrame):
         return data
+    if isinstance(data, pd.Series) and what == "newdata":  # one row, as table.iloc[0] gives
+        return data.to_frame().T.infer_objects()
     if isinstance(data, Mapping):
         return _from_mapping(data, what)
     if isinstance(data, np.ndarray) and data.dtype.names:

@@ -4,6 +4,7 @@ import functools
 import os
 import shutil
 import subprocess
+import warnings
 from importlib import resources
 from typing import Any
 
@@ -35,7 +36,10 @@ def _interface() -> Any:
     try:
         from rpy2 import rinterface
 
-        rinterface.initr()
+        with warnings.catch_warnings():
+            # rpy2 reports it when R corrects a variable, as it does PWD after a change of folder.
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+            rinterface.initr()
     except Exception as error:  # rpy2 fails in many ways, by version and platform
         raise DependencyError(f"R cannot be started ({error}). {_rpy2_advice()}") from error
     finally:
@@ -63,8 +67,8 @@ class Scope:
 
     def r_value(self, code: str) -> Any:
         """The value of the code, as rpy2's low-level object."""
-        value, error, warnings = _functions()["attempt"](to_r(self._r, code), self._environment)
-        self.warnings += from_r(self._r, warnings)
+        value, error, said = _functions()["attempt"](to_r(self._r, code), self._environment)
+        self.warnings += from_r(self._r, said)
         if message := from_r(self._r, error):
             raise RError(f"R says: {message[0]}")
         return value

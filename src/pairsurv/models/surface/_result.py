@@ -52,13 +52,10 @@ class SurvFit2(SurfaceFit, MaybeSampled):
 
     ``predict`` offers the types ``"joint"``, ``"given_survival"`` and ``"given_between"``. A step surface has no
     density, so for P(T2 > t2 | T1 = t1) take a range of first times around t1.
-
-    Attributes
-    ----------
-    method : str
     """
 
     method: str
+    """The estimator, as the call named it."""
     _groups: tuple[Group, ...]
     _options: VarianceOptions
 
