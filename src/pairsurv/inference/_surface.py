@@ -105,9 +105,11 @@ def _unless_infinite(joint: Linear, until: Floats) -> Linear:
 
 def _with_errors(surface: Surface, type: str, points: Floats, subject: Ints) -> tuple[Floats, Floats]:
     def variances(block: slice) -> Floats:
-        gradient = _evaluate(surface, type, points[:, block], subject[block], True).gradient
-        assert gradient is not None
-        return surface.variances(gradient)
+        # Only a margin with an infinite coefficient overflows. The fit has warned of that, and the error is NaN.
+        with np.errstate(over="ignore", invalid="ignore"):
+            gradient = _evaluate(surface, type, points[:, block], subject[block], True).gradient
+            assert gradient is not None
+            return surface.variances(gradient)
 
     estimate = _evaluate(surface, type, points, subject, False).value
     if not surface.width:

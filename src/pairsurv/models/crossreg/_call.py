@@ -115,6 +115,8 @@ def crossreg(
     # A handful of pairs or clusters can balance. The sandwich, as a rule twice the inverse information, is then 0.
     lightest = 1.0 if units.are_counts else frame.weights.min()
     collapsed = np.diag(variance.covariance) < _COLLAPSED * lightest * estimate.information_variance
+    if se == "leverage":  # a unit that holds all of a variance has no correction
+        collapsed |= estimate.settled & np.isnan(np.diag(variance.covariance))
     variance = replace(variance, covariance=np.where(collapsed | collapsed[:, None], np.nan, variance.covariance))
     for text in problems(names, estimate, collapsed):
         warn(text, ConvergenceWarning)
