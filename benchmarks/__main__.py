@@ -15,9 +15,9 @@ from benchmarks._bench import Bench
 
 PAGE = """# Performance
 
-`make bench` writes this page. Each time is the least of a few warm runs on simulated data, from a table and a
-formula, with standard errors. Peers run on the same rows in the same run, and where both estimate the same
-thing the answers are checked against each other.
+`make bench` writes this page. Each time is the least of warm runs that last two seconds or more in all, on simulated
+data, from a table and a formula, with standard errors. Peers run on the same rows in the same run, and where both
+estimate the same thing the answers are checked against each other.
 
 {machine}
 

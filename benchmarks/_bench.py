@@ -9,6 +9,7 @@ import pairsurv as ps
 from pairsurv.r._session import evaluate
 
 COVARIATES = "z0 + z1 + z2 + z3 + z4"
+LEAST_SECONDS = 2
 BREAKS = [0.25, 0.5, 0.75]
 
 
@@ -22,9 +23,9 @@ def cohort(n, crossratio=(0.9, 2.0, 4.0, 1.5), breaks=BREAKS):
 
 
 def timed(call, repeats=3):
-    """The least of several times in seconds, so a warm one, and the result."""
+    """The least of several times in seconds, so a warm one, and the result. Short calls are repeated more."""
     times = []
-    for _ in range(repeats):
+    while len(times) < repeats or (repeats > 1 and sum(times) < LEAST_SECONDS):
         start = time.perf_counter()
         result = call()
         times.append(time.perf_counter() - start)
@@ -35,9 +36,11 @@ def timed_in_r(code, answer="NULL", repeats=2, **variables):
     """The same for R code that assigns ``fit``. R times itself, so moving the data is not counted."""
     script = f"""
         Surv <- survival::Surv; strata <- survival::strata; cluster <- survival::cluster
-        seconds <- Inf
-        for (repetition in 1:{repeats}) seconds <- min(seconds, system.time({{ {code} }})[["elapsed"]])
-        list(seconds, {answer})
+        times <- NULL
+        while (length(times) < {repeats} || sum(times) < {LEAST_SECONDS}) {{
+            times <- c(times, system.time({{ {code} }})[["elapsed"]])
+        }}
+        list(min(times), {answer})
     """
     seconds, value = evaluate(script, **variables)
     return seconds[0], value

@@ -55,7 +55,11 @@ def interrupt():
     global sent
     sent = time.process_time()
     os.kill(os.getpid(), signal.SIGINT)
+    # Python drops an interrupt that lands in a finaliser, and a user would press again.
+    if not stopped.wait(20):
+        interrupt()
 
+stopped = threading.Event()
 signal.signal(signal.SIGINT, signal.default_int_handler)
 call = lambda data: {call}
 call(pairs(100)) if {warm} else None
@@ -65,6 +69,8 @@ try:
     call(data)
 except KeyboardInterrupt:
     print(time.process_time() - sent)
+finally:
+    stopped.set()
 """
 BOOTSTRAP = "ps.crossratio(PAIR, data, [0.5], se='bootstrap', n_boot=10**6, n_jobs={})"
 

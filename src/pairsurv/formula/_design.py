@@ -133,7 +133,7 @@ class Encoder:
             built = Formula(" + ".join([str(int(intercept and self.keep_intercept)), *terms])).get_model_matrix(
                 pd.DataFrame(index=pd.RangeIndex(size)),
                 context=context,
-                output="numpy",
+                output="pandas",  # which stores each column contiguously, as the estimators do
                 na_action="ignore",
                 ensure_full_rank=False,
             )
@@ -141,7 +141,7 @@ class Encoder:
         if len(set(names)) < len(names):
             twice = {name for name in names if names.count(name) > 1}
             raise FormulaError(f"Two coefficients would be named {listing(sorted(twice))}. Rename a column.")
-        matrix = np.ascontiguousarray(np.asarray(built, dtype=float).T)
+        matrix = np.ascontiguousarray(built.to_numpy(dtype=float).T)
         with evaluator.blame("the design matrix"):
             _finite(matrix.T)
         return names, matrix

@@ -27,12 +27,13 @@ class CoxData:
     def __init__(self, risk_sets: RiskSets, profiles: Profiles, ties: str) -> None:
         self.risk_sets, self.ties = risk_sets, ties
         matrix = profiles.matrix
-        constant = np.ptp(matrix, axis=1) <= 1e-14 * np.abs(matrix[:, 0])
+        extent = np.ptp(matrix, axis=1)
+        constant = extent <= 1e-14 * np.abs(matrix[:, 0])
         # By the rows with an event. A wild value among the others soon has no risk, and must not set the scale.
         seen = matrix.compress(risk_sets.event, axis=1)
         self.centre, spread = seen.mean(axis=1), seen.std(axis=1)
         self.matrix = matrix - self.centre[:, None]
-        if (alike := spread <= 1e-6 * np.abs(self.matrix).mean(axis=1)).any():
+        if (alike := spread <= 1e-9 * extent).any():
             spread[alike] = self.matrix[alike].std(axis=1)
         self.scale = np.where(constant, np.inf, spread)
         self.matrix /= self.scale[:, None]

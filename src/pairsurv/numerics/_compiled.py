@@ -25,6 +25,19 @@ def compiled(kernel: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         return numba.njit(kernel, nogil=True, error_model="numpy")
 
 
+def call(kernel: Callable[Arguments, Result], *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+    """Call a kernel that returns arrays. If Ctrl-C came meanwhile, numba reports it as a SystemError."""
+    try:
+        return kernel(*arguments, **keywords)
+    except SystemError as error:
+        cause = error.__cause__
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
+
+
 def interruptibly(kernel: Callable[..., Result], steps: int, *arguments: Any) -> Result:
     """Call a kernel whose last argument is a flag, on which it leaves its outer loop.
 
@@ -32,7 +45,7 @@ def interruptibly(kernel: Callable[..., Result], steps: int, *arguments: Any) ->
     """
     stop = np.zeros(1, dtype=np.intp)
     if steps < _BRIEF:
-        return kernel(*arguments, stop)
+        return call(kernel, *arguments, stop)
     with ThreadPoolExecutor(1) as thread:
         try:
             return thread.submit(kernel, *arguments, stop).result()

@@ -7,7 +7,7 @@ from pairsurv._types import Floats
 TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 
 
-def _gap(distinct: Floats) -> float:
+def rounding_gap(distinct: Floats) -> float:
     """The largest difference that counts as rounding error among these distinct times."""
     size = float(distinct.mean())
     # survival's rule is never finer than TOLERANCE itself, which would merge real times in a tiny unit.
@@ -17,7 +17,7 @@ def _gap(distinct: Floats) -> float:
 def merge_near_ties(times: Floats) -> Floats:
     """A copy in which each run of nearly equal times takes its smallest, as with ``survival``'s ``timefix``."""
     distinct = np.unique(times)
-    tied = np.diff(distinct) <= _gap(distinct)
+    tied = np.diff(distinct) <= rounding_gap(distinct)
     merged = times + 0.0  # also turns -0.0 into 0.0
     if tied.any():
         # Few times move, so looking each row up among those is quicker than sorting the rows.
@@ -32,6 +32,6 @@ def merge_near_ties(times: Floats) -> Floats:
 def snap(points: Floats, times: Floats) -> Floats:
     """Move each point that is within rounding error of one of ``times`` onto it."""
     distinct = np.unique(times)
-    gap = _gap(distinct)
+    gap = rounding_gap(distinct)
     candidate = distinct[np.minimum(np.searchsorted(distinct, points - gap), len(distinct) - 1)]
     return np.where(np.abs(candidate - points) <= gap, candidate, points)

@@ -65,6 +65,7 @@ class Likelihood:
 
     def _sweep(self) -> Iterator[_Block]:
         from pairsurv.models.crossreg._sweeps import count
+        from pairsurv.numerics._compiled import call
 
         problem = self._problem
         # A block starts by rebuilding its risk set, so it must grow with the sample.
@@ -74,8 +75,8 @@ class Likelihood:
             edges = [0, *(np.flatnonzero(np.diff(ends // size)) + 1).tolist(), len(ends)]
             for first, last in pairwise(edges):
                 room = int(ends[last - 1] - (ends[first - 1] if first else 0))
-                bounds, columns, counts = count(
-                    half.pairs, half.centres, problem.profiles.position, weights, first, last, room
+                bounds, columns, counts = call(
+                    count, half.pairs, half.centres, problem.profiles.position, weights, first, last, room
                 )
                 if len(columns):
                     design = self._design(half, slice(first, last), np.diff(bounds), columns)

@@ -8,7 +8,7 @@ from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.numerics._dominance import Sweep
 from pairsurv.numerics._segments import Segments
-from pairsurv.numerics._ties import _gap, merge_near_ties, snap
+from pairsurv.numerics._ties import merge_near_ties, rounding_gap, snap
 
 # Each column's near ties are merged on their own, and a run of them can move a time by several gaps.
 _GAPS = 100
@@ -50,7 +50,7 @@ def contradicts_univariate(x1: Floats, d1: Bools, x2: Floats, d2: Bools) -> Bool
     """The rows in which one member is censored while the other is still followed."""
     if d1.all() and d2.all():
         return ~d1
-    slack = _GAPS * _gap(np.concatenate([x1[~d1], x2[~d2]]))
+    slack = _GAPS * rounding_gap(np.concatenate([x1[~d1], x2[~d2]]))
     return (~d1 & (x1 < x2 - slack)) | (~d2 & (x2 < x1 - slack))
 
 
