@@ -97,6 +97,20 @@ def test_real_data_agree_with_live_r(live_r, name, right, ties):
     check_against_r(lambda **x: live_r(CODE, **x), ps.datasets.load(name), f"Surv(x2, d2) ~ {right}", ties=ties)
 
 
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize("formula", [f"{RIGHT} ~ age + arm + dose", f"{LEFT} ~ age + dose + strata(sex)"])
+def test_a_sample_long_enough_for_the_blocked_sums_agrees_with_live_r(live_r, formula, tied):
+    data = rows(40_000, tied=tied).query("entry < time - 1e-5")
+    code = """
+        control <- survival::coxph.control(eps = 1e-13, toler.chol = 1e-14)  # the default stops 1e-8 short
+        fit <- survival_fit("coxph", formula, data, data$share, list(control = control))
+        list(coef = unname(coef(fit)), vcov = unname(vcov(fit)), residuals = unname(residuals(fit)))
+    """
+    theirs, fit = live_r(code, formula=formula, data=data), ps.coxph(formula, data, weights="share")
+    for name, values in theirs.items():
+        assert_allclose(getattr(fit, name)(), values, rtol=1e-7, atol=1e-11, err_msg=name)
+
+
 def test_a_model_with_no_coefficients_agrees_with_r(r):
     data, formula = rows(), f"{RIGHT} ~ 1"
     theirs = r("null", "coxph_values(formula, data)", formula=formula, data=data)

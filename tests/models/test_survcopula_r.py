@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 
 import pairsurv as ps
+from pairsurv.families._lookup import get_family
 from tests.support import FAMILIES, PAIR, as_long, copula_pairs
 
 MAKE = """
@@ -117,3 +119,22 @@ def test_agrees_with_mets(r, source, right, dependence):
     their_se = np.sqrt(np.diag(theirs["covariance"]))
     assert (np.abs(estimate - theirs["estimate"]) < 0.15 * their_se).all()
     assert_allclose(se, their_se, rtol=0.05)
+
+
+@pytest.mark.r_packages("survival", "mets")
+@pytest.mark.parametrize("seed", range(3))
+def test_in_small_samples_mets_differs_by_its_pseudo_observations_alone(live_r, seed):
+    data = as_long(copula_pairs("clayton", n=40, tau=0.5, seed=seed)).sort_values("id", kind="stable")
+    formula = "Surv(x, d) ~ z + cluster(id)"
+    margin = ps.coxph(formula, data)
+    baseline = margin.basehaz(centered=False)
+    # mets gives every subject the hazard just before its time.
+    before = np.append(0.0, baseline["hazard"])[np.searchsorted(baseline["time"], data["x"])]
+    a, b = (before * np.exp(margin.coef()["z"] * data["z"].to_numpy())).reshape(-1, 2).T
+    events = data["d"].to_numpy(dtype=bool).reshape(-1, 2).T
+
+    def score(theta):
+        return get_family("clayton").log_likelihood(a, b, *events, theta, "parameter").d("parameter").sum()
+
+    theirs = live_r(METS, formula=formula, data=data, design=None)
+    assert_allclose(brentq(score, 0.01, 20), theirs["estimate"], rtol=1e-5)

@@ -10,3 +10,10 @@ def test_runs_of_near_ties_merge_as_in_r(r):
     expected = r("runs", "match(survival::aeqSurv(survival::Surv(times))[, 1], times)", times=times)
     assert 8 < len(np.unique(expected)) < len(np.unique(times))
     assert_array_equal(merge_near_ties(times), times[expected.astype(int) - 1])
+
+
+def test_the_few_near_ties_of_a_long_sample_are_all_found():
+    rng = np.random.default_rng(0)
+    exact = np.append(rng.permutation(5000) / 7, [0.0, 1.0, 1.0, 300 / 7, 300 / 7])
+    blurred = exact + np.append(np.zeros(5000), [1e-9, 1e-9, 2e-9, 1e-12, 1e-12])
+    assert_array_equal(merge_near_ties(blurred), exact)

@@ -141,8 +141,13 @@ def long(frame: Frame, table: Table) -> Members:
 
 def _pair_up(ids: Factor, rank: Ints) -> tuple[Ints, pd.Index]:
     """The rows of each id, in order of first appearance. Within an id, the lower ``rank`` comes first."""
-    number, codes = pd.factorize(ids.codes)
-    sizes, index = np.bincount(number), pd.Index(ids.levels[codes]).infer_objects()
+    row = np.arange(len(rank))
+    earliest, latest = np.full(len(ids.levels), len(row)), np.zeros(len(ids.levels), dtype=np.intp)
+    np.minimum.at(earliest, ids.codes, row)
+    np.maximum.at(latest, ids.codes, row)
+    first = np.flatnonzero(earliest[ids.codes] == row)
+    codes = ids.codes[first]
+    sizes, index = np.bincount(ids.codes)[codes], pd.Index(ids.levels[codes]).infer_objects()
     if index.dtype.kind == "f" and (index == np.round(index)).all() and np.abs(index).max() < 2**53:
         index = index.astype(np.int64)
     if (sizes > 2).any():
@@ -150,8 +155,10 @@ def _pair_up(ids: Factor, rank: Ints) -> tuple[Ints, pd.Index]:
             f"A cluster is a pair here, but {listing(index[sizes > 2])} has more than two rows. Keep two members of "
             "each; or make a row of every pair, and write Surv2(...) ~ ... + cluster(id)."
         )
-    order, first = np.lexsort((rank, number)), np.cumsum(sizes) - sizes
-    return np.array([order[first], np.where(sizes == 2, order[first + sizes - 1], -1)]), index
+    rows = np.array([first, latest[codes]])
+    rows = np.where(rank[rows[1]] < rank[first], rows[::-1], rows)
+    rows[1, sizes == 1] = -1
+    return rows, index
 
 
 def _require_equal(what: str, values: Floats, rows: Ints, index: pd.Index) -> None:

@@ -128,9 +128,9 @@ def warn_if_one_event_censors_the_other(first: Times, second: Times) -> None:
     """For methods that estimate each margin alone, which is biased when, say, death censors relapse."""
     for censored, observed in ((first, second), (second, first)):
         candidates = ~censored.event & observed.event
-        same = np.isclose(censored.time[candidates], observed.time[candidates], rtol=1e-8, atol=0)
+        same = candidates & (np.abs(censored.time - observed.time) <= 1e-8 * observed.time)
         # Coarse times and a shared end of follow-up give such ties too, but in a minority of these rows.
-        if same.sum() >= 5 and same.mean() > 0.75:
+        if same.sum() >= 5 and same.sum() > 0.75 * candidates.sum():
             warn(
                 f"In {same.sum():,} pairs {censored.name} is censored just when the event {observed.name} "
                 f"happens. If that event ends follow-up, as death does for relapse, the margin of "

@@ -14,11 +14,13 @@ from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._margin import Gradient, Profiles, layers
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.margins._sweep import Events, SortedRows
-from pairsurv.numerics._linalg import independent_columns, inverse
+from pairsurv.numerics._linalg import independent_columns, inverse, weighted_gram
 from pairsurv.numerics._newton import Derivatives, maximise
 from pairsurv.numerics._segments import totals
 
 TIES = ("efron", "breslow")
+# Entries of the covariates that are summed together, so that their temporaries stay in the cache.
+_BLOCK = 100_000
 
 
 class CoxData:
@@ -59,19 +61,18 @@ class _State:
 
 def _state(beta: Floats, matrix: Floats, offset: Floats, weights: Floats, events: Events) -> _State | None:
     with np.errstate(all="ignore"):
-        linear = beta @ matrix + offset
+        linear, observed = beta @ matrix + offset, events.observed
         risk = np.exp(linear)
         weighted = weights * risk
         total = events.risk_sums(weighted)
-        scaled = matrix * weighted
-        mean = events.risk_sums(scaled)
-        mean /= total
+        mean, step = np.empty((len(matrix), len(total))), max(1, _BLOCK // len(weights))
+        for start in range(0, len(matrix), step):
+            np.divide(events.risk_sums(matrix[start : start + step] * weighted), total, out=mean[start : start + step])
         expected = risk * events.exposure(events.weight / total)
-        value = weights[events.rows] @ linear[events.rows] - events.weight @ np.log(total)
+        value = observed @ linear - events.weight @ np.log(total)
         residual = -weights * expected
-        hessian = (mean * events.weight) @ mean.T + np.multiply(matrix, residual, out=scaled) @ matrix.T
-        residual[events.rows] += weights[events.rows]
-        gradient = matrix @ residual
+        hessian = weighted_gram(mean, events.weight) + weighted_gram(matrix, residual)
+        gradient = matrix @ (residual + observed)
     if not (np.isfinite(value) and np.isfinite(hessian).all()) or events.is_lost(total, weighted):
         return None
     return _State((float(value), gradient, hessian), risk, total, mean, expected)
@@ -96,8 +97,9 @@ class Cox:
         first = self._evaluate(beta)
         if first is None:
             raise FitError("The risk scores overflow. An offset must be on the scale of the log hazard.")
-        value, gradient, hessian = first.derivatives
-        self.estimable = independent_columns(-hessian, np.square(self._matrix) @ (self._weights * first.expected))
+        (value, gradient, hessian), at_risk = first.derivatives, self._weights * first.expected
+        squares = np.array([row**2 @ at_risk for row in self._matrix])
+        self.estimable = independent_columns(-hessian, squares)
         keep = self.estimable
         if not keep.all():
             self._matrix = data.sorted_matrix[keep]
@@ -172,7 +174,7 @@ class Cox:
 
     @cached_property
     def _own_risk(self) -> Floats:
-        return self._final.risk[self.data.rows.position]
+        return self._final.risk.take(self.data.rows.position)
 
     def _relative(self, profiles: Profiles | None) -> tuple[Floats, Floats]:
         """Standardised covariates and relative risks."""
@@ -183,13 +185,13 @@ class Cox:
         return matrix[self.estimable], np.exp(np.minimum(self._full_beta @ matrix + offset, 200.0))
 
     def hazard(self, slots: Ints, profiles: Profiles | None = None) -> Floats:
-        return self._baseline[slots] * self._relative(profiles)[1]
+        return self._baseline.take(slots) * self._relative(profiles)[1]
 
     def influence(self, slots: Ints, gradient: Gradient, profiles: Profiles | None = None) -> Floats:
         events, final, sets = self._events, self._final, self.risk_sets
         matrix, risk = self._relative(profiles)
         placed = reduce(iadd, (totals(where, values * risk, len(sets)) for where, values in layers(slots, gradient)))
-        in_beta = sum(values * self._baseline[where] for where, values in layers(slots, gradient)) * risk @ matrix.T
+        in_beta = sum(x * self._baseline.take(where) for where, x in layers(slots, gradient)) * risk @ matrix.T
         # A step of the baseline reaches all the points at or after it.
         reach = sets.strata.cumsum(placed, reverse=True).take(events.slot, axis=1) / final.total
         in_beta = in_beta - (reach * events.weight) @ final.mean.T

@@ -11,13 +11,14 @@ import numpy as np
 
 from pairsurv._types import Floats
 from pairsurv.margins._risk_sets import RiskSets
+from pairsurv.numerics._ordering import stable_order
 from pairsurv.numerics._segments import Segments, totals
 
 
 class SortedRows:
     def __init__(self, sets: RiskSets) -> None:
         self.sets, size = sets, len(sets.exit)
-        self.order = np.argsort(sets.event - 2 * sets.exit)
+        self.order = stable_order(sets.event - 2 * sets.exit)
         self.position = np.empty(size, dtype=np.intp)
         self.position[self.order] = np.arange(size)
         self.exit, self.event = sets.exit[self.order], sets.event[self.order]
@@ -32,6 +33,7 @@ class Events:
         self._sorted, self._sets = rows, rows.sets
         self.rows = np.flatnonzero(rows.event & (weights > 0))
         self.slot, self.weight = rows.exit[self.rows], weights[self.rows]
+        self.observed = weights * rows.event  # (n,)
         repeats = np.concatenate([[False], self.slot[1:] == self.slot[:-1], [False]])
         self._tied = np.flatnonzero(repeats[1:] | repeats[:-1])
         if len(self._tied):
@@ -53,7 +55,7 @@ class Events:
 
     def risk_sums(self, values: Floats) -> Floats:
         """For each event, the sum of ``values`` (..., n) over its risk set."""
-        running = self._sorted.strata.cumsum(values)
+        running = self._sorted.strata.quick_cumsum(values)
         sums = running.take(self.rows, axis=-1)
         if len(self._tied):
             gone = self._fraction * self._set_totals(values.take(self._tied_rows, axis=-1))
@@ -73,7 +75,7 @@ class Events:
         """For each row, the sum of ``values`` (..., e) over the risk sets that hold it, or part of it."""
         placed = np.zeros((*values.shape[:-1], len(self._sorted.exit)))
         placed[..., self.rows] = values
-        sums = self._sorted.strata.cumsum(placed, reverse=True)
+        sums = self._sorted.strata.quick_cumsum(placed, reverse=True)
         if len(self._tied):
             missed = self._set_totals(values.take(self._tied, axis=-1) * self._fraction)
             sums[..., self._tied_rows] = sums[..., self._first] - missed

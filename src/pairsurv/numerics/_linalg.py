@@ -1,4 +1,4 @@
-"""Rank decisions and inverses that do not raise."""
+"""Gram matrices, rank decisions, and inverses that do not raise."""
 
 import numpy as np
 
@@ -17,6 +17,16 @@ def independent_columns(gram: Floats, scale: Floats | None = None, tolerance: fl
             keep[j] = True
             residual[j:, j:] -= np.outer(residual[j:, j], residual[j, j:] / residual[j, j])
     return keep
+
+
+def weighted_gram(matrix: Floats, weights: Floats) -> Floats:
+    """``matrix * weights @ matrix.T``. On a few long rows BLAS spends its time repacking, and dot products win."""
+    if len(matrix) > 12 or matrix.shape[1] < 20_000:
+        return matrix * weights @ matrix.T
+    gram = np.empty((len(matrix), len(matrix)))
+    for j, row in enumerate(matrix):
+        gram[j, j:] = gram[j:, j] = matrix[j:] @ (row * weights)
+    return gram
 
 
 def whitening(matrix: Floats) -> tuple[Floats, Bools]:

@@ -6,6 +6,10 @@ from pairsurv._types import Floats, Ints
 
 # Up to this many segments, a Python loop over them is quicker than padding.
 _FEW = 32
+# From this length, running sums by blocks are quicker than NumPy's, in which each addition waits for the last.
+_LONG = 8_192
+_UPPER = np.triu(np.ones((16, 16)))
+_BATCH = 64  # blocks in one product: few enough that BLAS wakes no threads
 
 
 class Segments:
@@ -42,6 +46,32 @@ class Segments:
         for start, stop in zip(self.bounds[:-1], self.bounds[1:], strict=True):
             values[..., start:stop][..., ::step].cumsum(axis=-1, out=sums[..., start:stop][..., ::step])
         return sums
+
+    def quick_cumsum(self, values: Floats, reverse: bool = False) -> Floats:
+        """``cumsum`` in another order of addition. It is no curve: where it should be level, its last bit can move."""
+        if self._blocks or values.shape[-1] < _LONG * (len(self.bounds) - 1):
+            return self.cumsum(values, reverse)
+        sums = np.empty(values.shape)
+        for start, stop in zip(self.bounds[:-1], self.bounds[1:], strict=True):
+            for row in np.ndindex(values.shape[:-1]):
+                _by_blocks(values[row][start:stop], sums[row][start:stop], reverse)
+        return sums
+
+
+def _by_blocks(values: Floats, sums: Floats, reverse: bool) -> None:
+    """Running sums within blocks are a product with a triangle of ones. Then each block adds those before it."""
+    width, step = len(_UPPER), -1 if reverse else 1
+    rest, batches = len(values) % (_BATCH * width), (-1, _BATCH, width)
+    whole = slice(rest, None) if reverse else slice(len(values) - rest)
+    with np.errstate(invalid="ignore"):
+        np.matmul(values[whole].reshape(batches), _UPPER.T if reverse else _UPPER, out=sums[whole].reshape(batches))
+    blocks = sums[whole].reshape(-1, width)
+    passed = blocks[::step, ::step][:, -1].cumsum()
+    if not (len(passed) and np.isfinite(passed[-1])):  # infinity times a zero of the triangle would spread NaN
+        values[::step].cumsum(out=sums[::step])
+        return
+    blocks[::step][1:] += passed[:-1, None]
+    sums[::step][len(values) - rest :] = passed[-1] + values[::step][len(values) - rest :].cumsum()
 
 
 def totals(index: Ints, values: Floats, size: int) -> Floats:

@@ -20,12 +20,16 @@ def merge_near_ties(times: Floats) -> Floats:
     tied = np.diff(distinct) <= rounding_gap(distinct)
     merged = times + 0.0  # also turns -0.0 into 0.0
     if tied.any():
-        # Few times move, so looking each row up among those is quicker than sorting the rows.
         moving = np.flatnonzero(tied) + 1
         run_start = np.maximum.accumulate(np.where(np.diff(moving, prepend=-1) > 1, moving - 1, 0))
-        which = np.minimum(np.searchsorted(distinct[moving], times), len(moving) - 1)
-        moves = np.flatnonzero(distinct[moving][which] == times)
-        merged[moves] = distinct[run_start][which[moves]]
+        # Few times move, and a table of their last bits rules out most rows without a search.
+        movers, mask = distinct[moving], (1 << len(times).bit_length()) - 1
+        possible = np.zeros(mask + 1, dtype=bool)
+        possible[(movers + 0.0).view(np.int64) & mask] = True
+        rows = np.flatnonzero(possible[merged.view(np.int64) & mask])
+        which = np.minimum(np.searchsorted(movers, merged[rows]), len(moving) - 1)
+        moves = movers[which] == merged[rows]
+        merged[rows[moves]] = distinct[run_start][which[moves]]
     return merged
 
 

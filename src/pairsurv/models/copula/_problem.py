@@ -23,9 +23,11 @@ class Pairing:
         self.margin_of = (0, len(models) - 1)
         self.complete: Bools = rows[1] >= 0
         self.events: Bools = self.by_member([model.risk_sets.event for model in models])
-        self._pair_of = [np.empty(len(model.risk_sets.exit), dtype=np.intp) for model in models]
-        for margin, own in zip(self.margin_of, rows, strict=True):
-            self._pair_of[margin][own[own >= 0]] = np.flatnonzero(own >= 0)
+        # Each row's place among the first members and then the second.
+        self._place = [np.empty(len(model.risk_sets.exit), dtype=np.intp) for model in models]
+        for member, (margin, own) in enumerate(zip(self.margin_of, rows, strict=True)):
+            present = np.flatnonzero(own >= 0)
+            self._place[margin][own[present]] = present + member * len(own)
 
     def by_member(self, values: Sequence[np.ndarray]) -> np.ndarray:
         """From an array over each margin's rows to one of (2, n), with 0 for an absent member."""
@@ -35,14 +37,10 @@ class Pairing:
 
     def by_row(self, margin: int, values: Floats) -> Floats:
         """The reverse, for one margin: from (2, k, n) to (k, rows)."""
-        spread = np.empty((values.shape[1], len(self._pair_of[margin])))
-        for member, own in enumerate(self.rows):
-            if self.margin_of[member] == margin:
-                spread[:, own[own >= 0]] = values[member][:, own >= 0]
-        return spread
+        return np.concatenate(values, axis=1).take(self._place[margin], axis=1)
 
     def row_weights(self, margin: int, weights: Floats) -> Floats:
-        return weights[self._pair_of[margin]]
+        return weights.take(self._place[margin], mode="wrap")
 
     def fit_margins(self, weights: Floats, starts: Sequence[Margin] = ()) -> tuple[KaplanMeier | Cox, ...]:
         """Each margin alone. ``starts`` are fits to the same rows, and only start the search."""
