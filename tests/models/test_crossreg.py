@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pairsurv as ps
-from pairsurv.models.crossreg import _likelihood
+from pairsurv.models.crossreg import _likelihood, _sweeps
 from tests import support
 from tests.reference import crossreg as reference
 from tests.support import PAIR, pairs
@@ -137,6 +137,51 @@ def test_blocks_do_not_change_the_fit(right, monkeypatch):
     assert_allclose(pieces.influence(), whole.influence(), atol=1e-10)
 
 
+def count_passes(monkeypatch):
+    passes, blocks = [], _likelihood.Likelihood._blocks
+    monkeypatch.setattr(_likelihood.Likelihood, "_blocks", lambda self: passes.append(1) or blocks(self))
+    return passes
+
+
+@pytest.mark.parametrize(
+    ("right", "baseline", "options", "most"),
+    [
+        ("x", "t1 + t2", {}, 3),
+        ("z", "t1", {"weights": "share"}, 3),
+        ("x", "0 + cut(t1, [0.3, 0.7])", {"weights": "count", "se": "none"}, 3),
+        ("1", "bs(t1, df=4) * bs(t2, df=4)", {}, 6),
+        ("x + rare", "t1", {}, 4),
+    ],
+)
+def test_a_sample_of_the_cells_saves_passes_and_changes_nothing(right, baseline, options, most, monkeypatch):
+    data, passes = sample(2000, entry=right == "z").assign(rare=np.arange(2000) < 12), count_passes(monkeypatch)
+    quick = ps.crossreg(f"{response(data)} ~ {right}", data, baseline, **options)
+    few = len(passes)
+    monkeypatch.setattr(_likelihood, "_WORTH_SAMPLING", np.inf)
+    plain = ps.crossreg(f"{response(data)} ~ {right}", data, baseline, **options)
+    assert few <= most < len(passes) - few
+    assert_allclose(quick.coef(), plain.coef(), atol=1e-10)
+    assert_allclose(quick.se(), plain.se(), rtol=1e-6)
+
+
+@pytest.mark.parametrize("ratio", [0.3, 4.0])
+def test_a_sample_of_the_cells_does_not_hide_an_infinite_coefficient(ratio, monkeypatch):
+    data = ps.simulate.piecewise(1500, ratio, censoring=3.0, seed=1)
+    data["none"] = (data["d1"] * data["d2"] == 0) & (np.arange(1500) % 3 == 0)
+    fits = []
+    for least in (1000, np.inf):
+        monkeypatch.setattr(_likelihood, "_WORTH_SAMPLING", least)
+        with pytest.warns(ps.ConvergenceWarning, match="no interior maximum in 'noneTRUE'"):
+            fits.append(ps.crossreg(f"{PAIR} ~ none", data).tidy().iloc[0, 1:3].astype(float))
+    assert_allclose(*fits, rtol=1e-7)
+
+
+def test_the_kernel_is_the_normal_one():
+    distances, values = np.linspace(0, 10, 2001), np.empty(2001)
+    _sweeps._kernel(np.array([0.6 * distances + 1, 2 - 0.8 * distances]), np.array([1.0, 2.0]), values)
+    assert_allclose(values, np.exp(-0.5 * distances**2), rtol=1e-13, atol=5e-18)
+
+
 @pytest.mark.parametrize(
     ("right", "baseline", "bins"),
     [("x", "t1", None), ("z + x", "ns(t1, df=3) + poly(t2, 2)", None), ("z", "scale(t1 + t2)", 12)],
@@ -233,6 +278,8 @@ def test_the_leverage_correction_is_hc3(right):
     parts = fit.influence().mul(data["share"], axis=0).groupby(units).sum().to_numpy()
     parts = parts / (1 - np.diag(parts @ np.linalg.pinv(parts)))[:, None]
     np.testing.assert_allclose(fit.vcov(), parts.T @ parts, rtol=1e-9)
+    point, row = fit.predict(0.5, 1.0, {"x": 1}), np.array([1, 0.5, 1])
+    np.testing.assert_allclose(point["se"] / point["estimate"], np.linalg.norm(parts @ row), rtol=1e-9)
     counted = ps.crossreg(f"{PAIR} ~ {right}", data, weights="count", se="leverage")
     repeated = ps.crossreg(f"{PAIR} ~ {right}", data.loc[data.index.repeat(data["count"])], se="leverage")
     np.testing.assert_allclose(counted.vcov(), repeated.vcov(), rtol=1e-7)

@@ -131,8 +131,16 @@ def test_a_level_without_double_events_is_flagged(data):
 
 
 def test_few_double_events_are_noted(data, fit):
-    assert not fit.summary().notes
+    assert not any("double event" in note for note in fit.summary().notes)
     assert "much too small" in ps.crossreg(f"{PAIR} ~ x", data.head(25), "t1").summary().notes[0]
+
+
+def test_the_summary_says_when_leverage_matters(data):
+    plain, corrected = (ps.crossreg(f"{PAIR} ~ 1", data, "t1 + t2", se=se) for se in ("influence", "leverage"))
+    growth = (corrected.se() / plain.se() - 1).max()
+    assert any(note.endswith(f"up to {growth:.0%}.") for note in plain.summary().notes)
+    assert not corrected.summary().notes
+    assert not ps.crossreg(f"{PAIR} ~ 1", support.pairs(2000), "t1 + t2").summary().notes
 
 
 def test_clusters_that_balance_give_no_standard_error(data):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pairsurv._errors import ArgumentError, DataError
-from pairsurv._types import Floats, Ints
+from pairsurv._types import Bools, Floats, Ints
 from pairsurv.formula._frame import Frame
 from pairsurv.numerics._linalg import whitening
 from pairsurv.numerics._segments import totals
@@ -94,17 +94,16 @@ class Units:
     def variances(self, influence: Floats) -> Floats:
         return np.square(self.contributions(influence)).sum(axis=1)
 
-    def covariance_with_leverage(self, influence: Floats) -> Floats:
-        """As ``covariance``, but each unit's term is enlarged by its leverage, as HC3 does in a linear model.
+    def contributions_with_leverage(self, influence: Floats, settled: Bools) -> Floats:
+        """As ``contributions``, each enlarged by its unit's leverage on the ``settled`` rows, as HC3 does.
 
         A derivative understates what deleting a unit does, and most for a unit that holds much of the variance.
         """
         parts = self.contributions(influence)
         copies = self.case_weights if self.are_counts and self.cluster is None else 1.0
-        whitened = whitening(parts)[0] @ parts
+        whitened = whitening(parts[settled])[0] @ parts[settled]
         leverage = np.square(whitened).sum(axis=0) / parts.shape[1] / copies
-        parts = parts / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
-        return parts @ parts.T
+        return parts / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
 
     def curve_variance(
         self, squares: Callable[[Ints | None, Floats], Floats], along: Callable[[Floats], Floats]

@@ -63,9 +63,8 @@ class VarianceOptions:
         if self.se == "influence":
             return Variance(self.se, units.covariance(influence()), "from the influence function")
         if self.se == "leverage":
-            covariance = np.full((len(settled),) * 2, np.nan)
-            covariance[np.ix_(settled, settled)] = units.covariance_with_leverage(influence()[settled])
-            return Variance(self.se, covariance, "from the influence function, corrected for leverage")
+            parts = units.contributions_with_leverage(influence(), settled)
+            return Variance(self.se, parts @ parts.T, "from the influence function, corrected for leverage")
         replicates = self.bootstrap(estimator, units, settled)
         return Variance(self.se, replicates.covariance(), replicates.describe(), replicates)
 

@@ -21,7 +21,7 @@ def independent_columns(gram: Floats, scale: Floats | None = None, tolerance: fl
 
 def weighted_gram(matrix: Floats, weights: Floats) -> Floats:
     """``matrix * weights @ matrix.T``. On a few long rows BLAS spends its time repacking, and dot products win."""
-    if len(matrix) > 12 or matrix.shape[1] < 20_000:
+    if len(matrix) > 12 or matrix.shape[1] < 10_000:
         return matrix * weights @ matrix.T
     gram = np.empty((len(matrix), len(matrix)))
     for j, row in enumerate(matrix):

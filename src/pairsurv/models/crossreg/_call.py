@@ -24,7 +24,7 @@ from pairsurv.models.crossreg._matching import Matching, basis_arguments, match
 from pairsurv.models.crossreg._result import CrossRegFit, Model, masked_influence, problems
 from pairsurv.sampling._frame import refuses_sampling
 
-_USUAL_PASSES = 6
+_USUAL_PASSES = 3
 _COLLAPSED = 1e-3
 
 

@@ -9,8 +9,8 @@ from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats
 from pairsurv.models.crossreg._layout import Problem
 from pairsurv.models.crossreg._likelihood import Likelihood
+from pairsurv.models.crossreg._search import search
 from pairsurv.numerics._linalg import independent_columns
-from pairsurv.numerics._newton import Derivatives, maximise
 
 # A direction that keeps less than this share of its information under independence has no maximum.
 _FLAT = 1e-6
@@ -50,14 +50,12 @@ def _quiet(share: float) -> None:
 
 
 def solve(problem: Problem, weights: Floats, influence: bool, tick: Callable[[float], None] = _quiet) -> Estimate:
-    from scipy.linalg import solve_triangular
-
     if not weights[problem.doubles].any():
         raise FitError("No pair has both events.")
     unit = weights[weights > 0].mean()
     likelihood = Likelihood(problem, weights / unit, tick)
     size = len(likelihood.basis)
-    (value, gradient, hessian), total = likelihood.with_total(np.zeros(size))
+    (value, gradient, hessian), total, sample = likelihood.at_independence()
     keep = independent_columns(-hessian, np.maximum(-np.diag(hessian), total))
     if total < 1e-8 or not keep.any():
         raise FitError(
@@ -67,16 +65,10 @@ def solve(problem: Problem, weights: Floats, influence: bool, tick: Callable[[fl
     # In these coordinates the information under independence is the same in all directions.
     root = np.linalg.cholesky(-hessian[np.ix_(keep, keep)] / total)
     whiten = np.zeros((keep.sum(), size))
-    whiten[:, keep] = solve_triangular(root, np.eye(len(root)), lower=True)
+    # Not by SciPy, whose BLAS has threads of its own. Once woken, they compete with NumPy's for the cores.
+    whiten[:, keep] = np.linalg.inv(root.T).T
 
-    def objective(point: Floats) -> Derivatives:
-        value, gradient, hessian = likelihood(point @ whiten)
-        return value, whiten @ gradient, whiten @ hessian @ whiten.T
-
-    at_start = (value, whiten @ gradient, -total * np.eye(len(root)))
-    maximum = maximise(objective, np.zeros(len(root)), at_start=at_start)
-    point = maximum.point @ whiten
-    (_, score, final), slopes = likelihood.with_slopes(point) if influence else (likelihood(point), None)
+    maximum, (_, score, final), slopes = search(likelihood, whiten, (value, gradient, hessian), sample, influence)
     curvature, axes = np.linalg.eigh(-whiten @ final @ whiten.T)
     flat = curvature < _FLAT * total
     remaining = (whiten @ score @ axes)[~flat] / curvature[~flat]
@@ -91,7 +83,7 @@ def solve(problem: Problem, weights: Floats, influence: bool, tick: Callable[[fl
     to_coefficients = whiten @ basis
     if len(unseen):
         shifts = unseen @ basis
-        to_coefficients -= solve_triangular(shifts[:, ~keep].T, to_coefficients[:, ~keep].T).T @ shifts
+        to_coefficients -= np.linalg.solve(np.triu(shifts[:, ~keep].T), to_coefficients[:, ~keep].T).T @ shifts
         to_coefficients[:, ~keep] = 0.0
     runaway = np.linalg.solve(basis.T, (axes[:, flat].T @ to_coefficients).T).T
     spread = axes[:, ~flat].T @ to_coefficients / np.sqrt(curvature[~flat, None] * unit)

@@ -55,6 +55,7 @@ class Pairs(NamedTuple):
     column_event: Bools
     profile: Ints
     by_start: Ints  # the order of row_start
+    position: Floats  # (smoothed covariates, pairs)
 
 
 class Centres(NamedTuple):
@@ -87,7 +88,8 @@ class Half:
         spans: list[NDArray[Any]] = [
             values[index] for axis in (rows, columns) for values in (axis.start, axis.stop, axis.event)
         ]
-        pairs = Pairs._make([index, *spans, profiles.of_pair[index], _order(spans[0])])
+        kind = profiles.of_pair[index]
+        pairs = Pairs._make([index, *spans, kind, _order(spans[0]), profiles.position[kind].T.copy()])
 
         events, size = np.flatnonzero(pairs.row_event), len(rows.slot_time)
         keys, centre = np.unique(pairs.profile[events] * size + size - pairs.row_stop[events], return_inverse=True)

@@ -11,14 +11,17 @@ from itertools import pairwise
 import numpy as np
 
 from pairsurv._types import Floats, Ints
+from pairsurv.models.crossreg._cells import LINEAR, Cells, Sampler
 from pairsurv.models.crossreg._layout import Half, Problem
+from pairsurv.numerics._linalg import weighted_gram
 from pairsurv.numerics._newton import Derivatives
 
 # Numbers in one block of cells, and in all of them if they are to be kept between passes.
 _BLOCK = 2**18
 _KEPT = 2**23
-# Beyond this log cross-ratio the likelihood is linear to rounding, and is continued so.
-_LINEAR = 200.0
+# From this many cells a sample of them saves time. It has one in sixteen, up to a limit.
+_WORTH_SAMPLING = 2**18
+_LARGEST_SAMPLE = 2**16
 # Double events that suffice to find a well-conditioned basis.
 _ENOUGH = 4096
 
@@ -30,7 +33,7 @@ class _Block:
     bounds: Ints
     columns: Ints
     counts: Floats
-    design: Floats  # (p, m), in the working basis
+    cells: Cells
 
 
 def _orthonormaliser(design: Floats) -> Floats:
@@ -61,7 +64,7 @@ class Likelihood:
         self._doubles = 2 * self.basis @ doubles
         self._observed = self._doubles @ weights[problem.doubles]
         self._cells = sum(int(half.widths.sum()) for half in problem.halves)
-        self._kept = list(self._sweep()) if self._cells * (len(self.basis) + 5) <= _KEPT else None
+        self._kept = list(self._sweep()) if self._cells * (len(self.basis) + 6) <= _KEPT else None
 
     def _sweep(self) -> Iterator[_Block]:
         from pairsurv.models.crossreg._sweeps import count
@@ -80,7 +83,7 @@ class Likelihood:
                 )
                 if len(columns):
                     design = self._design(half, slice(first, last), np.diff(bounds), columns)
-                    yield _Block(which, first, bounds, columns, counts, design)
+                    yield _Block(which, first, bounds, columns, counts, Cells(design, counts[0], self._terms(counts)))
                 self._tick(room / self._cells)
 
     def _design(self, half: Half, centres: slice, lengths: Ints, columns: Ints) -> Floats:
@@ -93,7 +96,6 @@ class Likelihood:
         return self._sweep() if self._kept is None else iter(self._kept)
 
     def _terms(self, counts: Floats) -> list[tuple[Floats, Floats]]:
-        """For each logarithm of a cell, the count with the cross-ratio in it, and the factor before it."""
         _, in_row, in_column, own = counts
         if self._problem.smoothed:
             return [(in_row, own * in_column / in_row)]
@@ -102,53 +104,49 @@ class Likelihood:
         return [(in_row, in_column), (in_column, in_row)]
 
     def __call__(self, point: Floats) -> Derivatives:
-        return self.with_total(point)[0]
+        return self.over(point, (block.cells for block in self._blocks()))[0]
 
-    def with_total(self, point: Floats, blocks: Iterable[_Block] | None = None) -> tuple[Derivatives, float]:
-        """The derivatives, and the information that an intercept would have."""
+    def over(self, point: Floats, parts: Iterable[Cells]) -> tuple[Derivatives, float]:
+        """The derivatives from these cells, and the information that an intercept would have."""
         value, gradient = float(point @ self._observed), self._observed.copy()
         hessian, total = np.zeros((len(point),) * 2), 0.0
-        for block in self._blocks() if blocks is None else blocks:
-            linear, at_risk, parts = point @ block.design, block.counts[0], []
-            bounded = linear if -_LINEAR < linear.min() <= linear.max() < _LINEAR else linear.clip(-_LINEAR, _LINEAR)
-            ratio = np.exp(bounded)
-            for exposed, factor in self._terms(block.counts):
-                # In place, because this loop is most of the time of a fit.
-                variance, expected = at_risk - exposed, exposed * ratio
-                denominator = variance + expected
-                expected /= denominator
-                expected *= factor
-                variance /= denominator
-                variance *= expected
-                denominator /= at_risk
-                value -= float(factor @ np.log(denominator, out=denominator))
-                parts.append((expected, variance))
-            expected, variance = parts[0] if len(parts) == 1 else map(np.add, *parts)
-            if bounded is not linear:
-                value -= float(expected @ (linear - bounded))
-            gradient -= block.design @ expected
-            hessian -= (block.design * variance) @ block.design.T
+        for cells in parts:
+            loss, expected, variance = cells.moments(point)
+            value -= loss
+            gradient -= cells.design @ expected
+            hessian -= weighted_gram(cells.design, variance)
             total += variance.sum()
         return (value, gradient, hessian), total
+
+    def at_independence(self) -> tuple[Derivatives, float, Cells | None]:
+        """As ``over``, at 0. If the cells are many, the same pass draws a sample that stands for them."""
+        origin, parts = np.zeros(len(self.basis)), (block.cells for block in self._blocks())
+        if self._cells < _WORTH_SAMPLING:
+            return *self.over(origin, parts), None
+        size = min(self._cells // 16, _LARGEST_SAMPLE)
+        # The cells' expected double events add up to about those that were seen, once for each half.
+        sampler = Sampler(2 * self._weights[self._problem.doubles].sum() / size, most=4 * size)
+        return *self.over(origin, map(sampler.draw, parts)), sampler.sample()
 
     def with_slopes(self, point: Floats) -> tuple[Derivatives, Floats]:
         """The derivatives, and in the same pass that of the gradient in each pair's weight (p, n)."""
         from pairsurv.models.crossreg._sweeps import spread
 
         problem, position = self._problem, self._problem.profiles.position
-        shares = [np.zeros((len(half.pairs.source), len(point))) for half in problem.halves]
+        shares = [np.zeros((len(point), len(half.pairs.source))) for half in problem.halves]
 
-        def share_out(block: _Block) -> _Block:
-            half, ratio = problem.halves[block.half], np.exp(np.clip(point @ block.design, -_LINEAR, _LINEAR))
-            cells = (block.bounds, block.columns, self._count_slopes(block.counts, ratio), block.design)
+        def share_out(block: _Block) -> Cells:
+            half, design = problem.halves[block.half], block.cells.design
+            ratio = np.exp(np.clip(point @ design, -LINEAR, LINEAR))
+            cells = (block.bounds, block.columns, self._count_slopes(block.counts, ratio), design)
             spread(half.pairs, half.centres, position, block.first, *cells, shares[block.half])
-            return block
+            return block.cells
 
-        derivatives, _ = self.with_total(point, map(share_out, self._blocks()))
+        derivatives, _ = self.over(point, map(share_out, self._blocks()))
         slopes = np.zeros((len(self._weights), len(point)))
         slopes[problem.doubles] = self._doubles.T
         for half, share in zip(problem.halves, shares, strict=True):
-            slopes[half.pairs.source] -= share
+            slopes[half.pairs.source] -= share.T
         return derivatives, slopes.T
 
     def _count_slopes(self, counts: Floats, ratio: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DOUBLES_PER_COEFFICIENT = 10
+# A standard error that is short by this share takes about one point from the coverage of a 95% interval.
+_NOTABLE_GROWTH = 0.05
 
 
 @dataclass(frozen=True)
@@ -90,11 +92,17 @@ class CrossRegFit(Bootstrapped):
     def _influence(self) -> Floats:
         return masked_influence(self._with_influence)
 
+    def _with_leverage(self) -> Floats:
+        assert self._estimate.influence is not None
+        return self._units.contributions_with_leverage(self._estimate.influence, self._estimate.settled)
+
     @cached_property
     def _covariance_root(self) -> Floats:
         estimate, replicates = self._estimate, self._coefficients.variance.replicates
         unknown = self._collapsed
-        if estimate.influence is not None:
+        if self._coefficients.variance.method == "leverage":
+            deviations = np.nan_to_num(self._with_leverage()).T
+        elif estimate.influence is not None:
             deviations = self._units.contributions(estimate.influence).T
         elif replicates is not None and len(replicates.values) - replicates.n_failed > 1:
             good = np.nan_to_num(replicates.values[~np.isnan(replicates.values).all(axis=1)])
@@ -181,15 +189,25 @@ class CrossRegFit(Bootstrapped):
         if self._estimate.aliased.any():
             aliased = listing(self._names[self._estimate.aliased])
             notes.append(f"NaN: where the data have information, {aliased} is constant or collinear.")
-        doubles = self._frame.weights[model.problem.doubles]
+        tables = {heading: part for heading, part in tables.items() if len(part)}
+        return Summary(self.call, self._sample_facts() | facts, tables, (*notes, *self._cautions(), *self._notes()))
+
+    def _cautions(self) -> Iterator[str]:
+        """Why the standard errors may be too small."""
+        doubles, se = self._frame.weights[self._model.problem.doubles], self.se()
         n_double = doubles.sum() if self._units.are_counts else len(doubles)
-        if n_double < _DOUBLES_PER_COEFFICIENT * self.se().notna().sum():
-            notes.append(
+        if n_double < _DOUBLES_PER_COEFFICIENT * se.notna().sum():
+            yield (
                 f"With {n_double:,.0f} double event(s), fewer than {_DOUBLES_PER_COEFFICIENT} for each coefficient, "
                 "the standard errors can be much too small."
             )
-        tables = {heading: part for heading, part in tables.items() if len(part)}
-        return Summary(self.call, self._sample_facts() | facts, tables, (*notes, *self._notes()))
+        if self._coefficients.variance.method == "influence" and se.notna().any():
+            growth = np.linalg.norm(self._with_leverage(), axis=1) / se - 1
+            if (short := growth > _NOTABLE_GROWTH).any():
+                yield (
+                    f"For {listing(se.index[short])}, a few pairs or clusters hold much of the variance, so the "
+                    f'interval is too narrow. se="leverage" corrects that, here by up to {growth.max():.0%}.'
+                )
 
     def _design_at(self, t1: Floats, t2: Floats) -> Floats:
         """The estimable columns: at these times for the first pair, then at the first of them for every pair."""

@@ -16,21 +16,46 @@ _ROUNDING = 1e-13
 
 
 @compiled
+def _kernel(position: Floats, around: Floats, values: Floats) -> None:
+    """Fill ``values`` with the normal kernel at the columns of ``position``.
+
+    The C library's exp takes one number at a time, and was half of a sweep. This form runs on vectors: a series for
+    the 256th root, squared eight times. Its relative error is below 1e-13.
+    """
+    values[:] = 0.0
+    for j in range(len(around)):
+        row, middle = position[j], around[j]
+        for i in range(len(values)):
+            values[i] += (row[i] - middle) ** 2
+    for i in range(len(values)):
+        x, power = min(values[i], _FAR) / -512.0, 1.0
+        for k in range(11, 0, -1):
+            power = 1.0 + x * (1.0 / k) * power
+        for _ in range(8):
+            power *= power
+        values[i] = power if values[i] < _FAR else 0.0
+
+
+@compiled
+def _first_after(pairs: Pairs, centres: Centres, centre: int, row: int) -> int:
+    """The first pair of the centre's group that outlasts ``row``."""
+    floor = centres.pair_start[centre]
+    return int(floor + np.searchsorted(pairs.row_stop[floor : centres.pair_stop[centre]], row, side="right"))
+
+
+@compiled
 def _weigh(pairs: Pairs, centres: Centres, position: Floats, centre: int, last: int, near: Floats) -> None:
     """Fill ``near`` with the kernel around this centre's profile, for the pairs that its rows will reach."""
-    profile, floor, stop = centres.profile[centre], centres.pair_start[centre], centres.pair_stop[centre]
+    profile = centres.profile[centre]
     final = centre + np.searchsorted(centres.profile[centre:last], profile, side="right") - 1
-    start = floor + np.searchsorted(pairs.row_stop[floor:stop], centres.row[final], side="right")
-    others = pairs.profile[start:stop]
-    by_profile = len(position) < len(others)
-    values = np.zeros(len(position) if by_profile else len(others))
-    for j in range(position.shape[1]):
-        for i in range(len(values)):
-            values[i] += (position[i if by_profile else others[i], j] - position[profile, j]) ** 2
-    for i in range(len(values)):
-        values[i] = np.exp(-0.5 * values[i]) if values[i] < _FAR else 0.0
-    for i in range(len(others)):
-        near[start + i] = values[others[i] if by_profile else i]
+    start, stop = _first_after(pairs, centres, centre, centres.row[final]), centres.pair_stop[centre]
+    if len(position) < (stop - start) // 2:
+        by_profile = np.empty(len(position))
+        _kernel(np.ascontiguousarray(position.T), position[profile], by_profile)
+        for k in range(start, stop):
+            near[k] = by_profile[pairs.profile[k]]
+    else:
+        _kernel(pairs.position[:, start:stop].copy(), position[profile], near[start:stop])
 
 
 @compiled
@@ -42,7 +67,7 @@ def count(
     ``weights`` are in the order of ``pairs``. Returns where each centre's cells begin, their columns, and their
     counts (4, m): at risk, with the row's event, with the column's event, and the centre's own.
     """
-    _, row_start, row_stop, row_event, column_start, column_stop, column_event, profiles, by_start = pairs
+    _, row_start, row_stop, row_event, column_start, column_stop, column_event, profiles, by_start, _ = pairs
     origin = centres.group_column_start[first]
     size = centres.group_column_stop[last - 1] - origin + 1
     bounds, columns, counts = np.zeros(last - first + 1, np.intp), np.empty(room + 1, np.intp), np.empty((4, room + 1))
@@ -106,6 +131,25 @@ def count(
 
 
 @compiled
+def _settle(
+    pairs: Pairs, first: int, last: int, row: int, origin: int, near: Floats, risk: Floats, events: Floats, out: Floats
+) -> None:
+    """The pairs ``first:last`` that are still at risk take the sums of ``spread``, which are now complete."""
+    starts, stops, shares = pairs.column_start[first:last], pairs.column_stop[first:last], near[first:last]
+    entered, failed = pairs.row_start[first:last], pairs.column_event[first:last]
+    for j in range(len(out)):
+        sums, own, taken = risk[j], events[j], out[j][first:last]
+        for k in range(len(taken)):
+            # Unsigned, or every look-up would check for an index that counts from the end.
+            start, stop, final = (
+                np.uintp(starts[k] - origin),
+                np.uintp(stops[k] - origin),
+                np.uintp(stops[k] - origin - 1),
+            )
+            taken[k] += shares[k] * (entered[k] <= row) * (sums[stop] - sums[start] + failed[k] * own[final])
+
+
+@compiled
 def spread(
     pairs: Pairs,
     centres: Centres,
@@ -117,14 +161,14 @@ def spread(
     design: Floats,
     out: Floats,
 ) -> None:
-    """Add to ``out`` (pairs, p) each pair's share of ``slopes`` (4, m), the derivatives in the counts, times
+    """Add to ``out`` (p, pairs) each pair's share of ``slopes`` (4, m), the derivatives in the counts, times
     ``design`` (p, m). A pair takes what the running sums gain between its joining and its leaving."""
-    _, row_start, row_stop, row_event, column_start, column_stop, column_event, profiles, by_start = pairs
+    _, row_start, row_stop, row_event, column_start, column_stop, column_event, profiles, by_start, _ = pairs
     last, p = first + len(bounds) - 1, len(design)
     origin = centres.group_column_start[first]
     size = centres.group_column_stop[last - 1] - origin + 1
     # risk and events add up the rows so far. risk is also summed over the earlier columns.
-    risk, events, near = np.zeros((p, size)), np.zeros((p, size)), np.empty(len(out))
+    risk, events, near = np.zeros((p, size)), np.zeros((p, size)), np.empty(out.shape[1])
     # For one row: the sums over its first so many cells, and how many cells lie before each column.
     partial, before = np.zeros((p, 3, size)), np.zeros(size, np.intp)
     joining = leaving = 0
@@ -132,7 +176,7 @@ def spread(
     def take(k: int, sign: float) -> None:
         start, stop = column_start[k] - origin, column_stop[k] - origin
         for j in range(p):
-            out[k, j] += sign * near[k] * (risk[j, stop] - risk[j, start] + column_event[k] * events[j, stop - 1])
+            out[j, k] += sign * near[k] * (risk[j, stop] - risk[j, start] + column_event[k] * events[j, stop - 1])
 
     for centre in range(first, last):
         profile, row, floor = centres.profile[centre], centres.row[centre], centres.pair_start[centre]
@@ -140,8 +184,10 @@ def spread(
         opens = centre == first or profile != centres.profile[centre - 1]
         if opens:
             _weigh(pairs, centres, position, centre, last, near)
-            risk[:, low:high], events[:, low:high] = 0.0, 0.0
-            joining = leaving = centres.pair_stop[centre] - 1
+            for j in range(p):
+                risk[j][low:high], events[j][low:high] = 0.0, 0.0
+            # The sums are 0, so those who joined at a later row have nothing to take.
+            joining, leaving = _first_after(pairs, centres, centre, row + 1) - 1, centres.pair_stop[centre] - 1
         opening, closing = bounds[centre - first], bounds[centre - first + 1]
         before[low:high], seen = 0, 0
         for cell in range(opening, closing):
@@ -165,8 +211,8 @@ def spread(
             if row_stop[k] == row + 1 and row_event[k]:
                 start, stop = before[column_start[k] - origin], before[column_stop[k] - origin]
                 for j in range(p):
-                    out[k, j] += near[k] * (partial[j, 1, stop] - partial[j, 1, start])
-                    out[k, j] += (profiles[k] == profile) * (partial[j, 2, stop] - partial[j, 2, start])
+                    out[j, k] += near[k] * (partial[j, 1, stop] - partial[j, 1, start])
+                    out[j, k] += (profiles[k] == profile) * (partial[j, 2, stop] - partial[j, 2, start])
         while leaving >= floor and row_start[by_start[leaving]] > row:
             take(by_start[leaving], 1.0)
             leaving -= 1
@@ -174,9 +220,8 @@ def spread(
         for j in range(p):
             for cell in range(opening, closing):
                 events[j, columns[cell] - origin] += slopes[2, cell] * design[j, cell]
-            for column in range(low, high):
-                risk[j, column] += partial[j, 0, before[column]]
+            sums, gains, places = risk[j][low:high], partial[j, 0], before[low:high]
+            for column in range(len(sums)):
+                sums[column] += gains[np.uintp(places[column])]
         if centre == last - 1 or profile != centres.profile[centre + 1]:
-            for k in range(joining + 1, centres.pair_stop[centre]):
-                if row_start[k] <= row:
-                    take(k, 1.0)
+            _settle(pairs, joining + 1, centres.pair_stop[centre], row, origin, near, risk, events, out)
