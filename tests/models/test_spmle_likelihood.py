@@ -7,6 +7,7 @@ from scipy import stats
 
 import pairsurv as ps
 from pairsurv.families._lookup import get_family
+from pairsurv.models.copula.spmle import _likelihood
 from pairsurv.models.copula.spmle._cells import log_mass
 from pairsurv.models.copula.spmle._estimator import climb
 from pairsurv.models.copula.spmle._likelihood import expand
@@ -95,8 +96,21 @@ def test_gradient_and_hessian_equal_finite_differences(family, n, margins):
         stencil = np.array([1, -8, 8, -1]) / 12e-3
         assert_allclose(at.gradient @ direction, stencil @ [x.value for x in around], rtol=1e-5)
         many, few = np.split(direction, [layout.n_jumps])
-        product = np.append(at.product(many[None])[0] + few @ at.border, at.border @ many + at.corner @ few)
+        product = np.append(at.multiplier()(many[None])[0] + few @ at.border, at.border @ many + at.corner @ few)
         assert_allclose(product, -stencil @ [x.gradient for x in around], rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize(("margins", "dependence"), [("separate", "1"), ("common", "g")])
+def test_blocks_of_pairs_do_not_change_the_fit(margins, dependence, monkeypatch):
+    def fit():
+        formula, data = f"{PAIR} ~ z1 + strata(g) | z2 + strata(g)", copula_pairs("frank", 200, grid=0.01)
+        return ps.survcopula(formula, data, "frank", "spmle", margins, dependence, weights="share")
+
+    whole = fit()
+    monkeypatch.setattr(_likelihood, "_BLOCK", 33)
+    for ours, expected in zip((pieces := fit(), *pieces.margins), (whole, *whole.margins), strict=True):
+        assert_allclose(ours.coef(), expected.coef(), rtol=1e-8)
+        assert_allclose(ours.influence(), expected.influence(), atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -25,8 +26,21 @@ class Side:
 
     text: str
     encoder: Encoder
-    design: Design
-    variables: Mapping[str, Column]
+    _design: Design
+    _variables: Mapping[str, Column]
+    _rows: Ints | None = None
+
+    def take(self, rows: Ints) -> "Side":
+        """Nothing is copied until it is read, which for the members of a pair is seldom."""
+        return replace(self, _rows=rows if self._rows is None else self._rows[rows])
+
+    @cached_property
+    def design(self) -> Design:
+        return self._design if self._rows is None else self._design.take(self._rows)
+
+    @cached_property
+    def variables(self) -> Mapping[str, Column]:
+        return {name: x if self._rows is None else x.take(self._rows) for name, x in self._variables.items()}
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pairsurv._errors import DataError, FormulaError, listing
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.formula._design import Design
 from pairsurv.formula._evaluate import Evaluator
-from pairsurv.formula._frame import Frame, Side, build_side
+from pairsurv.formula._frame import Frame, build_side
 from pairsurv.formula._response import Times
 from pairsurv.formula._stacking import Stacking, shared_name
 from pairsurv.formula._syntax import column_names
@@ -82,7 +82,7 @@ def common(frame: Frame, table: Table) -> Members:
         clusters_repeat=frame.cluster is None and frame.has_whole_weights,
     )
     rows = np.arange(2 * len(frame)).reshape(2, -1)
-    return _Common(replace(frame, sides=tuple(_take(side, own) for own in rows)), (stacked,), rows, stacking)
+    return _Common(replace(frame, sides=tuple(map(side.take, rows))), (stacked,), rows, stacking)
 
 
 class _Long(Members):
@@ -130,8 +130,8 @@ def long(frame: Frame, table: Table) -> Members:
             Times(f"{times.name}{k + 1}", times.time[own] * present[k], times.event[own] & present[k], None)
             for k, own in enumerate(filled)
         ),
-        sides=tuple(_take(side, own) for own in filled),
-        extras={name: _take(extra, rows[0]) for name, extra in frame.extras.items()},
+        sides=tuple(map(side.take, filled)),
+        extras={name: extra.take(rows[0]) for name, extra in frame.extras.items()},
         weights=frame.weights[rows[0]],
         cluster=None,
         index=index,
@@ -165,8 +165,3 @@ def _require_equal(what: str, values: Floats, rows: Ints, index: pd.Index) -> No
     differ = (values[:, rows[0]] != values[:, rows[1]]).any(axis=0)
     if differ.any():
         raise DataError(f"{what} belongs to a pair, but differs between the two rows of {listing(index[differ])}.")
-
-
-def _take(side: Side, rows: Ints) -> Side:
-    variables = {name: column.take(rows) for name, column in side.variables.items()}
-    return replace(side, design=side.design.take(rows), variables=variables)

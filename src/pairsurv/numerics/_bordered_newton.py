@@ -36,8 +36,8 @@ class Expansion(Protocol):
     border: Floats  # (p, K): B
     corner: Floats  # (p, p): D
 
-    def product(self, vectors: Floats) -> Floats:
-        """A times each row of ``vectors`` (m, K)."""
+    def multiplier(self) -> Callable[[Floats], Floats]:
+        """A function that gives A times each row of an array (m, K). It may keep a workspace, for one thread."""
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,12 @@ class Elimination:
 
 def eliminate(at: Expansion, vectors: Floats, damping: float = 0.0) -> Elimination | None:
     """None if A, with its damping, is not positive definite."""
+    product = at.multiplier()
 
     def damped(rows: Floats) -> Floats:
-        return at.product(rows) + damping * at.diagonal * rows
+        return product(rows) + damping * at.diagonal * rows
 
-    found = solve(damped if damping else at.product, at.diagonal, np.vstack([vectors, at.border]))
+    found = solve(damped if damping else product, at.diagonal, np.vstack([vectors, at.border]))
     if found is None:
         return None
     solved, response = np.split(found.values, [len(vectors)])
@@ -126,6 +127,7 @@ def maximise(
         few = cut if slope @ cut > 0 else few
         step = np.append(parts.solved[0] - few @ parts.response, few)
         step /= max(1.0, np.abs(step / longest).max())
+        del parts  # or a large sample would hold two steps' arrays at once
         least = search.value - min(_NOISE, 1e3 * search.gain) - 1e-12 * abs(search.value)
         for halvings in range(_HALVINGS):
             trial, current = np.clip(point + step / 2**halvings, low, high), None

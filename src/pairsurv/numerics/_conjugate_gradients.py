@@ -26,7 +26,8 @@ class Solution:
 def solve(product: Callable[[Floats], Floats], diagonal: Floats, right: Floats) -> Solution | None:
     """Solve for each row of ``right`` (m, size), preconditioned by a positive ``diagonal``.
 
-    None if the matrix proves not to be positive definite, or is too near singular to solve.
+    None if the matrix proves not to be positive definite, or is too near singular to solve. ``product`` must return a
+    new array.
     """
     values, residuals, most = np.zeros(right.shape), right.copy(), 0
     step = max(1, _BLOCK // max(right.shape[1], 1))
@@ -52,9 +53,11 @@ def _iterate(product: Callable[[Floats], Floats], diagonal: Floats, values: Floa
         if not (curvature > 0).all():
             return None
         length = (size / curvature)[:, None]
-        values += length * direction
-        residuals -= length * image
-        scaled, previous = residuals / diagonal, np.where(done, np.inf, size)
+        # The image's memory is used twice more: in a large sample, a new array costs more than its arithmetic.
+        residuals -= np.multiply(length, image, out=image)
+        values += np.multiply(length, direction, out=image)
+        scaled, previous = np.divide(residuals, diagonal, out=image), np.where(done, np.inf, size)
         size = np.vecdot(residuals, scaled)
-        direction = scaled + (size / previous)[:, None] * direction
+        direction *= (size / previous)[:, None]
+        direction += scaled
     return None

@@ -120,7 +120,8 @@ def _sum(cells: Cells, rows: Ints, family: Family, start: Floats, width: Floats,
     gradient[1:4:2] += integrated
     value = top + np.log(mass) + np.log(np.where(integrated, width, 1.0)).sum(axis=0)
     cells.value[rows], cells.gradient[:, rows] = np.where(mass > 0, value, -np.inf), gradient
-    cells.hessian[_ROW[:, None], _COLUMN[:, None], rows] = cells.hessian[_COLUMN[:, None], _ROW[:, None], rows] = upper
+    for row, column, entries in zip(_ROW, _COLUMN, upper, strict=True):
+        cells.hessian[row, column][rows] = cells.hessian[column, row][rows] = entries
 
     steepness = side * np.maximum(np.abs(slopes[:2]), np.sqrt(np.abs(curvatures[[0, 1], [0, 1]])))
     steep = ((steepness > _SURPRISE * spread(_WIDEST[rules])) | (inside & (logs == -np.inf))).any(axis=0)

@@ -76,11 +76,13 @@ class Spmle(Estimate):
     def __init__(self, problem: Problem, alone: Sequence[KaplanMeier | Cox], weights: Floats) -> None:
         self.problem, self.weights, self._alone = problem, weights, alone
         first = TwoStage(problem, alone, weights)
+        start, self.n_double = None if first.unsettled else first.point, first.n_double
+        del first  # its arrays would last through the search
         self.layout = layout = Layout(problem.pairing, alone, weights)
-        self.search = search = self._search(first)
+        self.search = search = self._search(start)
         few = search.point[layout.n_jumps :]
         self.point, self.n_parameters = few[layout.n_coefficients :], len(few)
-        self.n_double, self.iterations = first.n_double, search.steps
+        self.iterations = search.steps
         predictor = self.point @ problem.dependence.matrix[:, problem.pairing.complete & (weights > 0)]
         self._judge(predictor, bool(search.unsettled[layout.n_coefficients :].any()))
         self.at_independence &= not search.failure
@@ -105,11 +107,11 @@ class Spmle(Estimate):
             jumps.append(own.log_jumps(beta, self.problem.pairing.row_weights(k, self.weights)))
         return np.concatenate(jumps + coefficients)
 
-    def _search(self, first: TwoStage) -> Search:
-        """From the two-stage estimate; or, if that is degenerate or leads nowhere, from weak dependence."""
+    def _search(self, start: Floats | None) -> Search:
+        """From the two-stage estimate; or, if there is none or it leads nowhere, from weak dependence."""
         problem, margins = self.problem, self._margins_alone()
         level = problem.dependence.matrix[:, problem.pairing.complete].mean(axis=1)
-        found = [] if first.unsettled else [climb(problem, self.layout, np.append(margins, first.point))]
+        found = [] if start is None else [climb(problem, self.layout, np.append(margins, start))]
         if not found or found[0].failure:
             weak = level * problem.family.link(problem.family.from_tau(0.1))
             found.append(climb(problem, self.layout, np.append(margins, weak)))
@@ -179,7 +181,7 @@ class Spmle(Estimate):
         free[self.layout.n_coefficients :] &= not self.unsettled
         good = np.isfinite(gradient).all(axis=1) & ~gradient[:, size:][:, ~free].any(axis=1)
         many, few = np.split(gradient[good], [size], axis=1)
-        if found := solve(at.product, at.diagonal, many):
+        if found := solve(at.multiplier(), at.diagonal, many):
             few = (few - many @ parts.response.T) * free
             few[:, free] = few[:, free] @ inverse(parts.profile[np.ix_(free, free)])
             result[good] = np.hstack([found.values - few @ parts.response, few])

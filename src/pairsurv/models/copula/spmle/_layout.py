@@ -6,6 +6,7 @@ the dependence. Each stratum's jumps follow an opening entry that has no jump, s
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._margin import Profiles
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.models.copula._problem import Pairing
-from pairsurv.numerics._segments import Segments
+from pairsurv.numerics._ordering import stable_order
+from pairsurv.numerics._segments import Segments, totals
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class MarginLayout:
             size = len(self.risk_sets.exit if who is None else who)
             return np.zeros((0, size)), np.zeros(size)
         matrix, offset = (self.data.matrix, self.data.offset) if who is None else self.data.standardise(who)
-        return matrix[self.estimable], offset
+        return matrix if self.estimable.all() else matrix[self.estimable], offset
 
     def log_jumps(self, coefficients: Floats, weights: Floats) -> Floats:
         """The maximum under independence, exactly so unless tied events differ in their risks."""
@@ -59,6 +61,25 @@ class MarginLayout:
         surviving = (later + sets.leaving(risk * ~sets.event))[self.knots]
         with np.errstate(all="ignore"):
             return np.where(count > 0, np.log(np.log1p(failing / surviving) * count / failing), 0.0)
+
+
+class Links(NamedTuple):
+    """How the pairs meet the jumps at one point, in a form that compiled code takes."""
+
+    before: Ints  # (2, m); this and the next three are as in Layout
+    by_second: Ints
+    second_rows: Ints
+    is_jump: Bools  # (K,)
+    jumps: Floats
+    per_hazard: Floats  # one over the cumulative hazard, or 0 at an opening
+
+
+class Room(NamedTuple):
+    """Where compiled code works. Two numbers go with each row of the jumps, or with each second member."""
+
+    table: Floats  # (K, 2)
+    sums: Floats  # (K, 2)
+    second: Floats  # (m, 2)
 
 
 class Layout:
@@ -80,19 +101,25 @@ class Layout:
         # censored at the first opening.
         event = pairing.by_member([s.event & ~m.exhausted[s.exit] for m, s in zip(self.margins, sets, strict=True)])
         # In the order of their first members, half of all look-ups in the jumps run through memory in sequence.
-        order = np.argsort(before[0], kind="stable")
+        order = stable_order(before[0])
         self.used = used = order[weights[order] > 0]
         self.unit = float(weights[used].mean())
         self.weights = weights[used] / self.unit
         self.before: Ints = before.take(used, axis=1)  # (2, m): the entry in force before an event, or at a censoring
+        self.by_second = stable_order(self.before[1])
+        self.second_rows: Ints = self.before[1].take(self.by_second)
         self.event: Bools = event.take(used, axis=1)
         self.own: Ints = (self.before + 1) * self.event  # (2, m): an event's own jump
+        self.failing = totals(self.own.ravel(), (self.event * self.weights).ravel(), self.n_jumps)  # at each jump
         self.designs: list[tuple[slice, Floats]] = []  # each member's coefficients, and its covariates (p, m)
         self.offset = np.empty((2, len(used)))
         for member, (k, rows) in enumerate(zip(pairing.margin_of, pairing.rows, strict=True)):
             matrix, offset = self.margins[k].covariates()
             self.designs.append((self.margins[k].coefficients, matrix.take(rows[used], axis=1)))
             self.offset[member] = offset[rows[used]]
+
+    def room(self) -> Room:
+        return Room(*(np.empty((size, 2)) for size in (self.n_jumps, self.n_jumps, len(self.used))))
 
     def baselines(self, point: Floats) -> tuple[Floats, Floats]:
         """The jumps and the cumulative hazards, (K,) each."""

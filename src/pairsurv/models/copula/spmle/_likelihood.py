@@ -5,105 +5,130 @@ So a product spreads a vector to those (a running sum and a look-up), multiplies
 collects the result by the reverse route.
 """
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
 from pairsurv._types import Floats
 from pairsurv.models.copula._problem import Problem
 from pairsurv.models.copula.spmle._cells import Cells, log_mass
-from pairsurv.models.copula.spmle._layout import Layout
-from pairsurv.numerics._segments import totals
+from pairsurv.models.copula.spmle._layout import Layout, Links
+
+Designs: TypeAlias = list[tuple[slice, Floats]]  # for each predictor: its parameters, and its covariates (p, m)
 
 # The variables of a cell that each predictor moves: a member's risk score scales both its start and its width.
 _MOVED = (slice(0, 2), slice(2, 4), slice(4, 5))
+_UPPER = np.triu_indices(4)
+# Pairs at a time, so that their many temporaries stay in the cache.
+_BLOCK = 12_000
 
 
 def expand(problem: Problem, layout: Layout, point: Floats) -> "Likelihood | None":
     """None where the likelihood is zero, or overflows."""
     few, matrix = point[layout.n_jumps :], problem.dependence.matrix.take(layout.used, axis=1)
-    dependence = slice(layout.n_coefficients, len(few))
-    predictor = np.array(few[-1]) if problem.dependence.is_constant else few[dependence] @ matrix
-    theta, slope, curvature = problem.parameter(predictor)
+    designs = [*layout.designs, (slice(layout.n_coefficients, len(few)), matrix)]
     with np.errstate(all="ignore"):
         jumps, hazards = layout.baselines(point)
-        risk = np.exp(np.array([few[own] @ covariates for own, covariates in layout.designs]) + layout.offset)
-        start, width = hazards[layout.before] * risk, jumps[layout.own] * risk
-        if not np.isfinite(start + width).all():
-            return None
-        cells = log_mass(problem.family, start, width, layout.event, np.asarray(theta))
-        if not np.isfinite(cells.value).all():
-            return None
-        at = Likelihood(layout, jumps, hazards, cells, [*layout.designs, (dependence, matrix)], slope, curvature)
+        at = Likelihood(layout, jumps, hazards, designs)
+        for first in range(0, len(layout.used), _BLOCK):
+            span = slice(first, first + _BLOCK)
+            *scores, predictor = (few[own] @ covariates[:, span] for own, covariates in designs)
+            theta, slope, curvature = problem.parameter(
+                np.array(few[-1]) if problem.dependence.is_constant else predictor
+            )
+            risk = np.exp(scores + layout.offset[:, span])
+            start, width = hazards.take(layout.before[:, span]) * risk, jumps.take(layout.own[:, span]) * risk
+            if not np.isfinite(start + width).all():
+                return None
+            cells = log_mass(problem.family, start, width, layout.event[:, span], np.asarray(theta))
+            if not np.isfinite(cells.value).all():
+                return None
+            at.add(span, cells, slope, curvature)
+        at.finish()
     return at if all(np.isfinite(x).all() for x in (at.gradient, at.diagonal, at.border, at.corner)) else None
 
 
 class Likelihood:
-    """An ``Expansion``, with weights of mean one. It takes over the arrays of ``cells``."""
+    """An ``Expansion``, with weights of mean one, once all pairs are added and it is finished."""
 
-    def __init__(
-        self,
-        layout: Layout,
-        jumps: Floats,
-        hazards: Floats,
-        cells: Cells,
-        designs: list[tuple[slice, Floats]],
-        slope: Floats,
-        curvature: Floats,
-    ) -> None:
-        self._layout, self._jumps, self._designs = layout, jumps, designs
-        self._per_hazard = np.divide(1.0, hazards, out=np.zeros(len(hazards)), where=hazards > 0)
-        self._index = np.stack([layout.before, layout.own + layout.n_jumps], axis=1).reshape(4, -1)
-        weights, size = layout.weights, designs[-1][0].stop
+    border: Floats
+    diagonal: Floats
 
-        self.parameter_scores: Floats = cells.gradient[4].copy()
-        self._scores, information = cells.gradient, cells.hessian
+    def __init__(self, layout: Layout, jumps: Floats, hazards: Floats, designs: Designs) -> None:
+        self._layout, self._designs = layout, designs
+        per_hazard = np.divide(1.0, hazards, out=np.zeros(len(hazards)), where=hazards > 0)
+        self._links = Links(layout.before, layout.by_second, layout.second_rows, layout.is_jump, jumps, per_hazard)
+        pairs, size = len(layout.used), designs[-1][0].stop
+        self.value, self.gradient, self.corner = 0.0, np.zeros(len(jumps) + size), np.zeros((size, size))
+        self.parameter_scores, self._scores = np.empty(pairs), np.empty((5, pairs))
+        # Each pair's information: within its four variables, and between those and the dependence.
+        self._pairs, self._crossed = np.empty((pairs, 10)), np.empty((4, pairs))
+        self._own_information = np.zeros(len(jumps))
+
+    def add(self, span: slice, cells: Cells, slope: Floats, curvature: Floats) -> None:
+        """Some of the pairs. It overwrites the arrays of ``cells``."""
+        weights, scores, information = self._layout.weights[span], cells.gradient, cells.hessian
+        self.parameter_scores[span] = scores[4]
         information[4] *= slope
         information[:, 4] *= slope
-        information[4, 4] += self._scores[4] * curvature
-        self._scores[4] *= slope
+        information[4, 4] += scores[4] * curvature
+        scores[4] *= slope
         information *= -weights
-        scores = self._scores * weights
+        self._scores[:, span], self._crossed[:, span] = scores, information[4, :4]
+        self._pairs[span] = information[_UPPER].T
+        np.add.at(self._own_information, self._layout.own[:, span].ravel(), information[[1, 3], [1, 3]].ravel())
 
-        self.value = float(weights @ cells.value)
-        few, self.border, self.corner = np.zeros(size), np.zeros((size, len(jumps))), np.zeros((size, size))
+        self.value += float(weights @ cells.value)
+        designs = [(own, matrix[:, span]) for own, matrix in self._designs]
         for (own, matrix), moved in zip(designs, _MOVED, strict=True):
-            few[own] += matrix @ scores[moved].sum(axis=0)
+            self.gradient[self._layout.n_jumps :][own] += matrix @ (scores[moved].sum(axis=0) * weights)
             cross = information[moved].sum(axis=0)
-            for row, covariate in zip(self.border[own], matrix, strict=True):
-                row += self._collect((cross[:4] * covariate)[None])[0]
             for (other, columns), also in zip(designs, _MOVED, strict=True):
                 self.corner[own, other] += matrix * cross[also].sum(axis=0) @ columns.T
-        self.gradient: Floats = np.append(self._collect(scores[None, :4])[0], few)
 
+    def finish(self) -> None:
+        from pairsurv.models.copula.spmle._kernels import drain, gather, gather_along
+
+        layout, links, room, absent = self._layout, self._links, self._layout.room(), np.zeros(len(self._pairs))
+        self.border, many = np.zeros((len(self.corner), layout.n_jumps)), self.gradient[: layout.n_jumps]
+        for k, out in enumerate(self.border):
+            moves = [x[k - own.start] if own.start <= k < own.stop else absent for own, x in self._designs]
+            if k < layout.n_coefficients:
+                gather_along(links, self._pairs, moves[0], moves[1], room)
+            else:
+                gather(links, self._crossed, moves[2], room)
+            drain(links, room.sums, out)
+        gather(links, self._scores, layout.weights, room)
+        drain(links, room.sums, many)
         # The log of a cumulative hazard is curved in the logs of its jumps, which gives two more terms.
-        self._pairs = information[:4, :4]
-        self._pairs[[0, 2], [0, 2]] += scores[[0, 2]]
-        self._direct = self._at_own(scores[1:4:2]) - self.gradient[: len(jumps)]
+        self._bend, self._direct = room.sums[:, 0].copy(), np.roll(room.sums[:, 1], 1) - many
         # Under independence this diagonal is the whole matrix.
-        diagonal = np.abs(self._direct + self._at_own(information[[1, 3], [1, 3]]))
-        self.diagonal: Floats = np.maximum(diagonal, self._at_own(layout.event * weights) / 20) + ~layout.is_jump
+        self.diagonal = np.maximum(np.abs(self._direct + self._own_information), layout.failing / 20) + ~layout.is_jump
+        del self._crossed, self._own_information
 
-    def _at_own(self, values: Floats) -> Floats:
-        return totals(self._layout.own.ravel(), values.ravel(), len(self._jumps))
+    def multiplier(self) -> Callable[[Floats], Floats]:
+        from pairsurv.models.copula.spmle._kernels import product
 
-    def _spread(self, vectors: Floats) -> Floats:
-        """From changes (r, K) in the logs of the jumps to those (r, 4, m) in each pair's variables."""
-        in_hazards = self._layout.strata.cumsum(vectors * self._jumps) * self._per_hazard
-        return np.hstack([in_hazards, vectors]).take(self._index, axis=1)
+        room = self._layout.room()
 
-    def _collect(self, values: Floats) -> Floats:
-        """The transpose of ``_spread``."""
-        size = len(self._jumps)
-        sums = totals(self._index.ravel(), values.reshape(len(values), self._index.size), 2 * size)
-        later = self._layout.strata.cumsum(sums[:, :size] * self._per_hazard, reverse=True)
-        return later * self._jumps + sums[:, size:]
+        def multiply(vectors: Floats) -> Floats:
+            out = np.multiply(self._direct, vectors, order="C")
+            product(self._links, self._pairs, self._bend, np.ascontiguousarray(vectors), room, out)
+            return out
 
-    def product(self, vectors: Floats) -> Floats:
-        return self._collect(np.einsum("ijn,rjn->rin", self._pairs, self._spread(vectors))) + self._direct * vectors
+        return multiply
 
     def scores_along(self, directions: Floats) -> Floats:
         """(r, m): each pair's own derivative along each of the ``directions`` (r, K + p)."""
-        many, few = np.split(directions, [len(self._jumps)], axis=1)
-        along = np.einsum("in,rin->rn", self._scores[:4], self._spread(many))
+        from pairsurv.models.copula.spmle._kernels import fill
+
+        many, few = np.split(directions, [self._layout.n_jumps], axis=1)
+        along, table = np.empty((len(directions), self._scores.shape[1])), np.empty((self._layout.n_jumps, 2))
+        for vector, out in zip(np.ascontiguousarray(many), along, strict=True):
+            fill(self._links, vector, table)
+            changes = table.take(self._layout.before, axis=0)
+            np.einsum("imj,ijm->m", changes, self._scores[:4].reshape(2, 2, -1), out=out)
         for (own, matrix), moved in zip(self._designs, _MOVED, strict=True):
             along += few[:, own] @ matrix * self._scores[moved].sum(axis=0)
         return along
