@@ -85,10 +85,11 @@ def _column(name: str, column: pd.Series) -> list[str]:
     return ["NaN" if np.isnan(value) else format(value, layout) for value in values]
 
 
-def format_call(function: str, formula: str, **arguments: Any) -> str:
-    """The call as it could be typed. Pass None for an argument that was left at its default."""
+def format_call(function: str, first: str | list[str] | dict[str, str], **arguments: Any) -> str:
+    """The call as it could be typed, from its formula or formulas. Pass None for an argument left at its default."""
     shown = [f"{name}={_literal(value)}" for name, value in arguments.items() if value is not None]
-    return f"{function}({', '.join([_literal(' '.join(formula.split())), 'data', *shown])})"
+    opening = _literal(" ".join(first.split())) if isinstance(first, str) else repr(first)
+    return f"{function}({', '.join([opening, 'data', *shown])})"
 
 
 def unless(value: Any, default: str) -> Any:

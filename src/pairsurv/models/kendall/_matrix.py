@@ -123,9 +123,8 @@ def kendall_matrix(
         warn_if_one_event_censors_the_other(first, second)
         targets.append(Target(f"{first.name}:{second.name}", first, second, np.argsort(first.time)))
     shown: dict[str, Any] = {"method": unless(method, "ipcw"), "censoring": unless(censoring, "auto")}
-    rest = format_call("", "", **shown, cluster=cluster, weights=weights, se=unless(se, "influence"))
     given = dict(endpoints) if isinstance(endpoints, Mapping) else list(endpoints)
-    call = f"kendall_matrix({given!r}" + rest.removeprefix('(""')
+    call = format_call("kendall_matrix", given, **shown, cluster=cluster, weights=weights, se=unless(se, "influence"))
     return KendallMatrix(call, frame, *fit_taus(frame, targets, method, censoring, options))
 
 
