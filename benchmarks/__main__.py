@@ -17,7 +17,8 @@ PAGE = """# Performance
 
 `make bench` writes this page. Each time is the least of warm runs that last two seconds or more in all, on simulated
 data, from a table and a formula, with standard errors. Peers run on the same rows in the same run, and where both
-estimate the same thing the answers are checked against each other.
+estimate the same thing the answers are checked against each other. This machine's speed drifts, so the closer
+comparisons, and the two sizes under Growth, are timed in turns, three times each.
 
 {machine}
 
@@ -32,12 +33,16 @@ lifelines, are timed where they are installed.
 
 ## Growth
 
-Memory is the peak that `tracemalloc` sees during the call. The last two columns compare with a tenth of the rows.
+Memory is the peak that `tracemalloc` sees during the call. The last three columns compare with a tenth of the rows.
 The aim for the near-linear methods is at most 15 times the time and 11 times the memory. Exact `crossreg` and
 `survfit2` take quadratic time.
 
-| Work | Rows | Seconds | MB | Time, times | Memory, times |
-|---|---:|---:|---:|---:|---:|
+When a call is repeated, the C library keeps a small sample's memory but returns a large one's to the system, so only
+the large one pays for new pages. On a virtual machine those can be slow. The column *Pages kept* is the same ratio of
+times with no memory returned at either size.
+
+| Work | Rows | Seconds | MB | Time, times | Pages kept | Memory, times |
+|---|---:|---:|---:|---:|---:|---:|
 {growths}
 """
 
@@ -56,6 +61,7 @@ if unknown := set(sys.argv[1:]) - set(known):
 bench = Bench()
 for name in sys.argv[1:] or known:
     importlib.import_module(f"benchmarks.{name}").run(bench)
+bench.measure_growth()
 if not sys.argv[1:]:
     page = PAGE.format(machine=machine(), speeds="\n".join(bench.speeds), growths="\n".join(bench.growths))
     (Path(__file__).parent.parent / "docs" / "performance.md").write_text(page)

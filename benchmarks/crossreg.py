@@ -1,10 +1,12 @@
 """The cross-ratio regression, beside a dense NumPy form of it and beside survival."""
 
+from functools import partial
+
 import numpy as np
 from numpy.testing import assert_allclose
 
 import pairsurv as ps
-from benchmarks._bench import timed, timed_in_r
+from benchmarks._bench import in_turns, timed, timed_in_r
 
 PAIR = "Surv2(x1, d1, x2, d2)"
 TRUTH = [0.25, 0.0, 0.0, 0.5]
@@ -50,8 +52,8 @@ def dense(data):
 
 def run(bench):
     data = cohort(2000)
-    ours, fit = timed(lambda: regression(data))
-    theirs, (coefficients, errors) = timed(lambda: dense(data))
+    timers = (partial(timed, partial(form, data)) for form in (regression, dense))
+    (ours, fit), (theirs, (coefficients, errors)) = in_turns(*timers)
     assert_allclose([fit.coef(), fit.se()], [coefficients, errors], atol=1e-6)
     bench.speed("`crossreg`, 2,000 pairs", ours, "dense NumPy", theirs, 10)
 

@@ -3,8 +3,8 @@
 from functools import partial
 
 import pairsurv as ps
-from benchmarks._bench import peak_megabytes, timed, timed_in_r
-from benchmarks.survcopula import FORMULA, METS, clayton_members
+from benchmarks._bench import peak_megabytes
+from benchmarks.survcopula import FORMULA, beside_mets, clayton_members
 
 
 def fit(data, family="clayton"):
@@ -17,9 +17,8 @@ def fit(data, family="clayton"):
 
 def run(bench):
     data = clayton_members(100_000)
-    theirs, (theta, se) = timed_in_r(METS, "c(fit$theta, sqrt(fit$var.theta))", data=data)
     for family in ("clayton", "normal"):
-        ours, result = timed(partial(fit, data, family), repeats=2)
+        (ours, result), (theirs, (theta, se)) = beside_mets(partial(fit, data, family), data)
         # Two consistent estimates from one sample, of which ours is the efficient one.
         assert family != "clayton" or abs(result.coef()["theta"] - theta) < se
         work = f"`survcopula`, SPMLE, {family}, 100,000 pairs, 5 covariates"

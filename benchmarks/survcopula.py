@@ -3,7 +3,7 @@
 import pandas as pd
 
 import pairsurv as ps
-from benchmarks._bench import COVARIATES, cohort, timed, timed_in_r
+from benchmarks._bench import COVARIATES, cohort, in_turns, timed, timed_in_r
 
 FORMULA = f"Surv(x, d) ~ {COVARIATES} + cluster(id)"
 METS = f"fit <- mets::twostageMLE(mets::phreg({FORMULA}, data = data), data = data)"
@@ -15,10 +15,14 @@ def clayton_members(n):
     return pd.wide_to_long(wide, ["x", "d"], "id", "member").sort_index().reset_index()
 
 
+def beside_mets(call, data):
+    """The time and result of the call; and the time of mets, with its estimate and standard error."""
+    return in_turns(lambda: timed(call), lambda: timed_in_r(METS, "c(fit$theta, sqrt(fit$var.theta))", data=data))
+
+
 def run(bench):
     data = clayton_members(100_000)
-    ours, fit = timed(lambda: ps.survcopula(FORMULA, data))
-    theirs, (theta, se) = timed_in_r(METS, "c(fit$theta, sqrt(fit$var.theta))", data=data)
+    (ours, fit), (theirs, (theta, se)) = beside_mets(lambda: ps.survcopula(FORMULA, data), data)
     assert abs(fit.coef()["theta"] - theta) < 0.15 * se
     assert abs(fit.se()["theta"] / se - 1) < 0.05
     bench.speed("`survcopula`, Clayton, 100,000 pairs, 5 covariates", ours, "mets `twostageMLE`", theirs, 10)
