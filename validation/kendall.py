@@ -6,17 +6,18 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp
 
 import pairsurv as ps
 from pairsurv.families._lookup import get_family
 from pairsurv.inference._parallel import seeded_runs
 
 FORMULA = "Surv2(x1, d1, x2, d2) ~ 1"
-SEED, RUNS, FEW_RUNS, PAPER_RUNS = 1, 1000, 300, 1000
+SEED, RUNS, MANY_RUNS, FEW_RUNS, PAPER_RUNS = 1, 1000, 20_000, 300, 1000
 TAUS = (0.2, 0.5, 0.8)
 CELLS = list(itertools.product((20, 40), (100, 200, 400), TAUS))
 TABLES = {1: "independent", 2: "first only", 3: "univariate", 4: "general"}
-UNLIKE_THE_PAPER = ("20%, 100, 0.2", "20%, 200, 0.8", "20%, 400, 0.8", "40%, 400, 0.8")
 
 # The biases and root mean squared errors that the paper prints, times 1,000. IPCW: in the order of CELLS.
 # fmt: off
@@ -62,8 +63,10 @@ def clayton(rng, n, tau):
     return -np.log(-np.expm1(-np.array(hazards)))
 
 
-def sample(rng, table, percent, n, tau):
-    times, limits = clayton(rng, n, tau), clayton(rng, n, 0.5 if table == 4 else 0.0) * (100 / percent - 1)
+def sample(rng, table, percent, n, tau, shifted=True):
+    """The censoring times are unit exponentials, shifted or else stretched until ``percent`` of the times are lost."""
+    times, limits = clayton(rng, n, tau), clayton(rng, n, 0.5 if table == 4 else 0.0)
+    limits = limits + np.log(50 / percent) if shifted else limits * (100 / percent - 1)
     limits[1] = {2: np.inf, 3: limits[0]}.get(table, limits[1])
     (x1, x2), (d1, d2) = np.minimum(times, limits), times <= limits
     return {"x1": x1, "d1": d1, "x2": x2, "d2": d2}
@@ -80,25 +83,34 @@ def runs(work, n_runs, *design):
     return np.array(seeded_runs(quietly, n_runs, per_task=100, seed=seed, n_jobs=-1, progress=False, description=""))
 
 
-def one_tau(table, cell, method, se, rng):
+def one_tau(table, cell, method, se, rng, shifted=True):
     scheme = "independent" if table == 2 else TABLES[table]
-    fit = ps.kendall(FORMULA, sample(rng, table, *cell), method, scheme, se=se)
+    fit = ps.kendall(FORMULA, sample(rng, table, *cell, shifted), method, scheme, se=se)
     tau = fit.coef().item()
     return [tau] if se == "none" else [tau, fit.se().item(), *fit.confint().to_numpy()[0]]
+
+
+def deviate(values, mean):
+    """How far the mean of the paper's runs lies below that of ``values``, as a normal deviate.
+
+    It is the signed root of the saddlepoint approximation. Squared errors are too skewed for their standard error.
+    """
+    scaled = (values - mean) / values.std()
+    tilt = minimize_scalar(lambda t: logsumexp(t * scaled, b=1 / len(values)), bounds=(-20, 20), method="bounded")
+    return np.sign(scaled.mean()) * np.sqrt(2 * max(-tilt.fun, 0) / (1 / len(values) + 1 / PAPER_RUNS))
 
 
 def against_paper(estimates, tau, printed):
     """Bias and error times 1,000 beside the paper's, and their distances in Monte Carlo errors of the difference."""
     errors = 1000 * (estimates - tau)
     bias, rmse = errors.mean(), np.sqrt(np.mean(errors**2))
-    spread = np.sqrt(1 / len(errors) + 1 / PAPER_RUNS)
     return {
         "bias": bias,
         "paper's bias": printed[0],
         "rmse": rmse,
         "paper's rmse": printed[1],
-        "bias gap": (bias - printed[0]) / (errors.std() * spread),
-        "rmse gap": (rmse - printed[1]) / (np.std(errors**2) / (2 * rmse) * spread),
+        "bias gap": (bias - printed[0]) / (errors.std() * np.sqrt(1 / len(errors) + 1 / PAPER_RUNS)),
+        "rmse gap": deviate(errors**2, printed[1] ** 2),
     }
 
 
@@ -110,75 +122,92 @@ def as_table(rows, name="censored, pairs, tau"):
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(name)
 
 
+def weighted(table, cell, printed, shifted=True):
+    n_runs = MANY_RUNS if shifted and (table, cell[2]) == (1, 0.8) else 4 * RUNS if cell[0] == 20 else RUNS
+    work = partial(one_tau, table, cell, "ipcw", "influence", shifted=shifted)
+    tau, se, lower, upper = runs(work, n_runs, table, *cell).T
+    return against_paper(tau, cell[2], printed) | {
+        "sd": 1000 * tau.std(),
+        "mean se": 1000 * np.nanmean(se),
+        "coverage %": 100 * np.mean((lower <= cell[2]) & (cell[2] <= upper)),
+        "above 1": int((tau >= 1).sum()),
+    }
+
+
+def check_coverage(report, result):
+    report.check("at 20% censoring, 95% intervals cover 93% to 97%", result["coverage %"].round(6).between(93, 97))
+
+
 def weighted_tables(report):
     report.text(
-        "Unit exponential times whose distribution functions are joined by Clayton's copula, with exponential "
-        f"censoring. Bias, rmse, sd and se are times 1,000. The paper has {PAPER_RUNS:,} runs. A gap is the "
-        "difference from its figure in Monte Carlo errors of that difference; with 108 such comparisons, "
-        "agreement means a gap below 3.5. Coverage is that of 95% intervals from the influence function. A run "
+        "Unit exponential times whose distribution functions are joined by Clayton's copula. The paper calls its "
+        "censoring times exponential, with a parameter that sets the censored fraction. We take that parameter for a "
+        "shift: a censoring time is a unit exponential plus log(50 / percent). Only then do its tables reproduce; "
+        "[with a rate](#censoring-that-starts-at-0) they do not."
+    )
+    report.text(
+        f"Bias, rmse, sd and se are times 1,000. The paper has {PAPER_RUNS:,} runs. We have {4 * RUNS:,} at 20% "
+        f"censoring and {RUNS:,} at 40%; but {MANY_RUNS:,} in Table 1 at a tau of 0.8, where rare huge weights make up "
+        "much of the error, and fewer runs understate its Monte Carlo error. A gap is the "
+        "difference from its figure in Monte Carlo errors of that difference, allowing for the rmse's skewness. With "
+        "over 100 such comparisons, agreement means a gap below 3.5. "
+        "Coverage is that of 95% intervals from the influence function. A run "
         "whose estimate exceeds 1 has no interval, and counts as not covered."
     )
     for table in (1, 2, 3):
-        rows = {}
-        for cell, printed in zip(CELLS, PAPER_IPCW[table], strict=True):
-            n_runs = 2 * RUNS if cell[0] == 20 else RUNS // 2
-            tau, se, lower, upper = runs(partial(one_tau, table, cell, "ipcw", "influence"), n_runs, table, *cell).T
-            rows[label(cell)] = against_paper(tau, cell[2], printed) | {
-                "sd": 1000 * tau.std(),
-                "mean se": 1000 * np.nanmean(se),
-                "coverage %": 100 * np.mean((lower <= cell[2]) & (cell[2] <= upper)),
-                "above 1": int((tau >= 1).sum()),
-            }
-        result = as_table(rows)
+        printed = zip(CELLS, PAPER_IPCW[table], strict=True)
+        result = as_table({label(cell): weighted(table, cell, figures) for cell, figures in printed})
         report.text(f"## Table {table}, IPCW: {TABLES[table]} censoring")
-        report.text(f"{2 * RUNS:,} runs at 20% censoring and {RUNS // 2:,} at 40%.")
         report.table(result, 1)
         report.check("the paper's biases", result["bias gap"].abs() < 3.5)
-        known = UNLIKE_THE_PAPER if table == 1 else ()
-        report.check("the paper's root mean squared errors", result["rmse gap"].abs() < 3.5, known)
-        if known:
-            report.text(
-                "In the first row the paper's error is below its own with less censoring, in Table 2. At a tau of 0.8 "
-                "ours are smaller than the paper's, for no cause that we found; the estimator equals its literal form."
-            )
-        coverage = result["coverage %"].iloc[:9].round(6)
-        report.check("at 20% censoring, 95% intervals cover 93% to 97%", coverage.between(93, 97))
+        report.check("the paper's root mean squared errors", result["rmse gap"].abs() < 3.5)
+        check_coverage(report, result.iloc[:9])
+
+
+def column(table, method, printed, shifted=True):
+    """At 200 pairs."""
+    rows = {}
+    for cell, figures in zip(CELLS[3:6] + CELLS[12:15], printed, strict=True):
+        estimates = runs(partial(one_tau, table, cell, method, "none", shifted=shifted), FEW_RUNS, table, *cell)
+        rows[f"{table}: {label(cell)}"] = against_paper(estimates[:, 0], cell[2], figures)
+    return as_table(rows, "table: censored, pairs, tau")
 
 
 def other_columns(report):
-    cells = [cell for cell in CELLS if cell[1] == 200]
-
-    def measured(table, method, printed):
-        return {
-            f"{table}: {label(cell)}": against_paper(
-                runs(partial(one_tau, table, cell, method, "none"), FEW_RUNS, table, *cell)[:, 0], cell[2], figures
-            )
-            for cell, figures in zip(cells, printed, strict=True)
-        }
-
-    name = "table: censored, pairs, tau"
     report.text(
         f"## Table 4, IPCW: general censoring\n\nAt 200 pairs, with {FEW_RUNS} runs, as are the next two tables. "
         "The censoring times have a tau of 0.5. These are reported as measured, and are no targets."
     )
-    report.table(as_table(measured(4, "ipcw", PAPER_IPCW[4][3:6] + PAPER_IPCW[4][12:15]), name), 1)
+    report.table(column(4, "ipcw", PAPER_IPCW[4][3:6] + PAPER_IPCW[4][12:15]), 1)
     for method, title in (("brown", "Brown, Hollander and Korwar"), ("wang-wells", "Wang and Wells")):
-        rows = {}
-        for table in TABLES:
-            rows |= measured(table, method, PAPER_OTHERS[method, table])
         report.text(f"## Tables 1 to 4: {title}")
-        report.table(as_table(rows, name), 1)
+        report.table(pd.concat([column(table, method, PAPER_OTHERS[method, table]) for table in TABLES]), 1)
+
+
+def censoring_from_zero(report):
+    report.text(
+        "## Censoring that starts at 0\n\nHere the censoring times are exponential, with a rate that sets the "
+        "fraction. The intervals should cover under this design too. IPCW, with 200 pairs and 20% censoring:"
+    )
+    rows = {}
+    for table, k in itertools.product((1, 2, 3), (3, 4, 5)):
+        rows[f"{table}: {label(CELLS[k])}"] = weighted(table, CELLS[k], PAPER_IPCW[table][k], shifted=False)
+    result = as_table(rows, "table: censored, pairs, tau")
+    report.table(result, 1)
+    check_coverage(report, result)
+    report.text("Brown's bias tells the two designs apart, since it depends on when the censorings fall:")
+    report.table(column(1, "brown", PAPER_OTHERS["brown", 1], shifted=False), 1)
 
 
 def sizes(report):
     report.text(
-        "## Size of the tests\n\nThe percentage rejected at 5%, with 200 pairs, 40% censoring and "
+        "## Size of the tests\n\nThe percentage rejected at 5%, with 200 pairs, 40% censoring from time 0 and "
         f"{RUNS:,} runs. Oakes's test is under independence; the two groups compared have 100 pairs and a tau of 0.5."
     )
 
     def rejects(table, rng):
-        independent = ps.kendall(FORMULA, sample(rng, table, 40, 200, 0.0), se="none")
-        groups = ps.kendall(FORMULA[:-1] + "g", sample(rng, table, 40, 200, 0.5) | {"g": np.arange(200) % 2})
+        independent = ps.kendall(FORMULA, sample(rng, table, 40, 200, 0.0, False), se="none")
+        groups = ps.kendall(FORMULA[:-1] + "g", sample(rng, table, 40, 200, 0.5, False) | {"g": np.arange(200) % 2})
         equal = groups.test_equality().p_value if groups.se().notna().all() else 1.0
         return np.array([independent.test_independence().p_value, equal]) < 0.05
 
@@ -190,7 +219,7 @@ def sizes(report):
 
 def surfaces(report):
     report.text(
-        "## The surfaces\n\nThe design of Table 3 with 200 pairs, 40% censoring and a tau of 0.5. The methods with an "
+        "## The surfaces\n\n200 pairs, a tau of 0.5 and 40% univariate censoring from time 0. The methods with an "
         f"influence have {RUNS:,} runs; the others have {FEW_RUNS} runs of 100 bootstrap replicates."
     )
     t1, t2 = np.array([0.3, 0.5, 1.2]), np.array([0.3, 1.0, 1.2])
@@ -198,7 +227,7 @@ def surfaces(report):
     truth = 1 - u - v + (u**-2 + v**-2 - 1) ** -0.5
 
     def predicted(method, rng):
-        fit = ps.survfit2(FORMULA, sample(rng, 3, 40, 200, 0.5), method, n_boot=100, seed=rng, progress=False)
+        fit = ps.survfit2(FORMULA, sample(rng, 3, 40, 200, 0.5, False), method, n_boot=100, seed=rng, progress=False)
         return fit.predict(t1, t2)[["estimate", "se", "lower", "upper"]].to_numpy()
 
     rows = {}
@@ -214,5 +243,5 @@ def surfaces(report):
 
 def run(report):
     report.text("# Validation: Kendall's tau and the joint survival surface")
-    for part in (weighted_tables, other_columns, sizes, surfaces):
+    for part in (weighted_tables, other_columns, censoring_from_zero, sizes, surfaces):
         part(report)
