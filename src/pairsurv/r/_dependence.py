@@ -187,7 +187,7 @@ def _check_mets(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
         ledger.check("theta, by twostageMLE", theta, theirs["estimate"], METS_ESTIMATE * theirs["se"])
         ledger.check("se, by twostageMLE", se, theirs["se"], METS_SE * theirs["se"])
         ledger.notes.append(
-            "mets::twostageMLE takes an event's survival from the foot of its jump, not the midpoint, so it is close "
+            "mets::twostageMLE takes an event's survival from before its jump, not the midpoint, so it is close "
             f"and not equal. Its tolerances are {METS_ESTIMATE:g} and {METS_SE:g} times its standard error."
         )
 

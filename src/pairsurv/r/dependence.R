@@ -226,7 +226,7 @@ mets_given_margins <- function(long) {
   exp(c(fit$theta))
 }
 
-# The whole fit by mets, which places its pseudo-observations at the foot of each jump.
+# The whole fit by mets, which places its pseudo-observations just before each jump.
 mets_fit <- function(long) {
   terms <- c(grep("^x", names(long), value = TRUE), "strata(baseline)", "cluster(pair)")
   margin <- mets::phreg(stats::reformulate(terms, quote(Surv(time, status))), data = long)
