@@ -209,11 +209,12 @@ def test_bootstrap_agrees_with_the_influence():
     assert_allclose(boot.predict(0.0, 1.0)["se"], np.exp(boot.coef().iloc[0]) * boot.se().iloc[0])
 
 
+@pytest.mark.parametrize("se", ["influence", "leverage"])
 @pytest.mark.parametrize(("shift", "unit"), [(0, 3650), (20_000, 1000), (55, 3), (0, 1e-6)])
-def test_cubics_converge_in_any_unit(shift, unit):
+def test_cubics_converge_in_any_unit(shift, unit, se):
     data = sample(600)
     moved = data.assign(x1=shift + unit * data["x1"], x2=shift + unit * data["x2"])
-    plain, raw = (ps.crossreg(f"{PAIR} ~ x", table, SYMMETRIC_CUBIC) for table in (data, moved))
+    plain, raw = (ps.crossreg(f"{PAIR} ~ x", table, SYMMETRIC_CUBIC, se=se) for table in (data, moved))
     times, columns = np.array([0.1, 0.5, 1.0]), ["estimate", "se"]
     expected = plain.predict(times, 0.4)[columns]
     assert_allclose(raw.predict(shift + unit * times, shift + unit * 0.4)[columns], expected, rtol=1e-6)

@@ -9,7 +9,7 @@ import numpy as np
 from pairsurv._errors import ArgumentError, DataError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.formula._frame import Frame
-from pairsurv.numerics._linalg import whitening
+from pairsurv.numerics._linalg import row_space
 from pairsurv.numerics._segments import totals
 from pairsurv.sampling._estimator import Selection
 from pairsurv.sampling._frame import SampledFrame
@@ -101,8 +101,7 @@ class Units:
         """
         parts = self.contributions(influence)
         copies = self.case_weights if self.are_counts and self.cluster is None else 1.0
-        whitened = whitening(parts[settled])[0] @ parts[settled]
-        leverage = np.square(whitened).sum(axis=0) / parts.shape[1] / copies
+        leverage = np.square(row_space(parts[settled])).sum(axis=0) / copies
         return parts / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
 
     def curve_variance(

@@ -45,6 +45,13 @@ def whitening(matrix: Floats) -> tuple[Floats, Bools]:
     return inverse(np.linalg.cholesky(gram[np.ix_(keep, keep)])) @ transform[keep], keep
 
 
+def row_space(matrix: Floats) -> Floats:
+    """Orthonormal rows with the span of these. It forms no cross-products, which rows of raw powers do not survive."""
+    size = np.linalg.norm(matrix, axis=1, keepdims=True)
+    _, values, rows = np.linalg.svd(matrix / np.where(size > 0, size, 1.0), full_matrices=False)
+    return np.asarray(rows[values > 1e-12 * values.max(initial=0)])
+
+
 def inverse(matrix: Floats) -> Floats:
     """The inverse, or NaN throughout if there is none."""
     try:

@@ -141,12 +141,9 @@ def _settle(
         sums, own, taken = risk[j], events[j], out[j][first:last]
         for k in range(len(taken)):
             # Unsigned, or every look-up would check for an index that counts from the end.
-            start, stop, final = (
-                np.uintp(starts[k] - origin),
-                np.uintp(stops[k] - origin),
-                np.uintp(stops[k] - origin - 1),
-            )
-            taken[k] += shares[k] * (entered[k] <= row) * (sums[stop] - sums[start] + failed[k] * own[final])
+            start, stop = np.uintp(starts[k] - origin), np.uintp(stops[k] - origin)
+            gain = sums[stop] - sums[start] + failed[k] * own[stop - np.uintp(1)]
+            taken[k] += shares[k] * (entered[k] <= row) * gain
 
 
 @compiled

@@ -106,7 +106,7 @@ class Layout:
         self.unit = float(weights[used].mean())
         self.weights = weights[used] / self.unit
         self.before: Ints = before.take(used, axis=1)  # (2, m): the entry in force before an event, or at a censoring
-        self.by_second = stable_order(self.before[1])
+        self.by_second = stable_order(self.before[1])  # the pairs in the order of their second members
         self.second_rows: Ints = self.before[1].take(self.by_second)
         self.event: Bools = event.take(used, axis=1)
         self.own: Ints = (self.before + 1) * self.event  # (2, m): an event's own jump
