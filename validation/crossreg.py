@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 import pairsurv as ps
-from validation.crossratio import BREAKS, COLUMNS, PAIR, RUNS, study
+from validation.crossratio import BREAKS, COLUMNS, PAIR, study
 
+# With 1,000 runs, an interval that covers 94% would show less than 93% one time in ten.
+MANY_RUNS, FEWER_RUNS, PAPER_RUNS = 5000, 2000, 1000
 BOTH = [*COLUMNS, "leverage_se", "leverage_coverage"]
 ENTERED = "Surv2(x1, d1, x2, d2, entry1=a, entry2=b)"
 STEPS, EFFECT = np.array([0.9, 2.0, 4.0, 1.5]), 0.5
+_GAP = 1e-6  # a time within rounding error of its entry is refused
 CONSTANT = [0.25, 0.0, 0.0, EFFECT]
 
 # The means and empirical standard deviations that the paper prints, from 1,000 runs; the covariate's come last.
@@ -38,14 +41,14 @@ def fit(data, baseline="t1 + t2", **options):
     return ps.crossreg(f"{ENTERED if 'a' in data else PAIR} ~ w", data, baseline, progress=False, **options)
 
 
-def both_errors(generator, estimator, truth):
+def both_errors(generator, estimator, truth, n_runs=MANY_RUNS):
     """One study of both kinds of standard error, on the same samples."""
 
     def table(data):
         fits = {se: estimator(data, se=se) for se in ("influence", "leverage")}
         return pd.concat({se: pd.concat([x.coef(), x.se(), x.confint()], axis=1) for se, x in fits.items()})
 
-    result = study(generator, table, np.tile(truth, 2))
+    result = study(generator, table, np.tile(truth, 2), n_runs)
     corrected = result.loc["leverage"]
     return result.loc["influence"].assign(leverage_se=corrected["mean_se"], leverage_coverage=corrected["coverage"])
 
@@ -60,29 +63,33 @@ def check_both(report, result):
 
 def paper_tables(report):
     report.text(
-        f"Unit exponential margins and {RUNS:,} runs, as in the paper. The covariate w is binary in Tables 1 and 2, "
+        f"Unit exponential margins, as in the paper, which has {PAPER_RUNS:,} runs. Unless a study says otherwise, we "
+        f"have {MANY_RUNS:,} of 400 pairs and {FEWER_RUNS:,} of 800; the Monte Carlo errors of a coverage are then "
+        "0.003 and 0.005. The covariate w is binary in Tables 1 and 2, "
         "and uniform on (-0.5, 0.5) in Tables 3 and 4. Censoring is uniform on (0, 3) in Tables 1 and 3, and on "
         "(0, 2) in Tables 2 and 4. The paper prints two decimals, so agreement means within three Monte Carlo errors "
         'of the difference, plus 0.005. The columns named leverage are from `se="leverage"`.'
     )
     for (table, n), (means, sds) in PAPER.items():
         baseline, truth = ("t1 + t2", CONSTANT) if table % 2 else (f"0 + cut(t1, {BREAKS})", [*np.log(STEPS), EFFECT])
-        result = both_errors(partial(sample, n=n, table=table), partial(fit, baseline=baseline), truth)
+        n_runs = MANY_RUNS if n == 400 else FEWER_RUNS
+        result = both_errors(partial(sample, n=n, table=table), partial(fit, baseline=baseline), truth, n_runs)
         result.index = result.index.str.replace(r"cut\(.*?\)\)", "", regex=True)
         report.text(f"## Table {table}, {n} pairs")
         report.table(result[BOTH].assign(paper_mean=means, paper_sd=sds))
-        error = np.sqrt((result["sd"] ** 2 + np.square(sds)) / RUNS)
+        error = np.hypot(result["bias_mcse"], sds / np.sqrt(PAPER_RUNS))
         report.check("the paper's means", (result["mean"] - means).abs() < 3 * error + 0.005)
-        report.check("SDs no larger than the paper's", result["sd"] - sds < 3 * np.sqrt(2) * result["sd_mcse"] + 0.005)
+        error = result["sd_mcse"] * np.sqrt(1 + n_runs / PAPER_RUNS)
+        report.check("SDs no larger than the paper's", result["sd"] - sds < 3 * error + 0.005)
         check_both(report, result)
 
 
 def truncated(rng, table, n=400):
     data = sample(rng, 5 * n, table, censored=False)
     data["a"], data["b"] = rng.uniform(0, 1, (2, len(data)))
-    data = data[(data["x1"] > data["a"]) & (data["x2"] > data["b"])].head(n).copy()
+    data = data[(data["x1"] > data["a"] + _GAP) & (data["x2"] > data["b"] + _GAP)].head(n).copy()
     for k, entry in (("1", "a"), ("2", "b")):
-        limit = data[entry] + rng.uniform(0, 3, len(data))
+        limit = data[entry] + rng.uniform(_GAP, 3, len(data))
         data[f"d{k}"], data[f"x{k}"] = data[f"x{k}"] <= limit, np.minimum(data[f"x{k}"], limit)
     return data
 
