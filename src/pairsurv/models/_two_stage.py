@@ -1,6 +1,6 @@
 """The first stage of the methods that fit each margin alone, and how a result shows it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -39,15 +39,18 @@ def margin_result(frame: Frame, margin: KaplanMeier | Cox) -> SurvFit | CoxFit:
     return SurvFit(format_call("survfit", formula), frame, margin, "log", robust)
 
 
-def describe_margins(margins: Sequence[SurvFit | CoxFit]) -> str:
+def name_margins(margins: Sequence[SurvFit | CoxFit], cox: Callable[[CoxFit], str], otherwise: str) -> str:
+    """The distinct kinds of margin, each with its number of strata."""
     kinds = []
     for margin in margins:
-        kind = "Kaplan-Meier"
-        if isinstance(margin, CoxFit):
-            kind = f"Cox ({margin._estimate.data.ties.capitalize()} ties)"
-        encoder = margin._frame.sides[0].encoder
+        kind, encoder = cox(margin) if isinstance(margin, CoxFit) else otherwise, margin._frame.sides[0].encoder
         kinds.append(kind + (f" in {len(encoder.strata):,} strata" if encoder.has_strata else ""))
-    return f"{' and '.join(dict.fromkeys(kinds))}; an event counts at the midpoint of its jump"
+    return " and ".join(dict.fromkeys(kinds))
+
+
+def describe_margins(margins: Sequence[SurvFit | CoxFit]) -> str:
+    kinds = name_margins(margins, lambda fit: f"Cox ({fit._estimate.data.ties.capitalize()} ties)", "Kaplan-Meier")
+    return f"{kinds}; an event counts at the midpoint of its jump"
 
 
 def margin_tables(margins: Sequence[SurvFit | CoxFit], level: float) -> dict[str, pd.DataFrame]:

@@ -17,6 +17,7 @@ from pairsurv.margins._model import MarginModel
 from pairsurv.models.crossratio._likelihood import Equations, Strip, StripData
 from pairsurv.numerics._linalg import inverse
 from pairsurv.numerics._newton import Derivatives, maximise
+from pairsurv.numerics._ordering import stable_order
 from pairsurv.numerics._segments import totals
 
 METHODS = ("sequential", "direct", "joint")
@@ -43,7 +44,7 @@ class Problem:
         self.models, self.breaks, self.labels, self.method = models, breaks, labels, method
         sets = models[0].risk_sets
         self.last_strip: Ints = np.searchsorted(breaks, sets.times[sets.exit], side="right")
-        self.order = np.argsort(-self.last_strip.astype(np.int16), kind="stable")
+        self.order = stable_order(-self.last_strip)
         self.edges = edge_slots(models[0], breaks)[:, sets.stratum[sets.exit]]  # (K, n)
 
     def counts(self, weights: Floats) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pairsurv._types import Bools, Floats, Ints
+from pairsurv.numerics._ordering import stable_order
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,12 @@ class Half:
     @classmethod
     def build(cls, rows: Axis, columns: Axis, profiles: Profiles, transposed: bool) -> "Half":
         index = np.flatnonzero((rows.start < rows.stop) & (columns.start < columns.stop))
-        index = index[_order(rows.stop[index])]
+        index = index[stable_order(rows.stop[index])]
         spans: list[NDArray[Any]] = [
             values[index] for axis in (rows, columns) for values in (axis.start, axis.stop, axis.event)
         ]
         kind = profiles.of_pair[index]
-        pairs = Pairs._make([index, *spans, kind, _order(spans[0]), profiles.position[kind].T.copy()])
+        pairs = Pairs._make([index, *spans, kind, stable_order(spans[0]), profiles.position[kind].T.copy()])
 
         events, size = np.flatnonzero(pairs.row_event), len(rows.slot_time)
         keys, centre = np.unique(pairs.profile[events] * size + size - pairs.row_stop[events], return_inverse=True)
@@ -112,11 +113,6 @@ class Half:
         opens = np.diff(centres.profile, prepend=-1) > 0
         visits = centres.column_stop - centres.group_column_start
         return int(visits.sum() + (centres.pair_stop - centres.pair_start)[opens].sum())
-
-
-def _order(slots: Ints) -> Ints:
-    # NumPy sorts 16-bit integers in linear time.
-    return np.argsort(slots.astype(np.uint16) if slots.max() < 2**16 else slots, kind="stable")
 
 
 def _extent(owner: Ints, start: Ints, stop: Ints) -> tuple[Ints, Ints]:

@@ -92,6 +92,7 @@ class CrossRegFit(Bootstrapped):
     def _influence(self) -> Floats:
         return masked_influence(self._with_influence)
 
+    @cached_property
     def _with_leverage(self) -> Floats:
         assert self._estimate.influence is not None
         return self._units.contributions_with_leverage(self._estimate.influence, self._estimate.settled)
@@ -101,7 +102,7 @@ class CrossRegFit(Bootstrapped):
         estimate, replicates = self._estimate, self._coefficients.variance.replicates
         unknown = self._collapsed
         if self._coefficients.variance.method == "leverage":
-            deviations = np.nan_to_num(self._with_leverage()).T
+            deviations = np.nan_to_num(self._with_leverage).T
         elif estimate.influence is not None:
             deviations = self._units.contributions(estimate.influence).T
         elif replicates is not None and len(replicates.values) - replicates.n_failed > 1:
@@ -202,7 +203,7 @@ class CrossRegFit(Bootstrapped):
                 "the standard errors can be much too small."
             )
         if self._coefficients.variance.method == "influence" and se.notna().any():
-            growth = np.linalg.norm(self._with_leverage(), axis=1) / se - 1
+            growth = np.linalg.norm(self._with_leverage, axis=1) / se - 1
             if (short := growth > _NOTABLE_GROWTH).any():
                 yield (
                     f"For {listing(se.index[short])}, a few pairs or clusters hold much of the variance, so the "

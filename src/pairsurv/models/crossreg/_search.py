@@ -4,6 +4,7 @@ Newton's method models the likelihood as a quadratic. A sample of the cells supp
 steps do what five of Newton's do. The sample only proposes points: all the cells decide whether one is the maximum.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +31,8 @@ def search(
         return likelihood.with_slopes(point @ whiten) if last and influence else (likelihood(point @ whiten), None)
 
     def rough(point: Floats) -> Derivatives:
-        return whitened(likelihood.over(point @ whiten, [] if sample is None else [sample])[0])
+        assert sample is not None
+        return whitened(likelihood.over(point @ whiten, [sample])[0])
 
     start, at_start, leaps, final = np.zeros(len(whiten)), whitened(at_zero), 0, None
     for last in () if sample is None else (False, True):
@@ -48,15 +50,14 @@ def search(
     return replace(maximum, iterations=leaps + maximum.iterations), *final
 
 
-def _anchored(rough: Objective, anchor: Floats, exact: Derivatives) -> Objective:
+def _anchored(rough: Callable[[Floats], Derivatives], anchor: Floats, exact: Derivatives) -> Objective:
     """``rough`` plus the quadratic that gives it the ``exact`` derivatives at ``anchor``."""
     there = rough(anchor)
-    assert there is not None
     level, slope, curvature = exact[0] - there[0], exact[1] - there[1], exact[2] - there[2]
 
-    def model(point: Floats) -> Derivatives | None:
+    def model(point: Floats) -> Derivatives:
         at, step = rough(point), point - anchor
         bend = curvature @ step
-        return at and (at[0] + level + float((slope + bend / 2) @ step), at[1] + slope + bend, at[2] + curvature)
+        return at[0] + level + float((slope + bend / 2) @ step), at[1] + slope + bend, at[2] + curvature
 
     return model

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -15,6 +16,7 @@ from pairsurv.inference._anova import nesting_contrasts
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, wald_test
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import TOO_FEW_UNITS
+from pairsurv.models._two_stage import name_margins
 from pairsurv.models.copula._method import Alone, Errors, Method
 from pairsurv.models.copula._problem import Problem
 from pairsurv.models.copula.spmle._estimator import Spmle
@@ -57,8 +59,9 @@ class SpmleMethod(Method):
     def warnings(self) -> list[str]:
         margins = [] if self.estimate.search.failure else zip(self.members.margins, self.estimate.margins, strict=True)
         infinite = [note for frame, margin in margins for note in infinite_note(frame, margin)]  # type: ignore[arg-type]
-        return self.problems() + infinite + [TOO_FEW_UNITS] * self._lacks_variance()
+        return self.problems() + infinite + [TOO_FEW_UNITS] * self._lacks_variance
 
+    @cached_property
     def _lacks_variance(self) -> bool:
         if not isinstance(self.errors, Robust) or not self.converged:
             return False
@@ -90,18 +93,14 @@ class SpmleMethod(Method):
         )
 
     def describe_margins(self, margins: Sequence[SurvFit | CoxFit]) -> str:
-        kinds = []
-        for margin in margins:
-            encoder = margin._frame.sides[0].encoder
-            kind = "Cox" if isinstance(margin, CoxFit) else "nonparametric"
-            kinds.append(kind + (f" in {len(encoder.strata):,} strata" if encoder.has_strata else ""))
-        return f"{' and '.join(dict.fromkeys(kinds))}, fitted with the copula; an event counts over its whole jump"
+        kinds = name_margins(margins, lambda fit: "Cox", "nonparametric")
+        return f"{kinds}, fitted with the copula; an event counts over its whole jump"
 
     def facts(self) -> dict[str, str]:
         report = self.convergence()
         state = "stopped" if self.estimate.search.failure else "converged" if self.converged else "at a boundary"
         solver = f"{state} after {report['iterations']} Newton steps, with {report['n_jumps']:,} hazard jumps"
-        return {"Solver": solver} | ({"Caution": TOO_FEW_UNITS} if self._lacks_variance() else {})
+        return {"Solver": solver} | ({"Caution": TOO_FEW_UNITS} if self._lacks_variance else {})
 
     def profile_limits(self, level: float) -> Floats:
         estimate, dependence = self.estimate, self.estimate.problem.dependence
