@@ -78,9 +78,11 @@ def warn(message: str, category: type[PairsurvWarning]) -> None:
     """Warn at the user's line, however deep in the package the cause lies."""
     if issubclass(category, _silenced.get()):
         return
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("pairsurv."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -121,7 +123,8 @@ def explains_arguments(call: Callable[Arguments, Result]) -> Callable[Arguments,
         for name in keywords:
             if name not in known:
                 plain = name.replace(".", "_")
-                ours, habit = _R_ARGUMENTS.get(plain, plain), _R_HABITS.get(plain)
+                ours = _R_ARGUMENTS.get(plain, plain)
+                habit = _R_HABITS.get(plain)
                 cure = f" It is R's name; here write {ours}=." if ours in known else f" {habit}" if habit else ""
                 raise UnknownArgumentError(
                     f"{call.__name__}() has no argument {name!r}.{cure or suggestion(name, known)}"

@@ -39,7 +39,8 @@ class AliMikhailHaq(FormulaFamily):
 
     def _tau(self, theta: Floats) -> tuple[Floats, Floats]:
         # The closed form is 0/0 at independence, and this integral is not.
-        kernel, weights = 1 / (1 - np.outer(theta, NODES)), 2 / 3 * (1 - NODES) ** 2 * WEIGHTS
+        kernel = 1 / (1 - np.outer(theta, NODES))
+        weights = 2 / 3 * (1 - NODES) ** 2 * WEIGHTS
         return theta * (kernel @ weights), kernel**2 @ weights
 
     def _link_reach(self, tau: Floats) -> float:

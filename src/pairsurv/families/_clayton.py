@@ -37,13 +37,16 @@ class JointHazard:
     """
 
     def __init__(self, a: Floats, b: Floats, alpha: Floats | float) -> None:
-        self.a, self.b, self.alpha = a, b, alpha
+        self.a = a
+        self.b = b
+        self.alpha = alpha
         self.high, self._low = high, low = np.maximum(a, b), np.minimum(a, b)
         self._any_near = self._all_near = False
         with np.errstate(all="ignore"):
             if (np.abs(alpha) < _SERIES_BELOW).any():
                 self._near = np.abs(alpha) * np.maximum(high, 1.0) < _SERIES_BELOW
-                self._any_near, self._all_near = bool(self._near.any()), bool(self._near.all())
+                self._any_near = bool(self._near.any())
+                self._all_near = bool(self._near.all())
             self.over: Floats = self._either(
                 lambda: np.log1p(np.maximum(self._excess, -1.0)) / alpha,
                 lambda c1, c2, c3, c4: low + alpha * (c1 + alpha * (c2 + alpha * (c3 + alpha * c4))),
@@ -67,7 +70,8 @@ class JointHazard:
 
     @cached_property
     def _series(self) -> tuple[Floats, Floats, Floats, Floats]:
-        product, total = self.a * self.b, self.a + self.b
+        product = self.a * self.b
+        total = self.a + self.b
         square = total * total
         return (
             -product,
@@ -99,7 +103,9 @@ class JointHazard:
 
     @_derivative
     def d_alpha_alpha(self) -> Floats:
-        alpha, high, low = self.alpha, self.high, self._low
+        alpha = self.alpha
+        high = self.high
+        low = self._low
 
         def exact() -> Floats:
             # a * d_a_alpha + b * d_b_alpha, without the cost of their exponentials.
@@ -145,8 +151,11 @@ def second_hazard(a: Floats, given: Floats, alpha: Floats | float) -> Floats:
 
 def _pair_likelihood(joint: JointHazard, event1: Bools, event2: Bools, like: Jet) -> Jet:
     """All four patterns in one expression, with the derivatives that ``like`` has."""
-    alpha, first, second = joint.alpha, event1.astype(float), event2.astype(float)
-    events, both = first + second, first * second
+    alpha = joint.alpha
+    first = event1.astype(float)
+    second = event2.astype(float)
+    events = first + second
+    both = first * second
     power = 1 + events * alpha
     gap = first * (joint.a - joint.high) + second * (joint.b - joint.high)
     value = both * np.log1p(alpha) + (1 + alpha) * gap + (events - 1) * joint.high - power * joint.over

@@ -32,7 +32,8 @@ def wanted(derivatives: Derivatives, n_parameters: int) -> tuple[tuple[str, ...]
 
 def zeros(size: int, derivatives: Derivatives, n_parameters: int = 1) -> Jet:
     names, pairs = wanted(derivatives, n_parameters)
-    first, second = {name: np.zeros(size) for name in names}, {pair: np.zeros(size) for pair in pairs}
+    first = {name: np.zeros(size) for name in names}
+    second = {pair: np.zeros(size) for pair in pairs}
     return Jet(np.zeros(size), first, second, pairs)
 
 

@@ -24,9 +24,13 @@ class Drifting(Family):
     """
 
     def __init__(self, base: Family, signs: Sequence[float]) -> None:
-        self._base, self._signs, self._size = base, signs, len(base.parameters)
-        self.name, self.parameters = f"drifting {base.name}", (*base.parameters, *[_DRIFT] * len(signs))
-        self.is_exchangeable, self.tau_range = base.is_exchangeable, base.tau_range
+        self._base = base
+        self._signs = signs
+        self._size = len(base.parameters)
+        self.name = f"drifting {base.name}"
+        self.parameters = (*base.parameters, *[_DRIFT] * len(signs))
+        self.is_exchangeable = base.is_exchangeable
+        self.tau_range = base.tau_range
 
     def tau(self, parameter: Any) -> Floats:
         return self._base.tau(parameter[: self._size])
@@ -34,7 +38,8 @@ class Drifting(Family):
     def _log_likelihood(
         self, a: Floats, b: Floats, event1: Bools, event2: Bools, derivatives: Derivatives, /, *theta: Floats
     ) -> Jet:
-        result, drifts = zeros(a.size, derivatives, len(theta)), NAMES[2 + self._size : 2 + len(theta)]
+        result = zeros(a.size, derivatives, len(theta))
+        drifts = NAMES[2 + self._size : 2 + len(theta)]
         for rows in blocks(a.size):
             own, scores = self._block(
                 a[rows], b[rows], event1[rows], event2[rows], derivatives, select(theta[: self._size], rows)
@@ -54,7 +59,8 @@ class Drifting(Family):
         self, a: Floats, b: Floats, event1: Bools, event2: Bools, derivatives: Derivatives, theta: tuple[Floats, ...]
     ) -> tuple[Jet, list[Jet]]:
         """The base's log likelihood, and each drift's score with its first derivatives."""
-        names, base = NAMES[: 2 + self._size], self._base
+        names = NAMES[: 2 + self._size]
+        base = self._base
         own = base._log_likelihood(a, b, event1, event2, "all" if derivatives == "all" else "score", *theta)
 
         def slope(form: Jet) -> Jet:
@@ -66,16 +72,20 @@ class Drifting(Family):
             seen = event1[rows] & (not first), event2[rows] & (not second)
             form = base._log_likelihood(a[rows], b[rows], *seen, "score", *select(theta, rows))
             ratio = Jet(form.value - own.value[rows], {name: form.d(name) - own.d(name)[rows] for name in names})
-            term, whole = exp(ratio) * slope(form), zeros(a.size, "first", self._size)
+            term = exp(ratio) * slope(form)
+            whole = zeros(a.size, "first", self._size)
             live = form.value > -np.inf
             for out, values in zip((whole.value, *map(whole.d, names)), (term.value, *map(term.d, names)), strict=True):
                 out[rows[live]] = values[live]
             return whole
 
         u, v = (exp(-Jet.variable(name, x, ())) for name, x in (("a", a), ("b", b)))
-        in_u, in_v, in_both = v * moved_to_k(True, False), u * moved_to_k(False, True), moved_to_k(True, True)
+        in_u = v * moved_to_k(True, False)
+        in_v = u * moved_to_k(False, True)
+        in_both = moved_to_k(True, True)
         shared = u * v * slope(own) + in_u + in_v + 2 * in_both
-        first, second = u * (shared + in_u), v * (shared + in_v)  # for k = u^2 v, and for k = u v^2
+        first = u * (shared + in_u)  # for k = u^2 v
+        second = v * (shared + in_v)  # for k = u v^2
         return own, [first + second * sign for sign in self._signs]
 
     def _log_cross_ratio(self, a: Jet, b: Jet, /, *theta: Any, **_: Any) -> Jet:

@@ -15,7 +15,8 @@ from pairsurv.numerics._roots import solve_increasing
 from pairsurv.numerics._unit_rule import NODES, WEIGHTS
 
 # Where the limit at a hazard of zero or infinity depends on the family, these stand in for the hazard.
-TINY, HUGE = 1e-100, 1e30
+TINY = 1e-100
+HUGE = 1e30
 # The density and the cross-ratio subtract terms as large as the hazard, so theirs stops at u = 1e-304.
 _LARGE = 700.0
 
@@ -83,7 +84,10 @@ class Family(ABC):
             result = self._log_likelihood(a, b, event1, event2, derivatives, *theta)
             # Rows on the square's edge are few, so doing them again is cheaper than setting them apart.
             if (rows := np.flatnonzero((a < TINY) | (b < TINY) | (a == np.inf) | (b == np.inf))).size:
-                a, b, event1, event2 = a[rows], b[rows], event1[rows], event2[rows]
+                a = a[rows]
+                b = b[rows]
+                event1 = event1[rows]
+                event2 = event2[rows]
                 top = np.where(event1 & event2, _LARGE, HUGE)
                 inside = _inside(a, top), _inside(b, top)
                 edge = self._log_likelihood(*inside, event1, event2, derivatives, *select(theta, rows))
@@ -166,7 +170,8 @@ class Family(ABC):
             value, tau_slope = self._tau(theta)
             return value - tau[rows], tau_slope * slope
 
-        link, reach = self.parameters[0].link, self._link_reach(tau)
+        link = self.parameters[0].link
+        reach = self._link_reach(tau)
         return link.inverse(solve_increasing(gap, np.zeros_like(tau), -reach, reach))[0]
 
     def _link_reach(self, tau: Floats, /) -> Number:
@@ -181,7 +186,8 @@ class Family(ABC):
         u = NODES[:, None]
         a = -np.log(u)
         floor = np.exp(-self.inverse_conditional(a, np.inf, theta))
-        middle, volume = np.maximum(u, floor), 0.0
+        middle = np.maximum(u, floor)
+        volume = 0.0
         for low, width in ((floor, middle - floor), (middle, 1 - middle)):
             b = -np.log(np.minimum(low + width * NODES, 1.0))
             volume += WEIGHTS @ (width * np.exp(self.log_distribution(a, b, theta).value)) @ WEIGHTS

@@ -49,7 +49,9 @@ class FormulaFamily(Family):
     def _inverse_conditional(self, a: Floats, given: Floats, /, *theta: Any, **_: Any) -> Floats:
         """Solved in logs, where both tails are nearly straight."""
         solvable = np.flatnonzero((given > 0) & (given < np.inf))
-        a, target, theta = a[solvable], np.log(given[solvable]), select(theta, solvable)
+        a = a[solvable]
+        target = np.log(given[solvable])
+        theta = select(theta, solvable)
 
         def gap(log_b: Floats, rows: Ints) -> tuple[Floats, Floats]:
             b = np.exp(log_b)

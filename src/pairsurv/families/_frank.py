@@ -22,13 +22,15 @@ from pairsurv.numerics._unit_rule import NODES, WEIGHTS
 
 def _log_odds_parts(u: Jet, b: Jet, theta: Jet) -> tuple[Jet, Jet]:
     """The logs of two positive terms, in the ratio ``C_u : 1 - C_u``."""
-    v, rest = exp(-b), -expm1(-b)
+    v = exp(-b)
+    rest = -expm1(-b)
     return log_exprel(-theta * v) - b - theta * u, log_exprel(-theta * rest) + log(rest) - theta * v
 
 
 def _parts(a: Jet, b: Jet, theta: Jet) -> tuple[Jet, Jet]:
     """``-theta C``, and the log of ``expm1(-theta C) / -theta``."""
-    u, whole = exp(-a), log_exprel(-theta)
+    u = exp(-a)
+    whole = log_exprel(-theta)
     log_scaled = log_exprel(-theta * u) + log_exprel(-theta * exp(-b)) - whole - a - b
     product = -theta * exp(log_scaled)
     # Under strong dependence 1 + product cancels or overflows, and is better had as a sum of positive terms.

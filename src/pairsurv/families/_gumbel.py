@@ -11,7 +11,8 @@ from pairsurv.numerics._jet import Jet, expm1, log, log1p, log1pexp, where
 def _parts(a: Jet, b: Jet, theta: Jet) -> tuple[Jet, Jet, Jet]:
     """The larger hazard, the smaller, and the log of ``-log C`` over the larger, which cannot overflow."""
     larger = a.value >= b.value
-    high, low = where(larger, a, b), where(larger, b, a)
+    high = where(larger, a, b)
+    low = where(larger, b, a)
     return high, low, log1pexp(theta * log(low / high)) / theta
 
 

@@ -69,7 +69,8 @@ def _log_excess(parameter: Floats) -> Floats:
 
 
 def _tanh(x: Floats) -> _Inverse:
-    value, slope = np.tanh(x), 1 / np.cosh(x) ** 2
+    value = np.tanh(x)
+    slope = 1 / np.cosh(x) ** 2
     return value, slope, -2 * value * slope
 
 

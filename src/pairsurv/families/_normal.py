@@ -40,15 +40,20 @@ def _spread(rho: Jet) -> Jet:
 
 
 def _log_quadrant(first: Jet, second: Jet, correlation: Jet) -> Jet:
-    x, y, rho = first.value, second.value, correlation.value
+    x = first.value
+    y = second.value
+    rho = correlation.value
     value = log_bivariate_normal(x, y, rho)
     if not (first.first or second.first or correlation.first):
         return Jet(value)
     spread = _spread(Jet(rho)).value
-    x_given, y_given = (x - rho * y) / spread, (y - rho * x) / spread
-    log_x, log_y = -x * x / 2 - _LOG_ROOT_TWO_PI - value, -y * y / 2 - _LOG_ROOT_TWO_PI - value
+    x_given = (x - rho * y) / spread
+    y_given = (y - rho * x) / spread
+    log_x = -x * x / 2 - _LOG_ROOT_TWO_PI - value
+    log_y = -y * y / 2 - _LOG_ROOT_TWO_PI - value
     # Derivatives of the probability, over the probability. That in rho is the density (Plackett, 1954).
-    d_x, d_y = np.exp(log_x + special.log_ndtr(y_given)), np.exp(log_y + special.log_ndtr(x_given))
+    d_x = np.exp(log_x + special.log_ndtr(y_given))
+    d_y = np.exp(log_y + special.log_ndtr(x_given))
     density = np.exp(log_x - y_given**2 / 2 - _LOG_ROOT_TWO_PI) / spread
     gradient = d_x, d_y, density
     curvature = {
@@ -80,7 +85,8 @@ class Normal(FormulaFamily):
         return given.chain(special.log_ndtr(z), lambda: _log_tail_slopes(z))
 
     def _log_density(self, a: Jet, b: Jet, rho: Jet) -> Jet:
-        y, spread = _score(b), _spread(rho)
+        y = _score(b)
+        spread = _spread(rho)
         given = (y - rho * _score(a)) / spread
         return (y - given) * (y + given) / 2 - log(spread)
 

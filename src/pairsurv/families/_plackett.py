@@ -14,7 +14,10 @@ class _Terms:
     """The pieces of the quadratic that ``C`` solves, each formed without cancellation."""
 
     def __init__(self, a: Jet, b: Jet, theta: Jet) -> None:
-        self.u, self.v, self.not_u, self.not_v = exp(-a), exp(-b), -expm1(-a), -expm1(-b)
+        self.u = exp(-a)
+        self.v = exp(-b)
+        self.not_u = -expm1(-a)
+        self.not_v = -expm1(-b)
         self.slack = where(a.value < b.value, self.not_u - self.v, self.not_v - self.u)  # 1 - u - v
         self.tilt = self.slack + theta * (self.u * self.not_v - self.v * self.not_u)
         self.root = sqrt(self.tilt * self.tilt + 4 * theta * self.v * self.not_v)
@@ -40,14 +43,16 @@ class Plackett(FormulaFamily):
 
     def _log_density(self, a: Jet, b: Jet, theta: Jet) -> Jet:
         x = _Terms(a, b, theta)
-        alike, unlike = x.u * x.v + x.not_u * x.not_v, x.u * x.not_v + x.v * x.not_u
+        alike = x.u * x.v + x.not_u * x.not_v
+        unlike = x.u * x.not_v + x.v * x.not_u
         return log(theta * (alike + theta * unlike)) - 3 * log(x.root)
 
     def _tau(self, theta: Floats) -> tuple[Floats, Floats]:
         # 1 - 4 (integral of C_u C_v), with the integral across the diagonal in closed form. What is left
         # runs over m = u + v. Inverting theta changes only the sign.
         strong = np.maximum(theta, 1 / theta)
-        odds, m = Jet.variable("odds", strong[:, None], ()), NODES
+        odds = Jet.variable("odds", strong[:, None], ())
+        m = NODES
         scale = 1 + (odds - 1) * (m * (2 - m))
         q = (odds - 1) * odds * m**2 / scale
         # (1 - arctan(sqrt q) / sqrt q) / q
@@ -56,7 +61,8 @@ class Plackett(FormulaFamily):
             lambda: (-special.hyp2f1(2, 2.5, 3.5, -q.value) / 5, 0.0),
         )
         integrand = (odds * odds * m**2 * remainder - (1 - q * remainder) * (1 - m) ** 2) * (2 * m) / scale
-        tau, slope = integrand.value @ WEIGHTS, integrand.d("odds") @ WEIGHTS
+        tau = integrand.value @ WEIGHTS
+        slope = integrand.d("odds") @ WEIGHTS
         return np.where(theta < 1, -tau, tau), np.where(theta < 1, slope * strong**2, slope)
 
     def _spearman(self, theta: Floats) -> Floats:

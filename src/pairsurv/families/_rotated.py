@@ -24,8 +24,11 @@ class Rotated(FormulaFamily):
     """The parameters are those of ``base``, which is exchangeable."""
 
     def __init__(self, base: FormulaFamily, rotation: int) -> None:
-        self._base, self.rotation, self._reversed = base, rotation, REVERSED[rotation]
-        self.name, self.parameters = f"{base.name}-{rotation}", base.parameters
+        self._base = base
+        self.rotation = rotation
+        self._reversed = REVERSED[rotation]
+        self.name = f"{base.name}-{rotation}"
+        self.parameters = base.parameters
         self.is_smooth_at_one = base.name == "amh"  # the only one that is smooth at 0 too
         self.is_exchangeable, self._sign = (True, 1.0) if rotation == 180 else (False, -1.0)
         low, high = sorted(self._sign * x + 0.0 for x in base.tau_range)
@@ -121,6 +124,7 @@ def _spread(x: Jet, rows: Bools) -> Jet:
 
 def _log_mean(logs: Jet) -> Jet:
     """The log of the integral over (0, 1), from the integrand's log at the nodes."""
-    top, possible = logs.value.max(axis=1), logs.value > -np.inf
+    top = logs.value.max(axis=1)
+    possible = logs.value > -np.inf
     result = log(_each(exp(logs - top[:, None]), lambda term: np.where(possible, term, 0.0) @ WEIGHTS))
     return result + top

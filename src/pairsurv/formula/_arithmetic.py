@@ -120,11 +120,13 @@ def rounded(state: State, x: Value, digits: Value = 0.0) -> Value:
     """The nearer of the two candidates, as they are stored: 0.15 lies nearer to 0.1. A tie goes to the even one."""
     if not isinstance(digits, float) or not digits.is_integer() or abs(digits) > 300:
         raise Unusable("digits must be a whole number")
-    values, factor = operand(x), 10.0**digits
+    values = operand(x)
+    factor = 10.0**digits
     with np.errstate(all="ignore"):
         size = np.abs(values)
         steps = np.floor(size * factor)
-        below, above = steps / factor, np.ceil(size * factor) / factor
+        below = steps / factor
+        above = np.ceil(size * factor) / factor
         goes_up = (above - size < size - below) | ((above - size == size - below) & (steps % 2 == 1))
         magnitude = (np.frexp(size)[1] - 0.5) * np.log10(2)
         has_no_more_digits = (magnitude + digits > 15) & (digits != 0)  # a double holds 15
@@ -142,7 +144,8 @@ def parallel(keep: np.ufunc, skip: np.ufunc, state: State, *arguments: Value, na
 
 
 def either(state: State, left: Value, right: Value) -> Value:
-    a, b = operand(left), operand(right)
+    a = operand(left)
+    b = operand(right)
     true = (np.abs(a) > 0) | (np.abs(b) > 0)
     return logical(true, ~true & (np.isnan(a) | np.isnan(b)))
 
@@ -163,7 +166,8 @@ def is_na(state: State, x: Value) -> Value:
 
 
 def ifelse(state: State, test: Value, yes: Value, no: Value) -> Value:
-    condition, kinds = operand(test), {kind_of(yes), kind_of(no)}
+    condition = operand(test)
+    kinds = {kind_of(yes), kind_of(no)}
     if isinstance(yes, tuple) or isinstance(no, tuple):
         raise Unusable("a single column is needed")
     if not kinds & {"text", "factor"}:

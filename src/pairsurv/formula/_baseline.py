@@ -106,7 +106,8 @@ class _Cells(_Points):
     def __init__(self, axes: Sequence[_Points], positions: Sequence[Ints]) -> None:
         times = {name: axis.times[name][at] for name, axis, at in zip(AXES, axes, positions, strict=True)}
         super().__init__(times, axes[0].learned)
-        self._axes, self._positions = axes, positions
+        self._axes = axes
+        self._positions = positions
 
     def _compute(self, node: Node) -> Value:
         if (axis := _axis_of(node)) is None:
@@ -137,7 +138,8 @@ class Baseline:
         axes = _axes([axis.time[rows[seen]] for axis, seen in zip(times, events, strict=True)], {})
         doubles = [(np.cumsum(seen) - 1)[events[0] & events[1]] for seen in events]
         cells = _Cells(axes, doubles)
-        levels, suffixes = {}, {}
+        levels = {}
+        suffixes = {}
         for node in terms.covariates:
             axis = _axis_of(node)
             value = (cells if axis is None else axes[axis]).column(node)
@@ -238,7 +240,8 @@ class BaselineGrid:
     """A baseline on given first and second times. Called with positions among them, it gives the design (p, m)."""
 
     def __init__(self, baseline: Baseline, times: Sequence[Floats]) -> None:
-        self._baseline, self._axes = baseline, _axes(times, baseline.learned)
+        self._baseline = baseline
+        self._axes = _axes(times, baseline.learned)
         self._axis = {node: _axis_of(node) for node in baseline.variables}
         self._along = {node: self._coded(node, self._axes[k]) for node, k in self._axis.items() if k is not None}
         joint = [node for node, k in self._axis.items() if k is None]

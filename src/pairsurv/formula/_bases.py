@@ -105,7 +105,8 @@ def bs(
     intercept: Value = False,
     boundary_knots: Value = None,
 ) -> Value:
-    order, first = as_count(degree, "degree", _MOST_DEGREE), int(not as_flag(intercept, "intercept"))
+    order = as_count(degree, "degree", _MOST_DEGREE)
+    first = int(not as_flag(intercept, "intercept"))
     if not state:
         n_inner = 0 if df is None else as_count(df, "df", _MOST_DF) - order - 1 + first
         state["knots"] = _knots(x, knots, n_inner, boundary_knots, order)
@@ -124,7 +125,9 @@ def ns(
     if not state:
         n_inner = 0 if df is None else as_count(df, "df", _MOST_DF) - 2 + first
         state["knots"] = _knots(x, knots, n_inner, boundary_knots, 3)
-    spline, ends, values = _spline(state["knots"], 3), state["knots"][[0, -1]], column(x)
+    spline = _spline(state["knots"], 3)
+    ends = state["knots"][[0, -1]]
+    values = column(x)
     inside = np.clip(values, *ends)
     basis = spline(inside) + (values - inside)[:, None] * spline(inside, nu=1)  # linear beyond the ends
     # Keep the combinations that have no curvature at the ends.

@@ -32,15 +32,18 @@ _MARKS_OF_A_GAP = (".", "?", "na", "n/a", "nan", "null")
 def compare(comparison: np.ufunc, state: State, left: Value, right: Value) -> Value:
     if isinstance(left, tuple) or isinstance(right, tuple):
         raise Unusable("a comparison takes one value", cure="For several, write x %in% c(...).")
-    kinds, is_equality = {kind_of(left), kind_of(right)}, comparison in (np.equal, np.not_equal)
+    kinds = {kind_of(left), kind_of(right)}
+    is_equality = comparison in (np.equal, np.not_equal)
     if "date" in kinds:
-        a, b = as_dates(left), as_dates(right)
+        a = as_dates(left)
+        b = as_dates(right)
     elif is_equality and kinds & _LABELLED:
         first, second = _spelled_alike(state, left, right)
         _refuse_near_misses(first, right)
         _refuse_near_misses(second, left)
         labels = list(dict.fromkeys([*first.labels, *second.labels]))
-        a, b = ranks(first, labels), ranks(second, labels)
+        a = ranks(first, labels)
+        b = ranks(second, labels)
     elif not is_equality and (order := order_of(state, left, right)):
         a, b = (ranks(as_labels(x), order) for x in (left, right))
     elif any(isinstance(x, str) for x in (left, right)):
@@ -48,7 +51,8 @@ def compare(comparison: np.ufunc, state: State, left: Value, right: Value) -> Va
         raise Unusable("text has no order", cure=cure)
     else:
         durations((left, right))
-        a, b = operand(left), operand(right)
+        a = operand(left)
+        b = operand(right)
     return logical(comparison(a, b), np.isnan(a) | np.isnan(b))
 
 
@@ -59,13 +63,16 @@ def among(state: State, x: Value, table: Value) -> Value:
     constants = () if is_one_date else as_constants(table, "the set")
     kinds = {kind_of(x), kind_of(table)}
     if "date" in kinds:
-        values, wanted = as_dates(x), as_dates(table)
+        values = as_dates(x)
+        wanted = as_dates(table)
     elif kinds & _LABELLED:
         first, second = _spelled_alike(state, x, constants)
         labels = list(dict.fromkeys([*first.labels, *second.labels]))
-        values, wanted = ranks(first, labels), ranks(second, labels)
+        values = ranks(first, labels)
+        wanted = ranks(second, labels)
     else:
-        values, wanted = operand(x), np.array(constants, dtype=float)
+        values = operand(x)
+        wanted = np.array(constants, dtype=float)
         _refuse_rounding_error(values, wanted)
     # R gives FALSE for a missing x, which would turn a missing status into a censoring.
     missing = np.isnan(values)
@@ -80,12 +87,16 @@ def _spelled_alike(state: State, left: Value, right: Value) -> tuple[Factor, Fac
     """Both as labels. Text that meets numbers is spelled as they are, so that "1.0" is 1."""
     if kind_of(left) not in _LABELLED:
         return _spelled_alike(state, right, left)[::-1]
-    text, other, kind, fitting = as_labels(left), as_labels(right), kind_of(right), is_first_use(state)
+    text = as_labels(left)
+    other = as_labels(right)
+    kind = kind_of(right)
+    fitting = is_first_use(state)
     if kind == "logical" and fitting and len(text.levels) and not {"TRUE", "FALSE"} & set(text.labels):
         raise Unusable(f"no label is TRUE or FALSE: they are {listing(text.labels, 8)}", cure="Compare like with like.")
     if kind not in ("number", "duration"):
         return text, other
-    numbers, wanted = levels_as_numbers(text), set(other.labels)
+    numbers = levels_as_numbers(text)
+    wanted = set(other.labels)
     spelled = [name if np.isnan(x) else label(x + 0.0) for name, x in zip(text.labels, numbers, strict=True)]
     rows = ~text.missing if isinstance(left, Factor) else None
     if fitting and np.isnan(numbers).any() and not wanted & set(spelled):

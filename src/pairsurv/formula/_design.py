@@ -58,7 +58,8 @@ class Encoder:
     @classmethod
     def learn(cls, terms: Terms, evaluator: Evaluator, keep_intercept: bool = False) -> Encoder:
         """``evaluator`` holds complete rows only."""
-        levels, widths = {}, {}
+        levels = {}
+        widths = {}
         for node in terms.covariates:
             value = evaluator.column(node)
             widths[node] = value.values.shape[1] if isinstance(value, Basis) else 1
@@ -111,7 +112,8 @@ class Encoder:
     def encode(self, evaluator: Evaluator) -> Design:
         size = len(evaluator.table)
         # Constants take no memory.
-        offset, stratum = np.broadcast_to(0.0, size), np.broadcast_to(np.intp(0), size)
+        offset = np.broadcast_to(0.0, size)
+        stratum = np.broadcast_to(np.intp(0), size)
         for node in self.terms.offsets:
             with evaluator.blame(node):
                 offset = offset + _finite(as_numbers(evaluator.column(node)))
@@ -123,18 +125,21 @@ class Encoder:
             array.flags.writeable = False
         rows = dict(zip(names, matrix, strict=True))
         for node in self.terms.covariates:  # a fit keeps its columns too, and need not hold them twice
-            column, row = evaluator.column(node), rows.get(str(node))
+            column = evaluator.column(node)
+            row = rows.get(str(node))
             if row is not None and isinstance(column, Numbers) and np.array_equal(row, column.values):
                 column.keep_in(row)
         return Design(names, matrix, offset, stratum)
 
     def _materialise(self, evaluator: Evaluator) -> tuple[tuple[str, ...], Floats]:
-        size, variables = len(evaluator.table), self.terms.covariates
+        size = len(evaluator.table)
+        variables = self.terms.covariates
         intercept = self.terms.intercept or not self.keep_intercept
         if not variables:
             wanted = int(intercept and self.keep_intercept)
             return ("(Intercept)",) * wanted, np.ones((wanted, size))
-        terms, context = [], {}
+        terms = []
+        context = {}
         for term in self._coded_terms(intercept):
             parts = [f"{'c' if contrasts else 'v'}{variables.index(node)}" for node, contrasts in term]
             terms.append(":".join(parts))
@@ -165,7 +170,8 @@ class Encoder:
             earlier.append(set(term))
             if not intercept and (factors := [k for k, x in enumerate(term) if x in self.levels]):
                 # The first factor stands in for the missing intercept.
-                coded[-1][factors[0]], intercept = (term[factors[0]], False), True
+                coded[-1][factors[0]] = (term[factors[0]], False)
+                intercept = True
         return coded
 
     def _for_formulaic(self, node: Node, value: Column, contrasts: bool) -> object:

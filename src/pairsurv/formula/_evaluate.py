@@ -93,7 +93,8 @@ class Evaluator:
                 or " Compute the term as a column."
             )
             raise FormulaError(f"Formulas have no function {node.function}().{hint}")
-        function, state = functions[node.function], self.learned.setdefault(node, {})
+        function = functions[node.function]
+        state = self.learned.setdefault(node, {})
         arguments = [self.value(argument) for argument in node.arguments]
         keywords = {name.lower().replace(".", "_"): self.value(value) for name, value in node.keywords}
         try:
@@ -115,7 +116,8 @@ class Evaluator:
 
     def crossed(self, nodes: tuple[Node, ...]) -> Factor:
         """The combinations that occur, the first variable varying slowest, labelled as ``sex=1, arm=b``."""
-        codes, names = np.zeros(len(self.table), dtype=np.intp), [""]
+        codes = np.zeros(len(self.table), dtype=np.intp)
+        names = [""]
         for node in nodes:
             with self.blame(node):
                 factor = as_factor(self.column(node))
@@ -123,8 +125,6 @@ class Evaluator:
             combined = as_factor(Numbers(np.where(factor.missing | (codes < 0), np.nan, codes * size + factor.codes)))
             prefix = "" if isinstance(node, Call) and node.function == "strata" else f"{node}="
             pairs = (divmod(int(level), size) for level in combined.levels)
-            codes, names = (
-                combined.codes,
-                [f"{names[i]}, {prefix}{label(factor.levels[j])}" for i, j in pairs],
-            )
+            codes = combined.codes
+            names = [f"{names[i]}, {prefix}{label(factor.levels[j])}" for i, j in pairs]
         return Factor(codes, np.array([name.removeprefix(", ") for name in names], dtype=object))

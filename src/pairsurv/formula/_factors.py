@@ -83,7 +83,8 @@ def relevel(state: State, x: Value, ref: Value) -> Value:
 
 def _equal_bands(x: Value, count: Value) -> tuple[Floats, list[str]]:
     """The breaks of ``cut(x, 3)``, and their names with as few digits as tell them apart."""
-    bands, values = as_count(count, "the number of bands", _limits.FACTOR_LEVELS), _bases.present(x, distinct=1)
+    bands = as_count(count, "the number of bands", _limits.FACTOR_LEVELS)
+    values = _bases.present(x, distinct=1)
     if bands < 2:
         raise Unusable("two or more bands are needed")
     edges = np.linspace(values.min(), values.max(), bands + 1)
@@ -106,7 +107,8 @@ def cut(
         edges, ends = state.get("bands") or state.setdefault("bands", _equal_bands(x, float(edges[0])))
     if len(edges) < 2 or (edges[1:] == edges[:-1]).any():
         raise Unusable("breaks must be two or more different numbers, the outer ones included")
-    values, closed_right = _bases.column(x), as_flag(right, "right")
+    values = _bases.column(x)
+    closed_right = as_flag(right, "right")
     codes = np.searchsorted(edges, values, side="left" if closed_right else "right") - 1
     brackets = [["(", "]"] if closed_right else ["[", ")"] for _ in edges[1:]]
     if as_flag(include_lowest, "include.lowest"):

@@ -20,7 +20,9 @@ from pairsurv.formula._syntax import Constant, Name, Node, column_names, is_call
 from pairsurv.formula._terms import Parsed, Right, Terms
 from pairsurv.formula._tokens import PRODUCTS, Piece, as_text, is_sign, split
 
-_ONE, _PLUS, _MINUS = Token("1", kind="value"), Token("+", kind="operator"), Token("-", kind="operator")
+_ONE = Token("1", kind="value")
+_PLUS = Token("+", kind="operator")
+_MINUS = Token("-", kind="operator")
 
 
 def parse(text: str, columns: Sequence[str], reserved: Collection[str]) -> Parsed:
@@ -73,9 +75,12 @@ class _Parser(DefaultFormulaParser):  # type: ignore[misc]
 
     def _tokens(self, side: Sequence[Piece]) -> Iterator[Token]:
         # In R a 0 or 1 decides the intercept from within any brackets, as in a * (b - 1), and the last one counts.
-        removes, removing, intercept = [False], False, None
+        removes = [False]
+        removing = False
+        intercept = None
         for k, piece in enumerate(side):
-            before, after = side[k - 1] if k else "", side[k + 1] if k + 1 < len(side) else ""
+            before = side[k - 1] if k else ""
+            after = side[k + 1] if k + 1 < len(side) else ""
             if isinstance(piece, Constant) and before == "^":
                 yield Token(_exponent(side, k), kind="value")
             elif isinstance(piece, Constant):
@@ -123,7 +128,8 @@ def _parts(pieces: list[Piece]) -> tuple[Node | None, list[list[Piece]]]:
         if piece in ("|", "~") and (opened or (piece == "~" and left is not None)):
             raise FormulaError(f"{piece} cannot stand here. For a logical or, write I(a | b).")
         if piece == "~":
-            left, parts = pieces[:k], [[]]
+            left = pieces[:k]
+            parts = [[]]
         elif piece == "|":
             parts.append([])
         else:
@@ -139,7 +145,8 @@ def _exponent(side: Sequence[Piece], position: int) -> str:
     start = position - 2
     while side[start : position - 1].count("(") < side[start : position - 1].count(")"):
         start -= 1
-    base, power = side[start : position - 1], side[position]
+    base = side[start : position - 1]
+    power = side[position]
     text = as_text([*base, "^", power if isinstance(power, Node) else "(...)"])
     value = power.value if isinstance(power, Constant) and "^" not in side[position + 1 : position + 2] else None
     if not (isinstance(value, float) and value.is_integer() and value >= 1):
@@ -170,7 +177,8 @@ def _multiply(operator: Operator, left: Any, right: Any) -> Any:
         _check_size(max(sum(math.comb(len(left), k + 1) for k in range(order)), len(left) ** order // 100))
         return operator.to_terms(left, Token(str(order), kind="value").to_terms())
     right = _without_constant(right, operator)
-    m, n = len(left), len(right)
+    m = len(left)
+    n = len(right)
     _check_size({"*": m + n + m * n, ":": m * n, "/": m + n}[operator.symbol])
     return operator.to_terms(left, right)
 

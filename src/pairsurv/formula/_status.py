@@ -22,7 +22,9 @@ def read_statuses(
     nodes: Sequence[Node], evaluator: Evaluator, whole: Evaluator, notes: list[str], cautions: list[str]
 ) -> Mapping[Node, Floats]:
     """1 for an event, 0 for a censoring and NaN where missing. ``whole`` also has the rows outside the subset."""
-    statuses, from_one, undecided = {}, [], []
+    statuses = {}
+    from_one = []
+    undecided = []
     for node in dict.fromkeys(nodes):
         codes, is_from_one = _codes(node, evaluator)
         if not is_from_one and column_names(node) and kind_of(evaluator.column(node)) != "logical" and 0 not in codes:

@@ -40,7 +40,8 @@ class Call:
     keywords: tuple[tuple[str, Node], ...] = ()
 
     def __str__(self) -> str:
-        function, parts = self.function, [str(argument) for argument in self.arguments]
+        function = self.function
+        parts = [str(argument) for argument in self.arguments]
         if function in BINARY and len(parts) == 2:
             return (function if function in "^:/" else f" {function} ").join(parts)
         if function in _UNARY:
@@ -129,7 +130,8 @@ class Reader:
                 f"The formula has {len(text):,} characters; the limit is {_limits.FORMULA_LENGTH:,}. "
                 "Write ~ . for all other columns."
             )
-        self.text, self.columns = text, columns
+        self.text = text
+        self.columns = columns
         self.position = self.end = 0
         self.kind = self.token = ""
         self.advance()
@@ -141,7 +143,8 @@ class Reader:
         if match is None:
             opening = self.text[self.position] in "`'\""
             self.fail("a quote is not closed" if opening else f"{self.text[self.position]!r} has no meaning")
-        self.kind, self.end = str(match.lastgroup), match.end()
+        self.kind = str(match.lastgroup)
+        self.end = match.end()
         self.token = "^" if match[self.kind] == "**" else match[self.kind]
         return passed
 

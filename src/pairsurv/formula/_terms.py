@@ -22,7 +22,8 @@ class Terms:
     @classmethod
     def of(cls, terms: Iterable[tuple[Node, ...]]) -> "Terms":
         """Sorts out ``strata()``, ``cluster()`` and ``offset()``. The term of no variables is the intercept."""
-        products, intercept = [], False
+        products = []
+        intercept = False
         specials: dict[str, list[Node]] = {name: [] for name in SPECIALS}
         for product in terms:
             for node in product:

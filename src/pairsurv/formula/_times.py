@@ -27,7 +27,8 @@ class Reading:
 
     def checked(self, rows: Ints | slice, table: Table) -> Observations:
         """Of some complete rows, which ``table`` holds."""
-        seen, outcome = self.raw.take(rows).with_ties_merged(), self.outcome
+        seen = self.raw.take(rows).with_ties_merged()
+        outcome = self.outcome
         if seen.upper is not None and (bad := seen.upper < seen.time).any():
             raise DataError(f"{outcome.upper} is below {outcome.time} in {table.describe(bad)}. Correct or drop them.")
         if seen.entry is not None:
@@ -69,13 +70,15 @@ def read_outcomes(
         if one.status is None:
             assert upper is not None
             gaps[f"each of {one.time} and {one.upper}"] = ~np.isfinite(time) & ~np.isfinite(upper)
-            time, upper = np.fmax(time, 0.0), np.where(np.isnan(upper), np.inf, upper)
+            time = np.fmax(time, 0.0)
+            upper = np.where(np.isnan(upper), np.inf, upper)
             event = upper < np.inf
         else:
             status = statuses[one.status] if upper is None else _interval_codes(one.status, evaluator)
             gaps |= {str(one.time): np.isnan(time), str(one.status): np.isnan(status)}
             if one.type == "left":
-                status, upper = 2 - status, time
+                status = 2 - status
+                upper = time
             event = status > 0
             if upper is not None:  # survival's codes: censored on the right, exact, on the left, in an interval
                 gaps[f"the end of {one}"] = np.isnan(upper) & (status == 3)

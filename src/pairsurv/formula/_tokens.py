@@ -16,7 +16,8 @@ _VARIABLE_OPERATORS = {BINARY["|"]: ("&", "==", "!=", "<", "<=", ">", ">="), BIN
 
 
 def split(text: str, columns: Container[str]) -> list[Piece]:
-    reader, depth = Reader(text, columns), 0
+    reader = Reader(text, columns)
+    depth = 0
     pieces: list[Piece] = [reader.advance()] if reader.at("~") else []
     while True:
         before = pieces[-1] if pieces else "("

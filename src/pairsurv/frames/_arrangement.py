@@ -86,7 +86,8 @@ def common(frame: Frame, table: Table) -> Arrangement:
 class _Long(Arrangement):
     def encode_new(self, table: Table) -> NewPairs:
         encoder = self.margins[0].sides[0].encoder
-        design, node = encoder.encode_new(table), encoder.terms.clusters[0]
+        design = encoder.encode_new(table)
+        node = encoder.terms.clusters[0]
         if len(table) == 1:
             return NewPairs((design, design), table)
         if not set(column_names(node)) <= set(table.names):
@@ -108,7 +109,8 @@ class _Long(Arrangement):
 
 def long(frame: Frame, table: Table) -> Arrangement:
     """``frame`` has one row for each member."""
-    (times,), (side,) = frame.times, frame.sides
+    (times,) = frame.times
+    (side,) = frame.sides
     if frame.cluster is None:
         raise FormulaError(
             "With one row for each member, the formula needs cluster(id) to say which rows form a pair. "
@@ -117,7 +119,9 @@ def long(frame: Frame, table: Table) -> Arrangement:
     ids = as_factor(Evaluator(table).column(side.encoder.terms.clusters[0]))
     clusters = Clusters.of_ids(ids.codes, side.design.stratum)
     rows = clusters.leading.rows
-    index, present, filled = id_index(ids, rows[0]), rows >= 0, np.where(rows < 0, rows[0], rows)
+    index = id_index(ids, rows[0])
+    present = rows >= 0
+    filled = np.where(rows < 0, rows[0], rows)
     if not present[1].any():
         raise DataError("No cluster has two complete rows, so there is no pair.")
     with_first = np.array([rows[0][clusters.of_row], np.arange(len(frame))])

@@ -195,7 +195,8 @@ def read_formula(
     n_undecided = 0
     if subset_node is not None:
         chosen, undecided = read_subset(subset_node, whole, na_action)
-        inside, n_undecided = np.flatnonzero(chosen), int(undecided.sum())
+        inside = np.flatnonzero(chosen)
+        n_undecided = int(undecided.sum())
         evaluator = Evaluator(table.take(inside))
         notes.append(f"The subset has {len(inside):,} of the table's {len(table):,} rows.")
     shown = f"the weights {weights}" if isinstance(weights, str) else "the weights"
@@ -214,7 +215,8 @@ def read_formula(
     named = [*(node for x in wanted for node in x.parts), *variables, *filter(None, [subset_node])]
 
     pairs = None
-    n_missing, n_zero_weight = int(missing.sum()), int(weightless.sum())
+    n_missing = int(missing.sum())
+    n_zero_weight = int(weightless.sum())
     used: list[Ints | slice] = [np.flatnonzero(~missing & ~weightless) if n_missing or n_zero_weight else slice(None)]
     if is_long:
         pairs = _long.complete_pairs(rights[0].terms, evaluator, case_weights, missing, na_action)
@@ -223,8 +225,12 @@ def read_formula(
         terms = _long.own_terms(rights[0].terms, pairs, evaluator, per_member=right == "margins")
         if pairs.member or not lone:
             (notes if pairs.member else cautions).append(_long.describe_order(pairs, evaluator, readings[0].raw.time))
-        n_missing, n_zero_weight, used = pairs.n_missing, pairs.n_zero_weight, list(pairs.rows)
-        wanted, readings, clusters = wanted * 2, readings * 2, []
+        n_missing = pairs.n_missing
+        n_zero_weight = pairs.n_zero_weight
+        used = list(pairs.rows)
+        wanted = wanted * 2
+        readings = readings * 2
+        clusters = []
         rights = [replace(rights[0], terms=terms)] * (2 if right == "margins" else 1)
     elif present is not None:
         present = present[:, used[0]]

@@ -58,12 +58,14 @@ def id_index(ids: Factor, rows: Ints) -> pd.Index:
 def pair_up(ids: Factor, rank: Ints) -> tuple[Ints, pd.Index]:
     """The rows of each id, in order of first appearance. Within an id, the lower ``rank`` comes first."""
     row = np.arange(len(rank))
-    earliest, latest = np.full(len(ids.levels), len(row)), np.zeros(len(ids.levels), dtype=np.intp)
+    earliest = np.full(len(ids.levels), len(row))
+    latest = np.zeros(len(ids.levels), dtype=np.intp)
     np.minimum.at(earliest, ids.codes, row)
     np.maximum.at(latest, ids.codes, row)
     first = np.flatnonzero(earliest[ids.codes] == row)
     codes = ids.codes[first]
-    sizes, index = np.bincount(ids.codes)[codes], id_index(ids, first)
+    sizes = np.bincount(ids.codes)[codes]
+    index = id_index(ids, first)
     if (sizes > 2).any():
         raise DataError(
             f"A cluster is a pair here, but there are more than two rows with the id {listing(index[sizes > 2])}. "
@@ -101,12 +103,14 @@ def complete_pairs(terms: Terms, evaluator: Evaluator, weights: Floats, missing:
     whole = counted & ~lone & ~missing[rows].any(axis=0)
     if not whole.any():
         raise DataError("No cluster has two complete rows, so there is no pair.")
-    rows, member = rows[:, whole], None
+    rows = rows[:, whole]
+    member = None
     for node in terms.strata:
         if isinstance(node, Call) and node.function == "strata" and len(node.arguments) == 1:
             codes = as_factor(evaluator.column(node)).codes[rows]
             if (codes[0] != codes[1]).all() and len(np.unique(codes)) == 2:
-                rows, member = np.where(codes[0] < codes[1], rows, rows[::-1]), node
+                rows = np.where(codes[0] < codes[1], rows, rows[::-1])
+                member = node
                 break
     n_missing = int((counted & ~whole).sum() + (ids.missing & (weights > 0)).sum())
     n_zero_weight = int((~counted).sum() + (ids.missing & (weights == 0)).sum())
@@ -120,7 +124,8 @@ def own_terms(terms: Terms, pairs: LongPairs, evaluator: Evaluator, per_member: 
     strata = tuple(node for node in terms.strata if node != pairs.member)
     own = Terms(terms.products, terms.intercept, strata, terms.offsets, ())
     for node in () if per_member else own.variables:
-        value, (first, *_) = evaluator.column(node), unwrapped([node])
+        value = evaluator.column(node)
+        (first, *_) = unwrapped([node])
         values = value.codes[None].astype(float) if isinstance(value, Factor) else np.atleast_2d(value.values.T)
         if isinstance(value, Basis):  # whose equal rows can differ by rounding error
             values = values.copy()

@@ -26,7 +26,8 @@ def row_argument(value: object, argument: str, entries: str, table: Table) -> No
 
 def read_subset(node: Node, evaluator: Evaluator, na_action: str) -> tuple[Bools, Bools]:
     """The rows chosen, and those where the subset is missing, which R drops as incomplete."""
-    value, table = evaluator.column(node), evaluator.table
+    value = evaluator.column(node)
+    table = evaluator.table
     if not (isinstance(value, Numbers) and (kind_of(evaluator.value(node)) == "logical" or value.missing.all())):
         # R would take 0s and 1s for row numbers.
         raise DataError(

@@ -45,7 +45,8 @@ class Stacking:
             return tuple(_merge(a, b, sources) for a, b in zip(left, right, strict=True))
 
         products = tuple(map(merged, first.products, second.products))
-        strata, offsets = merged(first.strata, second.strata), merged(first.offsets, second.offsets)
+        strata = merged(first.strata, second.strata)
+        offsets = merged(first.offsets, second.offsets)
         return cls(Terms(products, True, strata, offsets, ()), sources)
 
     def stack(self, table: Table) -> Table:

@@ -61,7 +61,8 @@ def same_sample(a: Frame, b: Frame) -> bool:
 
 def require_same_margins(a: Frame, b: Frame, compared: str) -> None:
     for first, second in zip(a.sides, b.sides, strict=True):
-        x, y = first.design, second.design
+        x = first.design
+        y = second.design
         same_columns = sorted(map(np.ndarray.tobytes, x.matrix)) == sorted(map(np.ndarray.tobytes, y.matrix))
         if not (same_columns and np.array_equal(x.stratum, y.stratum) and np.array_equal(x.offset, y.offset)):
             raise ArgumentError(f"The fits have different margins. anova() compares {compared} only.")

@@ -86,7 +86,8 @@ class Fit(ABC):
 
     def _sample_facts(self) -> dict[str, str]:
         """The lines with which every summary opens."""
-        frame, counts = self._frame, self._event_counts()
+        frame = self._frame
+        counts = self._event_counts()
         dropped = {"for missing values": frame.n_missing, "for a weight of 0": frame.n_zero_weight}
         reasons = [f"{count:,} dropped {why}" for why, count in dropped.items() if count] or ["none dropped"]
         events = [f"{count:,} {name[2:].replace('_', ' ')}" for name, count in counts.items()]
@@ -171,7 +172,8 @@ class CoefficientFit(Fit):
         level : float
             The confidence level.
         """
-        coefficients, se = self._coefficients, self.se().to_numpy()
+        coefficients = self._coefficients
+        se = self.se().to_numpy()
         lower, upper = coefficients.scale.interval(coefficients.estimate, se, level, coefficients.variance.df)
         return pd.DataFrame({"lower": lower, "upper": upper}, self._names)
 
@@ -189,7 +191,9 @@ class CoefficientFit(Fit):
             Whether to report ratios, for coefficients that are their logarithms.
         """
         check_flag("exponentiate", exponentiate)
-        coefficients, se, interval = self._coefficients, self.se().to_numpy(), self.confint(level)
+        coefficients = self._coefficients
+        se = self.se().to_numpy()
+        interval = self.confint(level)
         z = coefficients.scale.statistic(coefficients.estimate, se, coefficients.null)
         columns = {"term": self._names, "estimate": coefficients.estimate, "std_error": se, "statistic": z}
         limits = {"conf_low": interval["lower"].to_numpy(), "conf_high": interval["upper"].to_numpy()}
@@ -229,7 +233,8 @@ class CoefficientFit(Fit):
         null : array, default 0
             What the rows of a matrix should equal.
         """
-        coefficients, values = self._coefficients, check_numbers("null", null)
+        coefficients = self._coefficients
+        values = check_numbers("null", null)
         if isinstance(hypothesis, str):
             if values.any():
                 raise ArgumentError("null goes with a matrix. In text, write the value in the equation: a = 1.")
@@ -241,13 +246,15 @@ class CoefficientFit(Fit):
                     f"The matrix needs {len(self._names)} columns, one for each coefficient, "
                     "and null one value for each row."
                 )
-            values, hypothesis = np.broadcast_to(values, len(contrasts)), "the given contrasts"
+            values = np.broadcast_to(values, len(contrasts))
+            hypothesis = "the given contrasts"
         if not (np.isfinite(contrasts).all() and np.isfinite(values).all()):
             raise ArgumentError("The hypothesis has infinite values.")
         return self._wald(contrasts, values, hypothesis)
 
     def _wald(self, contrasts: Floats, null: Floats, hypothesis: str) -> HypothesisTest:
-        estimate, variance = self._coefficients.estimate, self._coefficients.variance
+        estimate = self._coefficients.estimate
+        variance = self._coefficients.variance
         return wald_test(estimate, variance.covariance, contrasts, null, hypothesis, variance.df_of(contrasts).min())
 
     def _table(self, estimate: str, level: float = 0.95) -> pd.DataFrame:

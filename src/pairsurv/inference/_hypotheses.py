@@ -77,7 +77,8 @@ def wald_test(
 ) -> HypothesisTest:
     """The test of ``contrasts @ estimate = null``. Constraints that others imply add no degree of freedom."""
     involved = contrasts.any(axis=0)
-    contrasts, covariance = contrasts[:, involved], covariance[np.ix_(involved, involved)]
+    contrasts = contrasts[:, involved]
+    covariance = covariance[np.ix_(involved, involved)]
     if np.isnan(covariance).any():
         raise FitError(
             "The test involves a coefficient that has no standard error: it is aliased or at the edge of its "
@@ -88,7 +89,8 @@ def wald_test(
     if not keep.any() or (independent_columns(augmented @ augmented.T) & ~keep).any():
         raise ArgumentError(f"The hypothesis {hypothesis!r} is empty or contradicts itself.")
     contrasts = contrasts[keep]
-    gap, spread = contrasts @ estimate[involved] - null[keep], contrasts @ covariance @ contrasts.T
+    gap = contrasts @ estimate[involved] - null[keep]
+    spread = contrasts @ covariance @ contrasts.T
     if not independent_columns(spread).all():
         raise FitError("The covariance is singular: there are too few pairs, clusters or replicates for this test.")
     return chi_square_test("Wald test", hypothesis, float(gap @ np.linalg.solve(spread, gap)), len(gap), df)
@@ -111,7 +113,8 @@ def parse_hypothesis(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
         rf"|(?P<constant>{_NUMBER}))(?P<end>(?=[+-])|==?|,|\Z)"
     )
     rows: list[Floats] = []
-    rest, sides = "".join(text.split()), [np.zeros(len(names) + 1)]
+    rest = "".join(text.split())
+    sides = [np.zeros(len(names) + 1)]
     while True:
         match = term.match(rest)
         if match is None:

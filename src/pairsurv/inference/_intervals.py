@@ -30,11 +30,10 @@ class Scale:
     ) -> tuple[Floats, Floats]:
         check_level(level)
         with np.errstate(all="ignore"):
-            centre, margin = (
-                self.forward(estimate),
-                critical_value(level, df) * se * self.slope(estimate),
-            )
-            lower, upper = self.backward(centre - margin), self.backward(centre + margin)
+            centre = self.forward(estimate)
+            margin = critical_value(level, df) * se * self.slope(estimate)
+            lower = self.backward(centre - margin)
+            upper = self.backward(centre + margin)
         return np.where(se == 0, estimate, lower), np.where(se == 0, estimate, upper)
 
     def statistic(self, estimate: Floats, se: Floats, null: Floats | float) -> Floats:

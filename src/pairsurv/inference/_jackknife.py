@@ -54,7 +54,9 @@ def jackknife(statistics: list[Statistic], units: Units, n_jobs: int | None, pro
 
 
 def _without(statistic: Statistic, units: Units, unit: Ints, deleted: Ints) -> Floats:
-    (estimator, rows), weights, values = statistic, units.case_weights, np.full(len(deleted), np.nan)
+    (estimator, rows) = statistic
+    weights = units.case_weights
+    values = np.full(len(deleted), np.nan)
     for k, one in enumerate(deleted):
         with suppress(FitError):
             values[k] = estimator(

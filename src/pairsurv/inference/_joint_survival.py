@@ -101,7 +101,8 @@ def warn_past_follow_up(name: str, times: Floats, ends: Floats, estimate: Floats
 
 def _evaluate(surface: Surface, type: str, points: Floats, subject: Ints, gradient: bool) -> Linear:
     t1, t2, until, after, since = points
-    t1, unconditional = np.maximum(t1, since), (np.maximum(after, since) == -np.inf).all()
+    t1 = np.maximum(t1, since)
+    unconditional = (np.maximum(after, since) == -np.inf).all()
 
     def at(first: Floats, second: Floats, what: str = "joint") -> Linear:
         return surface.evaluate(what, first, second, subject, gradient)
@@ -157,7 +158,8 @@ def _points(
         raise ArgumentError('type="given_between" needs until=, and no other type takes it.')
     if after is not None and type == "crossratio":
         raise ArgumentError('after= and given= have no meaning for type="crossratio".')
-    until, after = np.inf if until is None else until, -np.inf if after is None else after
+    until = np.inf if until is None else until
+    after = -np.inf if after is None else after
     named = {"t1": t1, "t2": t2, "until": until, "after": after, "given": -np.inf if since is None else since}
     arrays = [check_numbers(name, value) for name, value in named.items()]
     try:
@@ -215,7 +217,8 @@ def predict(
     check_level(level)
     points = _points(type, t1, t2, until, after, given)
     check_size(points.shape[1] * len(subjects))
-    subject, points = np.repeat(np.arange(len(subjects)), points.shape[1]), np.tile(points, len(subjects))
+    subject = np.repeat(np.arange(len(subjects)), points.shape[1])
+    points = np.tile(points, len(subjects))
     estimate, se, df = _with_errors(surface, type, points, subject)
     if not quiet:
         _warn_of_points(surface.follow_up()[:, subject], points, estimate)
@@ -245,9 +248,11 @@ def quantile(
 ) -> pd.DataFrame:
     """Quantiles of T2 given T1 = t1, with Woodruff's interval: the curve, read at the limits of its own level."""
     check_level(level)
-    wanted, conditions = check_probs(probs), _points("given_event", t1, 0.0, None, after)
+    wanted = check_probs(probs)
+    conditions = _points("given_event", t1, 0.0, None, after)
     check_size(len(wanted) * conditions.shape[1] * len(subjects))
-    rows, undefined = [np.empty((5, 0))], 0
+    rows = [np.empty((5, 0))]
+    undefined = 0
     for subject in range(len(subjects)):
         times = surface.second_times(subject)
         for condition in conditions.T:

@@ -66,7 +66,8 @@ class Units:
     def clusters_by_group(self, group: Ints | None = None) -> tuple[Floats, Floats]:
         """In each group: the number of clusters, and that of equal ones which would be as precise."""
         assert self.cluster is not None
-        cell, owner = self.cluster, np.zeros(self.n_clusters, dtype=np.intp)
+        cell = self.cluster
+        owner = np.zeros(self.n_clusters, dtype=np.intp)
         if group is not None and group.any():
             cells, cell = np.unique(self.cluster + self.n_clusters * group, return_inverse=True)
             owner = cells // self.n_clusters
@@ -175,15 +176,18 @@ class Units:
         """
         if self.selection is None:
             return squares(self.cluster, self._multipliers)
-        direct, (weights, parameters) = self._multipliers * self.selection.factors, self.selection.coupling
-        slopes, indirect = along(weights), self._by_unit(parameters)
+        direct = self._multipliers * self.selection.factors
+        (weights, parameters) = self.selection.coupling
+        slopes = along(weights)
+        indirect = self._by_unit(parameters)
         crossed = along(direct * (indirect if self.cluster is None else indirect[:, self.cluster]))
         shared = np.sum(slopes * (2 * crossed + indirect @ indirect.T @ slopes), axis=0)
         return np.maximum(squares(self.cluster, direct) + shared, 0.0)
 
     def resample(self, rng: np.random.Generator) -> Floats:
         """The weights of one bootstrap sample."""
-        weights, size = self.case_weights, self.n_clusters
+        weights = self.case_weights
+        size = self.n_clusters
         if self.are_counts and weights.max() > 1:
             return self.reweight(rng.multinomial(int(weights.sum()), weights / weights.sum()).astype(float))
         drawn = np.bincount(rng.integers(size, size=size), minlength=size)

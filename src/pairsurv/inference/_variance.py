@@ -37,7 +37,8 @@ class Variance:
 
     @classmethod
     def sandwich(cls, units: Units, influence: Floats, description: str = "from the influence function") -> "Variance":
-        covariance, df = units.covariance(influence), units.df(influence)
+        covariance = units.covariance(influence)
+        df = units.df(influence)
         return cls("influence", covariance, description + units.correction, None, df, units.most_df)
 
     @property

@@ -28,7 +28,8 @@ def _rules() -> list[tuple[Floats, Floats]]:
     """The nodes, as shares of the width, and the weights of each rule above."""
     gauss = [special.roots_sh_legendre(size) for size in (1, 2, 6, 24)]
     # Near a hazard of 0 a density can go as any power, so the graded rule has panels that shrink towards the start.
-    edges, shapes = [0.0, *4.0 ** np.arange(-12, 1)], [special.roots_sh_legendre(8)] * 12 + gauss[-1:]
+    edges = [0.0, *4.0 ** np.arange(-12, 1)]
+    shapes = [special.roots_sh_legendre(8)] * 12 + gauss[-1:]
     panels = zip(edges, np.diff(edges), shapes, strict=False)
     graded = np.hstack([(low + length * nodes, length * weights) for low, length, (nodes, weights) in panels])
     ends = [(np.array([0.0, 1.0]), np.array(weights)) for weights in ([0.5, 0.5], [1.0, -1.0])]
@@ -57,17 +58,21 @@ class Cells:
 
 def log_mass(family: Family, sides: Sides, theta: tuple[Floats, ...]) -> Cells:
     """``sides`` are (2, n), and each parameter is one number or (n,)."""
-    start, size, n_variables = sides.start, sides.start.shape[1], 4 + len(theta)
+    start = sides.start
+    size = sides.start.shape[1]
+    n_variables = 4 + len(theta)
     width = np.zeros(start.shape) if sides.width is None else sides.width
     exact = sides.event if sides.width is None else sides.exact
     others = np.zeros(start.shape, dtype=np.int8) + (_CENSORED if sides.halfway is None else _HALFWAY * sides.halfway)
     ranged = sides.event if exact is None else sides.event & ~exact
     others[sides.event & ~ranged] = _POINT
-    pairs, parts = np.arange(size), []
+    pairs = np.arange(size)
+    parts = []
 
     def evaluate(rules: Ints) -> Ints:
         """Adds the pairs to ``parts``, and returns those for which the rules did not do."""
-        rules, doubtful = np.where(ranged.take(pairs, axis=1), rules, others.take(pairs, axis=1)), [pairs[:0]]
+        rules = np.where(ranged.take(pairs, axis=1), rules, others.take(pairs, axis=1))
+        doubtful = [pairs[:0]]
         for block in _blocks(pairs, rules):
             groups = [_Group(rows, own, start.take(rows, axis=1), width.take(rows, axis=1)) for rows, own in block]
             for group, jet in zip(groups, _at_nodes(family, groups, theta), strict=True):
@@ -86,7 +91,8 @@ def log_mass(family: Family, sides: Sides, theta: tuple[Floats, ...]) -> Cells:
         if len(pairs):  # far from the copula's ridge, where the density is tiny but smooth
             fine = np.where(span[:, pairs] < _WIDEST[_FINE], _FINE, _FINEST)
             evaluate(np.where(start[:, pairs] > width[:, pairs], fine, _GRADED))
-    position, done = np.empty(size, dtype=np.intp), 0
+    position = np.empty(size, dtype=np.intp)
+    done = 0
     for rows, _ in parts:  # a later try replaces an earlier one
         position[rows], done = np.arange(done, done + len(rows)), done + len(rows)
     table = np.concatenate([table for _, table in parts], axis=1).take(position, axis=1)
@@ -96,7 +102,8 @@ def log_mass(family: Family, sides: Sides, theta: tuple[Floats, ...]) -> Cells:
 @cache
 def _symmetric(size: int) -> Ints:
     """Each entry's place in the upper triangle."""
-    upper, places = np.triu_indices(size), np.empty((size, size), dtype=np.intp)
+    upper = np.triu_indices(size)
+    places = np.empty((size, size), dtype=np.intp)
     places[upper] = places[upper[::-1]] = np.arange(len(upper[0]))
     return places
 
@@ -111,15 +118,21 @@ def _strength(family: Family, theta: tuple[Floats, ...]) -> Floats:
 def _blocks(pairs: Ints, rules: Ints) -> Iterator[list[tuple[Ints, tuple[int, int]]]]:
     """The pairs, in groups that share their two rules; and the groups, in blocks of about ``_BLOCK`` nodes."""
     kind = (rules[0] * len(_RULES) + rules[1]).astype(np.int8)
-    ordered, counts, block, held = pairs[np.argsort(kind, kind="stable")], np.bincount(kind), [], 0
+    ordered = pairs[np.argsort(kind, kind="stable")]
+    counts = np.bincount(kind)
+    block = []
+    held = 0
     for code in np.flatnonzero(counts).tolist():
         one, other = divmod(code, len(_RULES))
-        rows, ordered, nodes = ordered[: counts[code]], ordered[counts[code] :], _SIZE[one] * _SIZE[other]
+        rows = ordered[: counts[code]]
+        ordered = ordered[counts[code] :]
+        nodes = _SIZE[one] * _SIZE[other]
         for piece in np.array_split(rows, min(len(rows) * nodes // _BLOCK + 1, len(rows))):
             block.append((piece, (one, other)))
             if (held := held + len(piece) * nodes) > _BLOCK / 2:
                 yield block
-                block, held = [], 0
+                block = []
+                held = 0
     if block:
         yield block
 
@@ -148,12 +161,18 @@ class _Group:
     def sum(self, jet: Jet) -> tuple[Floats, Bools]:
         """From the family's terms at the nodes: a table of the value, the gradient and the upper triangle of the
         Hessian; and which pairs are in doubt."""
-        (nodes, weights), names, logs, slopes = _grid(self.rules), list(jet.first), jet.value, dict(jet.first)
-        scale, in_doubt = np.zeros(len(self.rows)), np.zeros(len(self.rows), dtype=bool)
+        (nodes, weights) = _grid(self.rules)
+        names = list(jet.first)
+        logs = jet.value
+        slopes = dict(jet.first)
+        scale = np.zeros(len(self.rows))
+        in_doubt = np.zeros(len(self.rows), dtype=bool)
         integrated = [k for k, rule in enumerate(self.rules) if rule > _POINT]
         for k in integrated:  # the family's derivatives are in u = exp(-a), and the integrals run over a
             name = names[k]
-            logs, slopes[name], scale = logs - self.points(k), slopes[name] - 1, scale + np.log(self.width[k])
+            logs = logs - self.points(k)
+            slopes[name] = slopes[name] - 1
+            scale = scale + np.log(self.width[k])
             steepness = self.width[k] * np.maximum(np.abs(slopes[name]), np.sqrt(np.abs(jet.d(name, name))))
             in_doubt |= ((steepness > _SURPRISE * _WIDEST[self.rules[k]]) | (logs == -np.inf)).any(axis=0)
 
@@ -162,9 +181,12 @@ class _Group:
         moves += [(name, np.ones(()), 1.0) for name in names[2:]]
         upper = list(combinations_with_replacement(range(len(moves)), 2))
         table = np.zeros((1 + len(moves) + len(upper), len(self.rows)))
-        gradient, live = table[1 : 1 + len(moves)], [bool(np.any(at)) for _, _, at in moves]
+        gradient = table[1 : 1 + len(moves)]
+        live = [bool(np.any(at)) for _, _, at in moves]
         if len(weights) == 1:
-            table[0], seconds, factors = logs[0] + scale, jet.second, np.ones(1)
+            table[0] = logs[0] + scale
+            seconds = jet.second
+            factors = np.ones(1)
         else:
             top = logs.max(axis=0)
             terms = np.exp(logs - top)
@@ -173,13 +195,15 @@ class _Group:
             in_doubt |= mass < _CANCELLED * (np.abs(weights) @ terms) * (1 + np.abs(top))
             terms /= mass
             seconds = {(i, j): (x + slopes[i] * slopes[j]) * terms for (i, j), x in jet.second.items()}
-            slopes, factors = {name: x * terms for name, x in slopes.items()}, weights
+            slopes = {name: x * terms for name, x in slopes.items()}
+            factors = weights
         for out, (name, factor, at), moving in zip(gradient, moves, live, strict=True):
             if moving:
                 np.multiply(_along(factors * at, slopes[name]), factor, out=out)
         for out, (i, j) in zip(table[1 + len(moves) :], upper, strict=True):
             if live[i] and live[j]:
-                (one, factor, at), (other, its_factor, its_at) = moves[i], moves[j]
+                (one, factor, at) = moves[i]
+                (other, its_factor, its_at) = moves[j]
                 np.multiply(_along(factors * at * its_at, seconds[one, other]), factor * its_factor, out=out)
                 if len(weights) > 1:
                     out -= gradient[i] * gradient[j]

@@ -30,9 +30,12 @@ class WholeClusters:
     """n clusters of consecutive rows, whose events are exact. Each density is in the member's survival."""
 
     def __init__(self, bounds: Ints, event: Bools) -> None:
-        self.bounds, self.sizes, self.event = bounds, np.diff(bounds), event.astype(float)
+        self.bounds = bounds
+        self.sizes = np.diff(bounds)
+        self.event = event.astype(float)
         self._owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        self.n_events, passed = self.total(self.event), np.cumsum(self.event) - self.event
+        self.n_events = self.total(self.event)
+        passed = np.cumsum(self.event) - self.event
         self.earlier = (
             passed - self.spread(passed[bounds[:-1]])
         ) * event  # at an event, those before it in its cluster
@@ -48,7 +51,9 @@ class ClaytonMass:
     """At the rows' hazards ``a``, and a ``theta`` for all clusters or for each. Callers silence NumPy's warnings."""
 
     def __init__(self, clusters: WholeClusters, a: Floats, theta: Floats) -> None:
-        self._clusters, self._a, self._theta = clusters, a, clusters.spread(theta)
+        self._clusters = clusters
+        self._a = a
+        self._theta = clusters.spread(theta)
         x = self._theta * a
         # Sums are scaled by their largest term, so that strong dependence cannot overflow.
         top = np.maximum(np.maximum.reduceat(x, clusters.bounds[:-1]), 0.0) if x.max() > 100 else np.zeros(())
@@ -68,10 +73,8 @@ class ClaytonMass:
             -rising * rising,
         ]
 
-        total, parameter = (
-            Jet.variable("S", clusters.total(self._shares[0]), _PAIRS),
-            Jet.variable("theta", theta, _PAIRS),
-        )
+        total = Jet.variable("S", clusters.total(self._shares[0]), _PAIRS)
+        parameter = Jet.variable("theta", theta, _PAIRS)
         product = total * parameter
         hazard = (log(product + np.exp(-top)) + top) / parameter
         if (small := weak & (np.abs(product.value) < _SMALL) & (top < 1)).any():
@@ -83,13 +86,17 @@ class ClaytonMass:
         self.value: Floats = np.where(possible, clusters.total(self._own[0]) + self._joint.value, -np.inf)
 
     def terms(self, mixed: bool) -> Terms:
-        total, joint, a = self._clusters.total, self._joint, self._a
-        first, second = total(self._shares[1]), total(self._shares[2])
+        total = self._clusters.total
+        joint = self._joint
+        a = self._a
+        first = total(self._shares[1])
+        second = total(self._shares[2])
         cross = joint.d("S", "theta") + joint.d("S", "S") * first
         score = total(self._own[1]) + joint.d("theta") + joint.d("S") * first
         curvature = total(self._own[2]) + joint.d("theta", "theta") + (cross + joint.d("S", "theta")) * first
         curvature += joint.d("S") * second
-        spread, event = self._clusters.spread, self._clusters.event
+        spread = self._clusters.spread
+        event = self._clusters.event
         in_hazards = [(event + (spread(cross) + spread(joint.d("S")) * a) * self._growth)[None]] if mixed else []
         return Terms(self.value, [score], [[curvature]], in_hazards)
 
@@ -97,13 +104,17 @@ class ClaytonMass:
         return self._clusters.event * (1 + self._theta) + self._clusters.spread(self._joint.d("S")) * self._growth
 
     def smooth(self, log_hazard: Smooth, theta_of_rows: Smooth, theta: Smooth) -> Smooth:
-        a, joint, inputs, event = self._a, self._joint, [log_hazard, theta_of_rows], self._clusters.event
+        a = self._a
+        joint = self._joint
+        inputs = [log_hazard, theta_of_rows]
+        event = self._clusters.event
 
         def summed(parts: list[Floats], slope: Floats, bend: Floats, mixed: Floats) -> Smooth:
             hessian = {(0, 0): bend, (0, 1): mixed, (1, 1): parts[2]}
             return chain(parts[0], inputs, [slope, parts[1]], hessian).sums(self._clusters.bounds)
 
-        grown, linear = a * self._growth, event * a * (1 + self._theta)
+        grown = a * self._growth
+        linear = event * a * (1 + self._theta)
         sums = [
             summed(self._shares, grown, grown * (1 + self._theta * a), grown * a),
             theta,
@@ -115,8 +126,10 @@ class ClaytonMass:
 
 class ClustersGivenMargins(GivenMargins):
     def __init__(self, clusters: Clusters, chosen: Bools, sides: Sides) -> None:
-        self.cluster, (self.rows, bounds) = np.flatnonzero(chosen), clusters.in_order(chosen)
-        self.share, self._hazards = np.ones(len(self.cluster)), sides.start[self.rows]
+        self.cluster = np.flatnonzero(chosen)
+        (self.rows, bounds) = clusters.in_order(chosen)
+        self.share = np.ones(len(self.cluster))
+        self._hazards = sides.start[self.rows]
         self._whole = WholeClusters(bounds, sides.event[self.rows])
 
     def terms(self, theta: tuple[Floats, ...], derivatives: Derivatives) -> Terms:

@@ -42,17 +42,23 @@ class GivenMargins(ABC):
 class PairsGivenMargins(GivenMargins):
     def __init__(self, family: Family, pairs: Pairs, sides: Sides) -> None:
         """``sides`` are those of all rows, and every pair has both members."""
-        self.cluster, self.share, self.rows = pairs.cluster, pairs.share, pairs.rows.ravel()
-        self._family, self.sides = family, Sides.join([sides], lambda x: x[0].take(pairs.rows))
+        self.cluster = pairs.cluster
+        self.share = pairs.share
+        self.rows = pairs.rows.ravel()
+        self._family = family
+        self.sides = Sides.join([sides], lambda x: x[0].take(pairs.rows))
 
     def terms(self, theta: tuple[Floats, ...], derivatives: Derivatives) -> Terms:
-        sides, names = self.sides, () if derivatives == "none" else NAMES[2 : 2 + len(theta)]
+        sides = self.sides
+        names = () if derivatives == "none" else NAMES[2 : 2 + len(theta)]
         if sides.width is None:  # a rectangle of one node, where fewer derivatives will do
-            (a, b), (first, second) = sides.start, sides.event
+            (a, b) = sides.start
+            (first, second) = sides.event
             jet = self._family.log_likelihood(a, b, first, second, theta, derivatives)
             mixed = [np.append(jet.d("a", x), jet.d("b", x))[None] for x in names if derivatives == "score"]
             return Terms(jet.value, [jet.d(x) for x in names], [[jet.d(x, y) for y in names] for x in names], mixed)
-        cells, sizes = log_mass(self._family, sides, theta), np.array([sides.start.ravel(), sides.width.ravel()])
+        cells = log_mass(self._family, sides, theta)
+        sizes = np.array([sides.start.ravel(), sides.width.ravel()])
         in_logs = [np.hstack([row[:2], row[2:4]]) for row in cells.hessian[4:] if derivatives == "score"]
         mixed = [np.divide(x, sizes, out=np.zeros(x.shape), where=sizes > 0) for x in in_logs]
         return Terms(cells.value, list(cells.gradient[4:]), list(map(list, cells.hessian[4:, 4:])), mixed)

@@ -25,19 +25,23 @@ class AalenJohansen:
         With F the incidence, that influence is ``a - F b - exposed * (drift_a - F drift_b)``. The drifts belong to the
         slot, and the other three factors to the cluster. They change only when a member enters or leaves.
         """
-        overall, sets = self.any_cause, self.any_cause.risk_sets
+        overall = self.any_cause
+        sets = self.any_cause.risk_sets
         stratum = sets.stratum[sets.exit]
         entry = sets.strata.bounds[stratum] if sets.entry is None else sets.entry
-        slot, unit = np.concatenate([entry, sets.exit]), np.arange(len(entry)) if cluster is None else cluster
+        slot = np.concatenate([entry, sets.exit])
+        unit = np.arange(len(entry)) if cluster is None else cluster
         order = np.argsort(np.tile(unit, 2) * len(sets) + slot)
-        slot, new = slot[order], np.diff(np.tile([unit, stratum], 2)[:, order]).any(axis=0)
+        slot = slot[order]
+        new = np.diff(np.tile([unit, stratum], 2)[:, order]).any(axis=0)
         units = Segments(np.flatnonzero(np.concatenate([[True], new, [True]])))
 
         def changes(own: Floats, drift: Floats) -> Floats:
             return np.concatenate([drift[entry], own - drift[sets.exit]])
 
         per_survivor = _ratio(np.ones(len(sets)), overall.survivors * (overall.events > 0))
-        own_b, drift_b = sets.event * per_survivor[sets.exit], overall.greenwood()
+        own_b = sets.event * per_survivor[sets.exit]
+        drift_b = overall.greenwood()
         variances = np.zeros(self.incidence.shape)
         for variance, has, events, incidence in zip(variances, self._has, self.events, self.incidence, strict=True):
             own_a = has * self._mass[sets.exit] + own_b * incidence[sets.exit]
@@ -46,7 +50,8 @@ class AalenJohansen:
             moves = np.array([changes(own_a, drift_a), changes(own_b, drift_b), np.repeat([1.0, -1.0], len(entry))])
             moves = (moves * np.tile(multipliers, 2))[:, order]
             after = units.cumsum(moves)
-            before, factors = after - moves, (1.0, -incidence, incidence * drift_b - drift_a)
+            before = after - moves
+            factors = (1.0, -incidence, incidence * drift_b - drift_a)
             for i, j in zip(*np.triu_indices(3), strict=True):
                 running = sets.strata.cumsum(totals(slot, after[i] * after[j] - before[i] * before[j], len(sets)))
                 variance += (1 + (i != j)) * factors[i] * factors[j] * running

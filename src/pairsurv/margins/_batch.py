@@ -25,7 +25,9 @@ class Refits:
 
 def refit_each(margin: StepMargin, weights: Floats) -> Refits:
     """``weights`` (B, n) may hold zeros. A Cox margin must have all its coefficients settled."""
-    sets, risk, regular = margin.risk_sets, np.ones(weights.shape), weights @ margin.risk_sets.event > 0
+    sets = margin.risk_sets
+    risk = np.ones(weights.shape)
+    regular = weights @ margin.risk_sets.event > 0
     if isinstance(margin, Cox):
         baseline, risk, found = _cox(margin, weights)
         regular &= found
@@ -38,14 +40,16 @@ def refit_each(margin: StepMargin, weights: Floats) -> Refits:
 
 
 def _cox(margin: Cox, weights: Floats) -> tuple[Floats, Floats, Bools]:
-    data, (matrix, offset) = margin.data, margin.data.in_order()
+    data = margin.data
+    (matrix, offset) = margin.data.in_order()
     weights = weights.take(data.rows.order, axis=1) / weights.mean(axis=1, keepdims=True)
     events = Events(data.rows, weights, data.ties)
 
     def objectives(which: Ints, beta: Floats) -> tuple[Floats, Floats, Floats]:
         return partial_likelihood(beta, matrix, offset, weights[which], events.take(which)).derivatives
 
-    beta, found = np.tile(margin.standardised_coefficients, (len(weights), 1)), np.ones(len(weights), dtype=bool)
+    beta = np.tile(margin.standardised_coefficients, (len(weights), 1))
+    found = np.ones(len(weights), dtype=bool)
     if len(matrix):
         beta, _, found = maximise_each(objectives, beta, least_curvature=_LEAST_INFORMATION)
     risk = np.exp(beta @ matrix + offset)

@@ -35,7 +35,9 @@ class CoxData:
     """
 
     def __init__(self, risk_sets: RiskSets, profiles: Profiles, ties: str) -> None:
-        self.risk_sets, self.profiles, self.ties = risk_sets, profiles, ties
+        self.risk_sets = risk_sets
+        self.profiles = profiles
+        self.ties = ties
         matrix = profiles.matrix
         extent = np.ptp(matrix, axis=1)
         constant = extent <= 1e-14 * np.abs(matrix[:, 0])
@@ -47,7 +49,8 @@ class CoxData:
         if (alike := spread <= 1e-9 * extent).any():
             spread[alike] = (matrix[alike] - self.centre[alike, None]).std(axis=1)
         self.scale = np.where(constant, np.inf, spread)
-        self.offset_centre, self._has_offset = float(profiles.offset.mean()), bool(profiles.offset.any())
+        self.offset_centre = float(profiles.offset.mean())
+        self._has_offset = bool(profiles.offset.any())
         self.rows = SortedRows(risk_sets)
         self._in_order: tuple[Floats, Floats] | None = None
         if matrix.size < _BLOCK:
@@ -111,11 +114,14 @@ def partial_likelihood(beta: Floats, matrix: Floats, offset: Floats, weights: Fl
     observed = weights * events.happened
     value = np.vecdot(observed, risk)
     weighted = weights * np.exp(risk, out=risk)
-    total, covariates = events.totals(weighted), matrix if weights.ndim == 1 else matrix[:, None]
-    mean, step = np.empty((len(matrix), *total.shape)), max(1, _BLOCK // weights.size)
+    total = events.totals(weighted)
+    covariates = matrix if weights.ndim == 1 else matrix[:, None]
+    mean = np.empty((len(matrix), *total.shape))
+    step = max(1, _BLOCK // weights.size)
     for own in (slice(start, start + step) for start in range(0, len(matrix), step)):
         np.divide(events.risk_sums(covariates[own] * weighted), total, out=mean[own])
-    lost, expected = events.is_lost(total, weighted), events.exposure(events.weight / total)
+    lost = events.is_lost(total, weighted)
+    expected = events.exposure(events.weight / total)
     expected *= risk
     value -= np.vecdot(events.weight, np.log(total))
     compensator = np.multiply(weights, expected, out=weighted)
@@ -131,7 +137,8 @@ class Cox(StepMargin):
     _full_beta: Floats  # (p,) on the standardised scale, 0 where not estimable
 
     def __init__(self, data: CoxData, weights: Floats, start: "Cox | None" = None) -> None:
-        self.data, self.risk_sets = data, data.risk_sets
+        self.data = data
+        self.risk_sets = data.risk_sets
         # With weights of mean one, the optimiser's tolerances do not depend on their unit.
         self._unit = float(weights.mean())
         alike = weights.min() == weights.max()
@@ -148,7 +155,8 @@ class Cox(StepMargin):
         beta = np.zeros(len(matrix)) if start is None else start._full_beta * ~start.unsettled
         if (first := evaluate(beta)).overflows:
             raise FitError("The risk scores overflow. An offset must be on the scale of the log hazard.")
-        (value, gradient, hessian), at_risk = first.derivatives, self._weights * first.expected
+        (value, gradient, hessian) = first.derivatives
+        at_risk = self._weights * first.expected
         self.estimable = keep = independent_columns(-hessian, np.array([row**2 @ at_risk for row in matrix]))
         del first, at_risk
         if not keep.all():
@@ -158,9 +166,13 @@ class Cox(StepMargin):
         found = maximise(derivatives, beta[keep], at_start=None if beta[~keep].any() else self._at_start)
         if (final := evaluate(found.point)).overflows:
             raise FitError("The risk scores overflow. Look for a covariate with an extreme value.")
-        self._final, self._beta, self.iterations = final, found.point, found.iterations
-        self._full_beta, self.unsettled = np.zeros(len(keep)), np.zeros(len(keep), dtype=bool)
-        self._full_beta[keep], self.unsettled[keep] = found.point, found.unsettled
+        self._final = final
+        self._beta = found.point
+        self.iterations = found.iterations
+        self._full_beta = np.zeros(len(keep))
+        self.unsettled = np.zeros(len(keep), dtype=bool)
+        self._full_beta[keep] = found.point
+        self.unsettled[keep] = found.unsettled
         self._baseline = self.risk_sets.strata.cumsum(self._events.by_slot(self._jumps))
         if alike:
             self._weights = np.broadcast_to(1.0, weights.shape)
@@ -213,13 +225,16 @@ class Cox(StepMargin):
     def _influence(self, in_score: Floats, reach: Floats | float) -> Floats:
         """The weights' effect on ``in_score`` (k, p) times the score, plus ``reach`` (k, e) times the events' part
         in the baseline's steps, each over its risk set's total."""
-        events, final, rows = self._events, self._final, self.data.rows
+        events = self._events
+        final = self._final
+        rows = self.data.rows
         gap = in_score @ final.mean - reach
         influence = events.exposure(self._jumps * gap)
         influence *= final.risk
         for row, own in zip(influence, events.own_mean(gap), strict=True):
             row[events.rows] -= own
-        influence, residuals = rows.unsort(influence), self.martingale_residuals
+        influence = rows.unsort(influence)
+        residuals = self.martingale_residuals
         in_score = in_score / self.data.scale[self.estimable]
         for span, centred in self._centred():
             influence[:, span] += (in_score @ centred) * residuals[span]
@@ -272,9 +287,12 @@ class Cox(StepMargin):
         return Sides(rows.unsort(hazard), self.risk_sets.event)
 
     def through_sides(self) -> Callable[[Floats, Pull | None], Floats]:
-        rows, risk, size = self.data.rows, self._final.risk, len(self.risk_sets)
+        rows = self.data.rows
+        risk = self._final.risk
+        size = len(self.risk_sets)
         # Each side moves with the baseline at its slot, but for this share, which moves with the slot before.
-        share, in_log_risk = self._midpoints()[1], self._baseline.take(rows.exit)
+        share = self._midpoints()[1]
+        in_log_risk = self._baseline.take(rows.exit)
         in_log_risk[rows.event_rows] -= share * np.diff(self._baseline).take(rows.event_slots - 1)
         in_log_risk = rows.unsort(in_log_risk * risk)
 
@@ -307,14 +325,17 @@ class Cox(StepMargin):
         return self._influence(in_beta @ self._inverse_information, reach)
 
     def influence(self, slots: Ints, gradient: Gradient, profiles: Profiles | None = None) -> Floats:
-        sets, (matrix, risk) = self.risk_sets, self._relative(profiles)
+        sets = self.risk_sets
+        (matrix, risk) = self._relative(profiles)
         placed = reduce(iadd, (totals(where, values * risk, len(sets)) for where, values in layers(slots, gradient)))
         in_beta = sum(x * self._baseline.take(where) for where, x in layers(slots, gradient)) * risk @ matrix.T
         return self._pulled(self._reach(placed), in_beta)
 
     def hazard_variance(self, slots: Ints, profiles: Profiles, covariance: Floats) -> Floats:
         """Tsiatis's variance of ``hazard``, given the ``covariance`` of the coefficients."""
-        events, final, cumsum = self._events, self._final, self.risk_sets.strata.cumsum
+        events = self._events
+        final = self._final
+        cumsum = self.risk_sets.strata.cumsum
         matrix, risk = self._relative(profiles)
         poisson = cumsum(events.by_slot(self._jumps / final.total))[slots] / self._unit
         drift = cumsum(events.by_slot(self._jumps * final.mean))[:, slots]

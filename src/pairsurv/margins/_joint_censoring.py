@@ -58,7 +58,8 @@ class Dependence:
     _CORNERS = ((1, 1, 1), (2, 2, 1), (1, 2, -1), (2, 1, -1))
 
     def __init__(self, lines: Ints, shape: tuple[int, int], weights: Floats, power: int) -> None:
-        self._lines, self._power = lines, power
+        self._lines = lines
+        self._power = power
         self._at_risk = from_here_on(table_totals(lines[0], lines[1], weights, (2 * shape[0] - 1, 2 * shape[1] - 1)))
         # No couple can be ordered beyond a cell that nobody passes.
         self._passed = self._at_risk[2::2, 2::2] > 0
@@ -74,7 +75,8 @@ class Dependence:
 
     def carry_to_lines(self, through: Floats) -> Floats:
         """The same for the weight of a row on any two lines."""
-        reach, slopes = -self._power * from_here_on(through)[1:, 1:], np.zeros(self._at_risk.shape)
+        reach = -self._power * from_here_on(through)[1:, 1:]
+        slopes = np.zeros(self._at_risk.shape)
         for i, j, sign in self._CORNERS:
             np.divide(sign * reach, self._at_risk[i::2, j::2], out=slopes[i::2, j::2], where=self._passed)
         return slopes.cumsum(axis=0).cumsum(axis=1)
@@ -86,5 +88,6 @@ class Dependence:
         """
         last = np.zeros(self.factor.shape)
         last[-1, -1] = 1.0
-        table, (first, second) = self.carry_to_lines(last), np.minimum(lines[:, :, None], 2 * cells[:, None, :])
+        table = self.carry_to_lines(last)
+        (first, second) = np.minimum(lines[:, :, None], 2 * cells[:, None, :])
         return table.take(first * table.shape[1] + second)

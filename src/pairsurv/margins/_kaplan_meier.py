@@ -18,7 +18,8 @@ class KaplanMeier(StepMargin):
     estimable = unsettled = np.zeros(0, dtype=bool)
 
     def __init__(self, risk_sets: RiskSets, weights: Floats) -> None:
-        self.risk_sets, self.weights = risk_sets, weights
+        self.risk_sets = risk_sets
+        self.weights = weights
         self.events = risk_sets.leaving(weights * risk_sets.event)
         self.at_risk = risk_sets.at_risk(weights)
         # Counted, since sums of weights need not cancel exactly when the last rows at risk all fail.
@@ -77,7 +78,9 @@ class KaplanMeier(StepMargin):
         A cluster's influence at a slot is ``level - exposed * greenwood``, and its two factors change only
         when a member enters or leaves. So the sum of squares is a running sum of those changes.
         """
-        sets, weights, greenwood = self.risk_sets, multipliers, self.greenwood()
+        sets = self.risk_sets
+        weights = multipliers
+        greenwood = self.greenwood()
         stratum = sets.stratum[sets.exit]
         entry = sets.strata.bounds[stratum] if sets.entry is None else sets.entry
         own_jump = sets.event * self._per_survivor[sets.exit]
@@ -90,7 +93,9 @@ class KaplanMeier(StepMargin):
         )
         unit = np.tile(np.arange(len(weights)) if cluster is None else cluster, 2)
         order = np.argsort(unit * len(sets) + slot)
-        slot, unit, changes = slot[order], unit[order], changes[:, order]
+        slot = slot[order]
+        unit = unit[order]
+        changes = changes[:, order]
         new = (np.diff(unit) != 0) | (np.diff(np.tile(stratum, 2)[order]) != 0)
         after = Segments(np.flatnonzero(np.concatenate([[True], new, [True]]))).cumsum(changes)
         before = after - changes

@@ -47,8 +47,10 @@ class Law(ABC):
     location_unit = shape_unit = 1.0
 
     def __init__(self, times: list[Floats], df: int | None) -> None:
-        self.n_strata, logs = len(times), np.log(np.concatenate(times))
-        self.typical_log, self.log_spread = float(logs.mean()), float(logs.std()) or 1.0
+        self.n_strata = len(times)
+        logs = np.log(np.concatenate(times))
+        self.typical_log = float(logs.mean())
+        self.log_spread = float(logs.std()) or 1.0
 
     def basis(self, times: Floats, stratum: Ints) -> Basis:
         """``times`` are positive."""
@@ -97,7 +99,8 @@ class Accelerated(Law):
 
 
 class Weibull(Accelerated):
-    name, title = "weibull", "Weibull"
+    name = "weibull"
+    title = "Weibull"
     special_cases = ("exponential",)
 
     @staticmethod
@@ -116,7 +119,8 @@ class Exponential(Weibull):
 
 
 class LogLogistic(Accelerated):
-    name, title = "loglogistic", "log-logistic"
+    name = "loglogistic"
+    title = "log-logistic"
 
     @staticmethod
     def _log_hazard(z: Jet) -> Jet:
@@ -128,7 +132,8 @@ class LogLogistic(Accelerated):
 
 
 class LogNormal(Accelerated):
-    name, title = "lognormal", "log-normal"
+    name = "lognormal"
+    title = "log-normal"
 
     @staticmethod
     def _log_hazard(z: Jet) -> Jet:
@@ -149,7 +154,8 @@ class LogNormal(Accelerated):
 class Gompertz(Law):
     """The hazard is exp(location + shape t)."""
 
-    name, title = "gompertz", "Gompertz"
+    name = "gompertz"
+    title = "Gompertz"
     has_density_at_zero = True
     special_cases = ("exponential",)
     names = ("shape",)
@@ -196,7 +202,8 @@ class Spline(Law):
                 f"A spline with df={max(size, 1)} needs more than that many distinct times of events or visits in each "
                 f'margin and stratum, and one has {most + 1}. Lower df=, or with one time use dist="exponential".'
             )
-        self._degree, self.shape_unit = min(size - 1, 2), 1 / self.log_spread
+        self._degree = min(size - 1, 2)
+        self.shape_unit = 1 / self.log_spread
         # The outer knots stay inside the data, so that a stray time has no piece of its own.
         self.knots: Floats = np.array(
             [np.quantile(x, np.linspace(0.025, 0.975, size - self._degree + 1)) for x in logs]
@@ -206,7 +213,8 @@ class Spline(Law):
     def basis(self, times: Floats, stratum: Ints) -> Basis:
         from scipy.interpolate import BSpline
 
-        logs, size = np.log(times), len(self.names)
+        logs = np.log(times)
+        size = len(self.names)
         shapes, slopes = np.zeros((2, self.n_strata, size, len(times)))
         for k, knots in enumerate(self.knots):
             rows = np.flatnonzero(stratum == k) if self.n_strata > 1 else slice(None)

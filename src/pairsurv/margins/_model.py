@@ -12,7 +12,8 @@ class StepModel:
     """Cox, or Kaplan-Meier if there is no rule for ``ties``."""
 
     def __init__(self, risk_sets: RiskSets, who: Profiles, ties: str | None) -> None:
-        self.risk_sets, self.who = risk_sets, who
+        self.risk_sets = risk_sets
+        self.who = who
         self.cox = None if ties is None else CoxData(risk_sets, who, ties)
 
     def fit(self, weights: Floats, start: Curves | None = None) -> KaplanMeier | Cox:

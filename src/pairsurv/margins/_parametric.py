@@ -39,9 +39,12 @@ class ParametricCurves(Curves):
     """``span`` is the margin's place in the search."""
 
     def __init__(self, model: ParametricModel, search: Search, span: slice) -> None:
-        self.model, self.span, self.point = model, span, search.point[span]
+        self.model = model
+        self.span = span
+        self.point = search.point[span]
         self.runaway = runaways(model, search, span)
-        self.estimable, self.unsettled = model.kept[model.n_intercepts :], self.runaway[model.n_intercepts :]
+        self.estimable = model.kept[model.n_intercepts :]
+        self.unsettled = self.runaway[model.n_intercepts :]
         self.covariates = slice(model.n_intercepts, len(model.kept))  # among the rows of model.to_user
 
     @property
@@ -112,8 +115,11 @@ class Parametric(ParametricCurves, Margin):
     """Maximum likelihood, with the rows taken as independent. ``weights`` (n,) may hold zeros."""
 
     def __init__(self, model: ParametricModel, weights: Floats, start: Floats | None = None) -> None:
-        self._weights, self._unit, size = weights, float(weights[weights > 0].mean()), len(model.lower)
-        parts, scaled = model.parts_alone(weights), weights / self._unit
+        self._weights = weights
+        self._unit = float(weights[weights > 0].mean())
+        size = len(model.lower)
+        parts = model.parts_alone(weights)
+        scaled = weights / self._unit
         self.search = search = maximise(
             lambda point: Dense.of((part(point) for part in parts), size, scaled),
             model.start(weights) if start is None else start,
@@ -149,7 +155,8 @@ class Parametric(ParametricCurves, Margin):
         """The inverse information, with weights as counts. A slope at its bound counts as known."""
         if self._expansion is None:
             return np.full((len(self.point),) * 2, np.nan)
-        covariance, free = np.zeros((len(self.point),) * 2), np.ix_(~self.at_bound, ~self.at_bound)
+        covariance = np.zeros((len(self.point),) * 2)
+        free = np.ix_(~self.at_bound, ~self.at_bound)
         covariance[free] = inverse(self._expansion.corner[free])
         return covariance
 
@@ -167,7 +174,8 @@ class Parametric(ParametricCurves, Margin):
         return self.influence_of(self.gradient_at(times, who) * slopes[:, None])
 
     def influence_of_sides(self, gradient: Floats) -> Floats:
-        own, used = self._own(), self._weights > 0
+        own = self._own()
+        used = self._weights > 0
         parts = zip(gradient, (own.sides.start, own.sides.width), own.logs, strict=False)
         return self.influence_of(
             sum(((x * size)[:, used] @ logs.slope[:, used].T for x, size, logs in parts), np.zeros(1))

@@ -33,7 +33,10 @@ class ParametricModel:
     """The location has ``n_intercepts`` columns before the covariates: none, one, or one for each stratum."""
 
     def __init__(self, seen: Observations, who: Profiles, dist: str, df: int | None, n_intercepts: int) -> None:
-        self.seen, self.who, self._df, self.n_intercepts = seen, who, df, n_intercepts
+        self.seen = seen
+        self.who = who
+        self._df = df
+        self.n_intercepts = n_intercepts
         self._ends = seen.time if seen.upper is None else np.where(seen.event, seen.upper, seen.time)
         strata = [who.stratum == k for k in range(who.stratum.max() + 1)]
         # With intervals, a visit at which the event had not happened says as much as one at which it had.
@@ -83,9 +86,11 @@ class ParametricModel:
 
     def start(self, weights: Floats) -> Floats:
         """From least squares on the log times, as if all were events; then the hazards are set to the events' level."""
-        seen, law = self.seen, self.law
+        seen = self.seen
+        law = self.law
         rows = np.flatnonzero((weights > 0) & (self._ends > 0))
-        weights, middle = weights[rows], self.at((seen.time + self._ends)[rows] / 2, self.who.take(rows))
+        weights = weights[rows]
+        middle = self.at((seen.time + self._ends)[rows] / 2, self.who.take(rows))
         level = np.linalg.lstsq(middle.design * weights @ middle.design.T, middle.design @ weights)[0]  # gives 1s
         residuals = middle.basis.log_time - middle.offset * law.accelerated
         location = level * np.average(residuals, weights=weights)

@@ -60,7 +60,8 @@ class RiskSets:
     @cached_property
     def first_event(self) -> Ints:
         """The slot of each stratum's first event, or its opening slot if it has none."""
-        openings, ends = self.strata.bounds[:-1], self.strata.bounds[1:]
+        openings = self.strata.bounds[:-1]
+        ends = self.strata.bounds[1:]
         events = np.append(np.unique(self.exit[self.event]), len(self))
         first = events[np.searchsorted(events, openings)]
         return np.where(first < ends, first, openings)
@@ -75,7 +76,8 @@ class RiskSets:
 
     def locate(self, times: Floats, stratum: Ints, before: bool = False) -> Ints:
         """The slot in force at each time, or with ``before`` just before it."""
-        slots, bounds = np.empty(len(times), dtype=np.intp), self.strata.bounds
+        slots = np.empty(len(times), dtype=np.intp)
+        bounds = self.strata.bounds
         order = np.argsort(stratum, kind="stable")
         present, firsts = np.unique(stratum[order], return_index=True)
         for which, rows in zip(present, np.split(order, firsts[1:]), strict=False):

@@ -24,7 +24,8 @@ class Subjects:
     positive: Bools  # at time 0 the hazard is 0, and a tiny time stands in for the density
 
     def take(self, rows: Ints) -> "Subjects":
-        design, basis = self.design.take(rows, axis=1), self.basis.take(rows)
+        design = self.design.take(rows, axis=1)
+        basis = self.basis.take(rows)
         return Subjects(self.law, design, self.offset[rows], basis, self.positive[rows])
 
     def _predictors(self, point: Floats, first: int) -> list[Smooth]:
@@ -48,11 +49,13 @@ class SmoothSides:
 
     def log_mass(self) -> Smooth:
         """Of each side on its own, none of which is exact."""
-        start, width = self.sides.start, self.sides.width
+        start = self.sides.start
+        width = self.sides.width
         if width is None:
             return chain(-start, self.logs, [-start], {(0, 0): -start})
         inside = self.sides.event
-        value, slope = np.where(inside, np.log(-np.expm1(-width)), 0.0), np.where(inside, width / np.expm1(width), 0.0)
+        value = np.where(inside, np.log(-np.expm1(-width)), 0.0)
+        slope = np.where(inside, width / np.expm1(width), 0.0)
         return chain(value - start, self.logs, [-start, slope], {(0, 0): -start, (1, 1): slope * (1 - width - slope)})
 
 
@@ -67,7 +70,9 @@ class Intervals:
 
     def take(self, rows: Ints) -> "Intervals":
         """A row of -1 is censored at time 0."""
-        lower, event, exact = self.lower.take(rows), self.event[rows] & (rows >= 0), self.exact[rows] & (rows >= 0)
+        lower = self.lower.take(rows)
+        event = self.event[rows] & (rows >= 0)
+        exact = self.exact[rows] & (rows >= 0)
         lower.positive[rows < 0] = False
         if self.upper is None or (event == exact).all():
             return Intervals(lower, None, event, exact)
@@ -80,7 +85,8 @@ class Intervals:
         start = np.exp(np.minimum(lower.value, 300.0)) * self.lower.positive
         if self.upper is None:
             return SmoothSides(Sides(start, self.event), [lower])
-        upper, ranged = self.upper.log_hazard(point, first), self.upper.positive
+        upper = self.upper.log_hazard(point, first)
+        ranged = self.upper.positive
         log_start = np.where(self.lower.positive, lower.value, -np.inf)
         end = np.minimum(upper.value, np.clip(log_start, 0.0, 300.0) + 40)
         share = np.where(ranged, np.maximum(-np.expm1(log_start - end), 0.0), 1.0)  # of the end that the width is

@@ -46,12 +46,14 @@ class StepCurves(Curves):
 
     def time_at(self, hazards: Floats, who: Profiles) -> tuple[Floats, Bools]:
         bounds = self.risk_sets.strata.bounds
-        low, high = bounds[who.stratum], bounds[who.stratum + 1] - 1
+        low = bounds[who.stratum]
+        high = bounds[who.stratum + 1] - 1
         event = self.hazard(high, who) >= hazards
         while (high - low > 1).any():  # bisection, for all subjects at once: each has its own curve
             middle = (low + high + 1) // 2
             reached = self.hazard(middle, who) >= hazards
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+            low = np.where(reached, low, middle)
+            high = np.where(reached, middle, high)
         return self.risk_sets.times[high], event
 
     @cached_property

@@ -20,9 +20,11 @@ from pairsurv.numerics._segments import Segments, totals
 
 class SortedRows:
     def __init__(self, sets: RiskSets) -> None:
-        self.sets, size = sets, len(sets.exit)
+        self.sets = sets
+        size = len(sets.exit)
         self.order = stable_order(sets.event - 2 * sets.exit)
-        self.exit, self.event = sets.exit[self.order], sets.event[self.order]
+        self.exit = sets.exit[self.order]
+        self.event = sets.event[self.order]
         self.entry = None if sets.entry is None else sets.entry[self.order]
         self.strata = Segments(size - np.searchsorted(self.exit[::-1], sets.strata.bounds[::-1]))
         self.event_rows = np.flatnonzero(self.event)
@@ -47,16 +49,24 @@ class Events:
     """
 
     def __init__(self, rows: SortedRows, weights: Floats, ties: str) -> None:
-        self._sorted, self._sets, self.rows, self.slot = rows, rows.sets, rows.event_rows, rows.event_slots
-        self.happened, self.weight = rows.event, weights.take(self.rows, axis=-1)
+        self._sorted = rows
+        self._sets = rows.sets
+        self.rows = rows.event_rows
+        self.slot = rows.event_slots
+        self.happened = rows.event
+        self.weight = weights.take(self.rows, axis=-1)
         if weights.ndim == 1 and not (present := self.weight > 0).all():
-            self.rows, self.slot, self.weight = self.rows[present], self.slot[present], self.weight[present]
+            self.rows = self.rows[present]
+            self.slot = self.slot[present]
+            self.weight = self.weight[present]
         repeats = np.concatenate([[False], self.slot[1:] == self.slot[:-1], [False]])
         self._tied = np.flatnonzero(repeats[1:] | repeats[:-1])
         if len(self._tied):
             opens = ~repeats[self._tied]
-            self._set, self._starts = np.cumsum(opens) - 1, np.flatnonzero(opens)
-            self._tied_rows, start = self.rows[self._tied], self._starts[self._set]
+            self._set = np.cumsum(opens) - 1
+            self._starts = np.flatnonzero(opens)
+            self._tied_rows = self.rows[self._tied]
+            start = self._starts[self._set]
             self._first = self._tied_rows[start]
             self._last = self._tied_rows[start + np.bincount(self._set)[self._set] - 1]
             counted = (self.weight.take(self._tied, axis=-1) > 0).astype(float)
@@ -70,7 +80,8 @@ class Events:
         some = copy.copy(self)
         some.weight = self.weight[which]
         if len(self._tied):
-            some._share, some._fraction = self._share[which], self._fraction[which]
+            some._share = self._share[which]
+            some._fraction = self._fraction[which]
         return some
 
     def _set_totals(self, values: Floats) -> Floats:

@@ -26,20 +26,27 @@ class Turnbull:
         # Even keys are the times themselves, and odd ones the gaps between them.
         opens = 2 * rank[: len(lower)] + ((lower < upper) & ((lower > 0) | (upper == np.inf)))
         closes = 2 * rank[len(lower) :]
-        starts, stops = np.unique(opens), np.unique(closes)
+        starts = np.unique(opens)
+        stops = np.unique(closes)
         following = stops[np.searchsorted(stops, starts)]
         innermost = np.append(following[:-1] < starts[1:], True)
-        starts, stops = starts[innermost], following[innermost]
-        self.left, self.right, size = ends[starts // 2], ends[stops // 2], len(starts) + 1
+        starts = starts[innermost]
+        stops = following[innermost]
+        self.left = ends[starts // 2]
+        self.right = ends[stops // 2]
+        size = len(starts) + 1
         runs = np.searchsorted(starts, opens) * size + np.searchsorted(stops, closes, side="right")
         runs, self._run_of = np.unique(runs, return_inverse=True)
         self._from, self._to = np.divmod(runs, size)
         self.ends = ends[ends < np.inf]  # of all rows
-        self._lower, self._upper, self._weights = lower, upper, weights
+        self._lower = lower
+        self._upper = upper
+        self._weights = weights
         self._shares = np.bincount(self._run_of, weights) / weights.sum()
         cumulative, self.excess = self._maximise(tolerance)
         self.converged = self.excess <= tolerance
-        self.mass, self._survival = np.diff(cumulative), 1 - cumulative
+        self.mass = np.diff(cumulative)
+        self._survival = 1 - cumulative
         self._log_chances = np.log(self._chances(cumulative))[self._run_of]
         self.log_likelihood = float(weights @ self._log_chances)
 
@@ -64,12 +71,15 @@ class Turnbull:
     def _minorant_step(self, cumulative: Floats) -> Floats:
         """Newton's step with a diagonal Hessian, among the curves that rise. Unlike EM it empties an interval."""
         chances = self._chances(cumulative)
-        score, curvature = self._at_ends(self._shares / chances, -1), self._at_ends(self._shares / chances**2, 1)
-        aim, inner = cumulative.copy(), slice(1, -1)
+        score = self._at_ends(self._shares / chances, -1)
+        curvature = self._at_ends(self._shares / chances**2, 1)
+        aim = cumulative.copy()
+        inner = slice(1, -1)
         free = cumulative[inner] + score[inner] / curvature[inner]
         aim[inner] = np.clip(optimize.isotonic_regression(free, weights=curvature[inner]).x, 0.0, 1.0)
         # The gain is summed from the changes, since near the maximum it is below the likelihood's last digit.
-        change, promised = self._chances(aim - cumulative) / chances, score @ (aim - cumulative)
+        change = self._chances(aim - cumulative) / chances
+        promised = score @ (aim - cumulative)
         for step in 0.5 ** np.arange(20):
             if step * change.min() > -0.999 and self._shares @ np.log1p(step * change) >= 0.1 * step * promised:
                 return np.maximum.accumulate((1 - step) * cumulative + step * aim)
@@ -106,7 +116,8 @@ class Turnbull:
         while pulled(high)[0] < 0:
             if abs(pulled(high)[1] - upper) < 1e-6:  # no row stands in the way
                 return float(upper)
-            low, high = high, high + 1
+            low = high
+            high = high + 1
         while pulled(low)[0] > 0:
             low, high = low - 1, low
         return pulled(optimize.brentq(lambda x: pulled(x)[0], low, high, xtol=1e-5))[1]

@@ -11,7 +11,8 @@ EDGE = (
     "edge have set this estimate, and its standard error is too small: the others show a more negative dependence."
 )
 # The edge is where u^-alpha + v^-alpha - 1 is 0, and that is 1 at the origin.
-_NEAR, _AWAY = 0.6, 0.4
+_NEAR = 0.6
+_AWAY = 0.4
 _LONGEST_HAZARD = 1.0
 _CLEAR = 2.2
 
@@ -22,7 +23,8 @@ def held_by_the_edge(hazards: Floats, events: Bools, alpha: Floats | float, rows
         return False
     scores = np.zeros((2, len(units.weights)))
     for row, limit in zip(scores, (np.inf, np.minimum(np.log((1 + _AWAY) / 2) / alpha, _LONGEST_HAZARD)), strict=True):
-        (a, b), (first, second) = np.minimum(hazards, limit), events & (hazards < limit)
+        (a, b) = np.minimum(hazards, limit)
+        (first, second) = events & (hazards < limit)
         row[rows] = Clayton().log_likelihood(a, b, first, second, alpha, "parameter").d("parameter")
     # The score of the pairs censored early is part of the whole score, which is 0. That takes from its variance.
     whole, early = units.variances(scores)

@@ -106,7 +106,8 @@ class StepFit(MarginFit):
         (who,), labels = subjects(self._frame, newdata)
         grid = check_numbers("times", times).ravel()
         check_size(len(grid) * len(who))
-        subject, grid = np.repeat(np.arange(len(who)), len(grid)), np.tile(grid, len(who))
+        subject = np.repeat(np.arange(len(who)), len(grid))
+        grid = np.tile(grid, len(who))
         who = who.take(subject)
         values = pd.DataFrame({"time": grid, **columns(self._risk_sets.locate(grid, who.stratum), who)})
         warn_past_follow_up("a time", grid, self._risk_sets.last_times[who.stratum], values["estimate"].to_numpy())
@@ -115,7 +116,8 @@ class StepFit(MarginFit):
     def _whole_curves(self, columns: Columns, newdata: object) -> tuple[list[pd.DataFrame], pd.DataFrame]:
         """Each subject's curve at all the times of its stratum, indexed by slot; and the subjects' labels."""
         (who,), labels = subjects(self._frame, newdata)
-        sets, curves = self._risk_sets, []
+        sets = self._risk_sets
+        curves = []
         for subject, stratum in enumerate(who.stratum):
             slots = np.arange(sets.strata.bounds[stratum] + 1, sets.strata.bounds[stratum + 1])
             values = columns(slots, who.take(np.full(len(slots), subject)))
@@ -135,7 +137,8 @@ class StepFit(MarginFit):
     def _plot(self, columns: Columns, kind: str, ax: Axes | None, newdata: object, conf_int: bool, marks: bool) -> Axes:
         check_choice("kind", kind, ("survival", "event"))
         curves, labels = self._whole_curves(columns, newdata)
-        times, sets = self._frame.times[0], self._risk_sets
+        times = self._frame.times[0]
+        sets = self._risk_sets
         ax = _plotting.axes(ax, times.name, "Survival" if kind == "survival" else "Probability of the event")
         start = {
             "time": 0.0 if times.entry is None else times.entry.min(),

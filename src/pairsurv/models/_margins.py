@@ -27,7 +27,8 @@ class MarginKind(ABC):
     model: MarginModel
 
     def __init__(self, frame: Frame) -> None:
-        self.frame, self.formula = replace(frame, notes=()), f"{frame.responses[0]} ~ {frame.sides[0].text}"
+        self.frame = replace(frame, notes=())
+        self.formula = f"{frame.responses[0]} ~ {frame.sides[0].text}"
 
     def warnings(self, curves: Curves) -> list[str]:
         return infinite_note(self.frame, curves)

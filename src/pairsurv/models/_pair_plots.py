@@ -21,7 +21,9 @@ def censored_pairs(ax: Axes | None, frame: Frame, rows: Ints | slice = slice(Non
     """Each pair at its observed times. An open marker points to where its unseen time lies."""
     first, second = frame.times
     ax = _plotting.axes(ax, first.name, second.name)
-    x, y, pattern = first.time[rows], second.time[rows], (~first.event + 2 * ~second.event)[rows]
+    x = first.time[rows]
+    y = second.time[rows]
+    pattern = (~first.event + 2 * ~second.event)[rows]
     names = ("Both events", f"{first.name} censored", f"{second.name} censored", "Both censored")
     size = float(np.clip(80 / np.sqrt(len(x)), 1.5, 5.0))
     for k, (name, marker, colour) in enumerate(zip(names, "o>^s", _plotting.COLOURS, strict=False)):

@@ -21,7 +21,8 @@ def profiles(design: Design) -> Profiles:
 
 
 def risk_sets(frame: Frame, which: int = 0) -> RiskSets:
-    times, side = frame.times[which], frame.sides[which]
+    times = frame.times[which]
+    side = frame.sides[which]
     return RiskSets.build(times.time, times.event, side.design.stratum, len(side.encoder.strata), times.entry)
 
 
@@ -32,7 +33,8 @@ def reference_subjects(frame: Frame, which: int = 0, centered: bool = True) -> P
     entry is delayed.
     """
     side = frame.sides[which]
-    matrix, size = side.design.matrix, len(side.encoder.strata)
+    matrix = side.design.matrix
+    size = len(side.encoder.strata)
     weights = frame.weights if frame.times[which].entry is None else np.ones(len(frame))
     indicator = ((matrix == 0) | (np.abs(matrix) == 1)).all(axis=1)
     values = np.where(indicator | (not centered), 0.0, matrix @ weights / weights.sum())

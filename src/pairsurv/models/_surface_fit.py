@@ -105,7 +105,8 @@ def plot_conditional(
     conf_int: bool,
 ) -> Axes:
     """P(T2 > t2 | T1 = t1), one curve for each t1: by default the quartiles of the first events."""
-    (surface, labels), (first, second) = model, fit._frame.times
+    (surface, labels) = model
+    (first, second) = fit._frame.times
     _require_one(labels)
     if t1 is None:
         t1 = np.unique(

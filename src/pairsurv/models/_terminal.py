@@ -28,7 +28,8 @@ def shared_times(frame: Frame) -> Bools:
     """(2, n): the members whose time is that of their partner's terminal event, if one is declared."""
     if frame.terminal is None:
         return np.zeros((2, len(frame)), dtype=bool)
-    other, terminal = frame.times[1 - frame.terminal], frame.times[frame.terminal]
+    other = frame.times[1 - frame.terminal]
+    terminal = frame.times[frame.terminal]
     same, later = _order(other, terminal)
     if later.any():
         raise DataError(
@@ -58,7 +59,8 @@ def _ends_follow_up(other: Observations, terminal: Observations) -> bool:
     # other event: among the pairs then at risk, the censored pair's would come at a rank that is uniform.
     censored = censored[np.lexsort((terminal.time[censored], other.time[censored]))]
     rows = censored[:: 1 + len(censored) // _MOST_RANKED]
-    followed, ended = other.time[terminal.event], terminal.time[terminal.event]
+    followed = other.time[terminal.event]
+    ended = terminal.time[terminal.event]
     ranks = [np.sign(ended[followed >= other.time[i]] - terminal.time[i]).mean() for i in rows]
     return bool(np.sum(ranks) > _CLEAR * np.sqrt(len(rows) / 3))
 
@@ -67,7 +69,8 @@ def undeclared_terminal(first: Observations, second: Observations, *, joint: boo
     """A warning's text if the data look so. A ``joint`` method is harmed only by events at one recorded time."""
     for member, (terminal, other) in enumerate(((first, second), (second, first)), start=1):
         same, later = _order(other, terminal)
-        tied, double = int((same & other.event).sum()), int((first.event & second.event).sum())
+        tied = int((same & other.event).sum())
+        double = int((first.event & second.event).sum())
         # The bias is about the tied share of the double events, and the standard error one over their root.
         if (joint and tied <= max(np.sqrt(double) / 2, 2)) or not _ends_follow_up(other, terminal):
             continue

@@ -34,14 +34,20 @@ def maximise_each(
     least_curvature: float = FLAT,
 ) -> Maxima:
     """Climb from each row of ``start`` (B, k)."""
-    point, step, least = start.copy(), np.zeros(start.shape), np.full(len(start), -np.inf)
-    (ended, settled), (steps, halvings) = np.zeros((2, len(start)), dtype=bool), np.zeros((2, len(start)), dtype=int)
+    point = start.copy()
+    step = np.zeros(start.shape)
+    least = np.full(len(start), -np.inf)
+    (ended, settled) = np.zeros((2, len(start)), dtype=bool)
+    (steps, halvings) = np.zeros((2, len(start)), dtype=int)
     going = np.arange(len(start))
     while len(going):
         trial = point[going] + step[going]
         value, gradient, hessian = objectives(going, trial)
         rose = np.isfinite(value) & np.isfinite(hessian).all(axis=(1, 2)) & (value >= least[going])
-        moved, back, value, gradient = going[rose], going[~rose], value[rose], gradient[rose]
+        moved = going[rose]
+        back = going[~rose]
+        value = value[rose]
+        gradient = gradient[rose]
         step[back] /= 2
         halvings[back] += 1
         ended[back] = halvings[back] == _HALVINGS
@@ -50,12 +56,15 @@ def maximise_each(
         along = np.vecdot(axes.mT, gradient[:, None]) / np.maximum(np.abs(curvature), FLAT * 1e-3)
         newton = np.vecdot(axes, along[:, None])
         length = np.abs(newton).max(axis=1)
-        arrived, drifting = length < _LAST_STEP, (length > MOVING) & (np.vecdot(gradient, newton) < FLAT)
-        ended[moved], settled[moved] = arrived | drifting, arrived & (curvature[:, 0] >= least_curvature)
+        arrived = length < _LAST_STEP
+        drifting = (length > MOVING) & (np.vecdot(gradient, newton) < FLAT)
+        ended[moved] = arrived | drifting
+        settled[moved] = arrived & (curvature[:, 0] >= least_curvature)
         point[moved] = trial[rose] + newton * (arrived & (curvature[:, 0] >= FLAT))[:, None]
         step[moved] = newton * (longest_step / np.maximum(length, longest_step))[:, None]
         least[moved], halvings[moved], steps[moved] = value - 1e-13 * (1 + np.abs(value)), 0, steps[moved] + 1
 
-        ahead, taken = point[going] + step[going], steps[going]
+        ahead = point[going] + step[going]
+        taken = steps[going]
         going = going[~ended[going] & (taken > 0) & (taken < _STEPS) & ((ahead > lower) & (ahead < upper)).all(axis=1)]
     return Maxima(np.where(ended[:, None], point, start), ended, settled)

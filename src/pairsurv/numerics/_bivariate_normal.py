@@ -22,9 +22,11 @@ _DISTANT = 8.0
 def log_bivariate_normal(x: Floats, y: Floats, correlation: Floats) -> Floats:
     """``log P(X <= x, Y <= y)``, for finite vectors ``x`` and ``y`` and ``|correlation| < 1``."""
     # On an axis a wedge has no direction.
-    x, y = np.where(x == 0, -1e-100, x), np.where(y == 0, -1e-100, y)
+    x = np.where(x == 0, -1e-100, x)
+    y = np.where(y == 0, -1e-100, y)
     spread = np.sqrt((1 - correlation) * (1 + correlation))
-    low, high = np.minimum(x, y), np.maximum(x, y)
+    low = np.minimum(x, y)
+    high = np.maximum(x, y)
     with np.errstate(all="ignore"):
         first = _log_wedge(np.abs(low), (correlation * low - high) / spread)
         second = _log_wedge(np.abs(high), (correlation * high - low) / spread)
@@ -43,18 +45,21 @@ def _log_wedge(distance: Floats, height: Floats) -> Floats:
     distant = ~far & (distance > _DISTANT)
     central = ~(far | distant)
 
-    h, k = distance[central], size[central]
+    h = distance[central]
+    k = size[central]
     result[central] = np.log(np.maximum(special.ndtr(-h) / 2 - special.owens_t(h, k / h), 0.0))
 
     if distant.any():
-        h, k = distance[distant], size[distant]
+        h = distance[distant]
+        k = size[distant]
         scaled_t = sum(
             w * np.exp(-((k * t) ** 2) / 2) / (h * h + (k * t) ** 2) for t, w in zip(*_LEGENDRE, strict=True)
         )
         result[distant] = np.log(special.erfcx(h / np.sqrt(2)) / 4 - scaled_t * h * k / (2 * np.pi)) - h * h / 2
 
     if far.any():
-        h, square = distance[far], size[far] ** 2
+        h = distance[far]
+        square = size[far] ** 2
         radius = h * h + square
         integral = sum(w / ((radius + 2 * t) * np.sqrt(square + 2 * t)) for t, w in zip(*_LAGUERRE, strict=True))
         result[far] = np.log(integral * h / (2 * np.pi)) - radius / 2

@@ -20,13 +20,15 @@ MAX_STEPS = 100
 _LAST_STEP = 1e-5
 _HALVINGS = 25
 # A search that must so often cut its step to a hundredth has met a corner, and would only creep along it.
-_CREEP, _MOST_CREEPS = 7, 6
+_CREEP = 7
+_MOST_CREEPS = 6
 # Multiples of its diagonal that are added to A in turn, until it is positive definite.
 _DAMPINGS = (0.0, *(4.0**k for k in range(-2, 12)))
 # The likelihood may come from quadrature, whose rule changes from point to point.
 _NOISE = 1e-6
 # With this many nuisance parameters, a step is solved roughly while the last promised this gain. None such is the last.
-_MANY, _FAR = 20_000, 1e-3
+_MANY = 20_000
+_FAR = 1e-3
 
 
 class Expansion(Protocol):
@@ -95,16 +97,21 @@ def maximise(
     The keywords are (p,). The nuisance parameters are unbounded, and of order one.
     """
     size = len(start) - len(fixed)
-    low, high = np.append(np.full(size, -np.inf), lower), np.append(np.full(size, np.inf), upper)
+    low = np.append(np.full(size, -np.inf), lower)
+    high = np.append(np.full(size, np.inf), upper)
     longest = np.append(np.full(size, 5.0), longest_step)
-    search, current = Search(start, ~fixed), objective(start)
+    search = Search(start, ~fixed)
+    current = objective(start)
     if current is None:
         search.failure = "the likelihood is zero at the start"
         return search
-    creeps, rise = 0, np.inf
+    creeps = 0
+    rise = np.inf
     while search.steps < MAX_STEPS:
         search.steps += 1
-        point, gradient, search.value = search.point, current.gradient, current.value
+        point = search.point
+        gradient = current.gradient
+        search.value = current.value
         rough = size > _MANY and not search.gain < _FAR
         for damping in _DAMPINGS:
             if parts := eliminate(current, gradient[None, :size], damping, rough):
@@ -116,14 +123,17 @@ def maximise(
         held = ((point[size:] <= lower) & (slope <= 0)) | ((point[size:] >= upper) & (slope >= 0))
         few, degenerate = ascent(slope, -parts.profile, held | fixed)
         step = np.append(parts.solved[0] - few @ parts.response, few)
-        search.gain, search.last_step = float(gradient @ step) / 2, few
+        search.gain = float(gradient @ step) / 2
+        search.last_step = few
         search.inner_iterations = max(search.inner_iterations, parts.iterations)
-        small, moving = np.abs(step).max() < _LAST_STEP, np.abs(few) > MOVING
+        small = np.abs(step).max() < _LAST_STEP
+        moving = np.abs(few) > MOVING
         flat = 2 * search.gain < FLAT or (search.gain < _NOISE and rise < FLAT)
         if not (damping or rough) and (small or (flat and (moving | degenerate).any())):
             search.unsettled = (held | degenerate | moving) & ~fixed
             if small and not degenerate.any():
-                search.point, search.value = np.clip(point + step, low, high), search.value + search.gain
+                search.point = np.clip(point + step, low, high)
+                search.value = search.value + search.gain
             return search
         # The few are cut to their bounds first, so that the many follow the step that is really taken.
         cut = _within(few, slope, parts.profile, held | fixed, lower - point[size:], upper - point[size:])
@@ -134,7 +144,8 @@ def maximise(
         del parts  # or a large sample would hold two steps' arrays at once
         least = search.value - min(_NOISE, 1e3 * search.gain) - 1e-12 * abs(search.value)
         for halvings in range(_HALVINGS):
-            trial, current = np.clip(point + step / 2**halvings, low, high), None
+            trial = np.clip(point + step / 2**halvings, low, high)
+            current = None
             if (current := objective(trial)) is not None and current.value >= least:
                 break
         else:
@@ -151,7 +162,8 @@ def maximise(
 
 def _within(step: Floats, slope: Floats, information: Floats, stuck: Bools, down: Floats, up: Floats) -> Floats:
     """Each parameter that would cross a bound stops there, the first first, and the others adapt to that."""
-    stuck, pinned = stuck.copy(), np.zeros(len(step))
+    stuck = stuck.copy()
+    pinned = np.zeros(len(step))
     while len(crossing := np.flatnonzero(~stuck & ((step < down) | (step > up)))):
         reach = np.clip(step, down, up)
         first = crossing[np.argmin(reach[crossing] / step[crossing])]

@@ -97,7 +97,8 @@ def _announce_compiling() -> None:
         def on_start(self, compiling: Any) -> None:
             dispatcher = compiling.data["dispatcher"]
             if self.opener is None and str(dispatcher.py_func.__module__).startswith("pairsurv."):
-                self.opener, self.line = dispatcher, notice("pairsurv: compiling for large work, once")
+                self.opener = dispatcher
+                self.line = notice("pairsurv: compiling for large work, once")
 
         def on_end(self, compiling: Any) -> None:
             if self.line is not None and compiling.data["dispatcher"] is self.opener:

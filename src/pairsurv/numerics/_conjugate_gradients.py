@@ -11,7 +11,8 @@ import numpy as np
 from pairsurv._types import Floats
 
 MAX_ITERATIONS = 1_000
-_TOLERANCE, _ROUGH = 1e-8, 1e-3
+_TOLERANCE = 1e-8
+_ROUGH = 1e-3
 # Entries of the right-hand sides that are worked on together.
 _BLOCK = 100_000
 
@@ -32,7 +33,9 @@ def solve(
     new array.
     """
     residuals = np.array(right, order="C").reshape(len(right), len(diagonal))
-    values, most, tolerance = np.zeros(residuals.shape), 0, _ROUGH if rough else _TOLERANCE
+    values = np.zeros(residuals.shape)
+    most = 0
+    tolerance = _ROUGH if rough else _TOLERANCE
     step = max(1, _BLOCK // max(len(diagonal), 1))
     for start in range(0, len(right), step):
         own = slice(start, start + step)
@@ -62,7 +65,8 @@ def _iterate(
         # The image's memory is used twice more: in a large sample, a new array costs more than its arithmetic.
         residuals -= np.multiply(length, image, out=image)
         values += np.multiply(length, direction, out=image)
-        scaled, previous = np.divide(residuals, diagonal, out=image), np.where(done, np.inf, size)
+        scaled = np.divide(residuals, diagonal, out=image)
+        previous = np.where(done, np.inf, size)
         size = np.vecdot(residuals, scaled)
         direction *= (size / previous)[:, None]
         direction += scaled

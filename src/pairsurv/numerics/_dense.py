@@ -23,8 +23,12 @@ class Dense:
     """An ``Expansion`` with no nuisance parameters."""
 
     def __init__(self, size: int, weights: Floats) -> None:
-        self.value, self.gradient, self.corner = 0.0, np.zeros(size), np.zeros((size, size))
-        self.diagonal, self.border, self._weights = np.zeros(0), np.zeros((size, 0)), weights
+        self.value = 0.0
+        self.gradient = np.zeros(size)
+        self.corner = np.zeros((size, size))
+        self.diagonal = np.zeros(0)
+        self.border = np.zeros((size, 0))
+        self._weights = weights
         self._scores: list[tuple[Ints, Floats | float, slice, Floats]] = []
 
     @classmethod

@@ -20,7 +20,8 @@ class Sweep:
         and whose ``position`` is strictly above (or else below) its ``threshold``."""
         if above:
             top = position.max()
-            position, threshold = top - position, top - threshold
+            position = top - position
+            threshold = top - threshold
         order = np.ascontiguousarray(self.order[::-1]) if later else self.order
         return sweep.run(3 * len(order), order, self.key, np.array(values, dtype=float), position, threshold)
 

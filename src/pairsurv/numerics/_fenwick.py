@@ -13,16 +13,19 @@ def sweep(order: Ints, key: Ints, values: Floats, position: Ints, threshold: Int
     All arrays are (n,), and positions are not negative.
     """
     size = position.max() + 1
-    tree, sums = np.zeros(size + 1), np.zeros(len(order))
+    tree = np.zeros(size + 1)
+    sums = np.zeros(len(order))
     entered = 0
     for row in order:
         while key[order[entered]] != key[row]:
-            value, node = values[order[entered]], position[order[entered]] + 1
+            value = values[order[entered]]
+            node = position[order[entered]] + 1
             entered += 1
             while value != 0 and node <= size:
                 tree[node] += value
                 node += node & -node
-        total, node = 0.0, min(threshold[row], size)
+        total = 0.0
+        node = min(threshold[row], size)
         while node > 0:
             total += tree[node]
             node &= node - 1

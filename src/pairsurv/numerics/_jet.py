@@ -37,7 +37,10 @@ class Jet:
         second: dict[Pair, Floats] | None = None,
         pairs: Sequence[Pair] = (),
     ) -> None:
-        self.value, self.first, self.second, self.pairs = value, first or {}, second or {}, pairs
+        self.value = value
+        self.first = first or {}
+        self.second = second or {}
+        self.pairs = pairs
 
     @staticmethod
     def variable(name: str, value: Floats, pairs: Sequence[Pair]) -> "Jet":
@@ -64,7 +67,8 @@ class Jet:
     def __add__(self, other: "Jet | Number") -> "Jet":
         if not isinstance(other, Jet):
             return Jet(self.value + other, self.first, self.second, self.pairs)
-        first, second = _sum(self.first, other.first), _sum(self.second, other.second)
+        first = _sum(self.first, other.first)
+        second = _sum(self.second, other.second)
         return Jet(self.value + other.value, first, second, self.pairs or other.pairs)
 
     def __sub__(self, other: "Jet | Number") -> "Jet":

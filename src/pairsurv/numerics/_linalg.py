@@ -14,7 +14,8 @@ def independent_columns(gram: Floats, scale: Floats | None = None, tolerance: fl
     A column counts if its squared residual exceeds ``tolerance`` times its ``scale``, by default its own square.
     """
     floor = tolerance * (np.diag(gram) if scale is None else scale)
-    residual, keep = gram.copy(), np.zeros(len(gram), dtype=bool)
+    residual = gram.copy()
+    keep = np.zeros(len(gram), dtype=bool)
     for j in range(len(gram)):
         if residual[j, j] > floor[j]:
             keep[j] = True
@@ -31,7 +32,8 @@ def weighted_gram(matrix: Floats, weights: Floats) -> Floats:
         return matrix * weights @ matrix.T
     gram = np.zeros((*weights.shape[:-1], len(matrix), len(matrix)))
     for start in range(0, weights.shape[-1], _CACHED):
-        block, own = matrix[..., start : start + _CACHED], weights[..., start : start + _CACHED]
+        block = matrix[..., start : start + _CACHED]
+        own = weights[..., start : start + _CACHED]
         for j, row in enumerate(block):
             gram[..., j, j:] += np.vecdot(block[j:], row * own).T
     return gram + np.triu(gram, 1).mT

@@ -45,7 +45,8 @@ def maximise(
 
     The parameters should be of order one, and the weights of mean one. ``at_start`` saves an evaluation.
     """
-    point, current = start, at_start or objective(start)
+    point = start
+    current = at_start or objective(start)
     everything = np.ones(len(start), dtype=bool)
     if current is None:
         return Maximum(point, everything, 0)
@@ -77,7 +78,9 @@ def ascent(gradient: Floats, hessian: Floats, held: Bools) -> tuple[Floats, Bool
     """Newton's step, turned uphill along the axes that are not concave; and the parameters on those axes."""
     if len(held) == 1 and not held[0]:  # a bootstrap spends its time here
         return gradient / max(abs(hessian[0, 0]), FLAT * 1e-3), -hessian[0] < FLAT
-    step, degenerate, free = np.zeros(len(held)), np.zeros(len(held), dtype=bool), ~held
+    step = np.zeros(len(held))
+    degenerate = np.zeros(len(held), dtype=bool)
+    free = ~held
     curvature, axes = np.linalg.eigh(-hessian[free][:, free])
     step[free] = axes @ (gradient[free] @ axes / np.maximum(np.abs(curvature), FLAT * 1e-3))
     degenerate[free] = (np.abs(axes[:, curvature < FLAT]) > 1e-2).any(axis=1)

@@ -29,7 +29,9 @@ def distinct_and_ranks(values: Floats) -> tuple[Floats, Ints]:
     ordered = values[order]
     if (ordered[1:] < ordered[:-1]).any():
         mended = np.argsort(ordered, kind="stable")
-        order, ordered = order[mended], ordered[mended]
-    opens, ranks = np.append(True, ordered[1:] != ordered[:-1]), np.empty(len(values), dtype=np.intp)
+        order = order[mended]
+        ordered = ordered[mended]
+    opens = np.append(True, ordered[1:] != ordered[:-1])
+    ranks = np.empty(len(values), dtype=np.intp)
     ranks[order] = np.cumsum(opens) - 1
     return ordered[opens], ranks

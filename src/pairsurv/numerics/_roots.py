@@ -25,22 +25,30 @@ def solve_increasing(
     (scipy's array Newton has no bracket, and its bracketing solver needs 1.15 and takes no slope.)
     """
     root = np.clip(start, low, high)
-    rows, x = np.arange(root.size), root.copy()
-    below, above = np.full(x.shape, low), np.full(x.shape, high)
+    rows = np.arange(root.size)
+    x = root.copy()
+    below = np.full(x.shape, low)
+    above = np.full(x.shape, high)
     last = earlier = above - below
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             if not rows.size:
                 break
             value, slope = function(x, rows)
-            below, above = np.where(value < 0, x, below), np.where(value < 0, above, x)
+            below = np.where(value < 0, x, below)
+            above = np.where(value < 0, above, x)
             step = np.where(value == 0, 0.0, -value / slope)
             newton = (x + step >= below) & (x + step <= above) & (2 * np.abs(step) <= earlier)
             newton &= (slope < np.inf) | (value == 0)
             step = np.where(newton, step, (below + above) / 2 - x)
             root[rows] = x = x + step
-            earlier, last = last, np.abs(step)
+            earlier = last
+            last = np.abs(step)
             going = last > np.where(newton, _NEWTON_DONE, _BISECTION_DONE) * np.maximum(np.abs(x), 1.0)
-            rows, x, below, above = rows[going], x[going], below[going], above[going]
-            last, earlier = last[going], earlier[going]
+            rows = rows[going]
+            x = x[going]
+            below = below[going]
+            above = above[going]
+            last = last[going]
+            earlier = earlier[going]
     return root

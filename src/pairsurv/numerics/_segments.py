@@ -27,7 +27,8 @@ class Segments:
             widths = 2 ** np.ceil(np.log2(np.maximum(lengths, 1))).astype(np.intp)
             for width in np.unique(widths):
                 # Rows of similar length, padded with an index one past the end, where a zero is put.
-                steps, chosen = np.arange(width), widths == width
+                steps = np.arange(width)
+                chosen = widths == width
                 inside = steps < lengths[chosen, None]
                 forward = np.where(inside, bounds[:-1][chosen, None] + steps, bounds[-1])
                 self._blocks.append((forward, forward[:, ::-1]))
@@ -42,7 +43,8 @@ class Segments:
             return sums[..., :-1]
         if len(self.bounds) == 2:
             return values[..., ::-1].cumsum(axis=-1)[..., ::-1] if reverse else values.cumsum(axis=-1)
-        sums, step = np.empty(values.shape), -1 if reverse else 1
+        sums = np.empty(values.shape)
+        step = -1 if reverse else 1
         for start, stop in zip(self.bounds[:-1], self.bounds[1:], strict=True):
             values[..., start:stop][..., ::step].cumsum(axis=-1, out=sums[..., start:stop][..., ::step])
         return sums
@@ -60,8 +62,10 @@ class Segments:
 
 def _by_blocks(values: Floats, sums: Floats, reverse: bool) -> None:
     """Running sums within blocks are a product with a triangle of ones. Then each block adds those before it."""
-    width, step = len(_UPPER), -1 if reverse else 1
-    rest, batches = len(values) % (_BATCH * width), (-1, _BATCH, width)
+    width = len(_UPPER)
+    step = -1 if reverse else 1
+    rest = len(values) % (_BATCH * width)
+    batches = (-1, _BATCH, width)
     whole = slice(rest, None) if reverse else slice(len(values) - rest)
     with np.errstate(invalid="ignore"):
         np.matmul(values[whole].reshape(batches), _UPPER.T if reverse else _UPPER, out=sums[whole].reshape(batches))

@@ -28,7 +28,8 @@ class Smooth:
 
     def sums(self, bounds: Ints) -> "Smooth":
         """Over the runs of rows between these bounds, none of which is empty."""
-        inner, sizes = self.bend, np.diff(bounds)
+        inner = self.bend
+        sizes = np.diff(bounds)
         value, slope = (np.add.reduceat(x, bounds[:-1], axis=-1) for x in (self.value, self.slope))
         return Smooth(value, self.span, slope, inner and (lambda weights, out: inner(np.repeat(weights, sizes), out)))
 
@@ -37,7 +38,8 @@ def chain(
     value: Floats, inputs: Sequence[Smooth], gradient: Sequence[Number], hessian: Mapping[tuple[int, int], Number]
 ) -> Smooth:
     """A function of the ``inputs``. ``hessian`` has the entries (i, j) with i <= j that are not 0."""
-    first, last = min(x.span.start for x in inputs), max(x.span.stop for x in inputs)
+    first = min(x.span.start for x in inputs)
+    last = max(x.span.stop for x in inputs)
     slope = np.zeros((last - first, len(value)))
     for x, outer in zip(inputs, gradient, strict=True):
         slope[x.span.start - first : x.span.stop - first] += x.slope * outer

@@ -20,7 +20,8 @@ def thread_count(n_jobs: int | None) -> int:
         return 1
     from joblib import cpu_count
 
-    cores, limits = cpu_count(), (os.environ.get(name, "").split(",")[0] for name in _LIMITS)
+    cores = cpu_count()
+    limits = (os.environ.get(name, "").split(",")[0] for name in _LIMITS)
     asked = n_jobs if n_jobs > 0 else cores + 1 + n_jobs
     return max(1, min(asked, cores, *(int(limit) for limit in limits if limit.isdecimal())))
 
@@ -30,7 +31,8 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: i
     if threads == 1:
         yield from map(work, items)
         return
-    pool, running = ThreadPoolExecutor(threads), deque[Future[Result]]()
+    pool = ThreadPoolExecutor(threads)
+    running = deque[Future[Result]]()
     try:
         for item in items:
             running.append(pool.submit(copy_context().run, work, item))

@@ -23,7 +23,8 @@ def merge_near_ties(times: Floats) -> Floats:
         moving = np.flatnonzero(tied) + 1
         run_start = np.maximum.accumulate(np.where(np.diff(moving, prepend=-1) > 1, moving - 1, 0))
         # Few times move, and a table of their last bits rules out most rows without a search.
-        movers, mask = distinct[moving], (1 << len(times).bit_length()) - 1
+        movers = distinct[moving]
+        mask = (1 << len(times).bit_length()) - 1
         possible = np.zeros(mask + 1, dtype=bool)
         possible[(movers + 0.0).view(np.int64) & mask] = True
         rows = np.flatnonzero(possible[merged.view(np.int64) & mask])

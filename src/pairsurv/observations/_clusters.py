@@ -49,10 +49,13 @@ class Clusters:
     @classmethod
     def of_ids(cls, codes: Ints, rank: Ints) -> "Clusters":
         """With one margin. Clusters are numbered as they first appear, and members by ``rank`` and then by row."""
-        row, earliest = np.arange(len(codes)), np.full(codes.max() + 1, len(codes))
+        row = np.arange(len(codes))
+        earliest = np.full(codes.max() + 1, len(codes))
         np.minimum.at(earliest, codes, row)
         of_row = (np.cumsum(earliest[codes] == row) - 1)[earliest[codes]]
-        order, sizes, member = stable_order(of_row * (rank.max() + 1) + rank), np.bincount(of_row), np.empty_like(row)
+        order = stable_order(of_row * (rank.max() + 1) + rank)
+        sizes = np.bincount(of_row)
+        member = np.empty_like(row)
         member[order] = row - np.repeat(np.cumsum(sizes) - sizes, sizes)
         return cls(of_row, member, 1)
 
@@ -80,7 +83,8 @@ class Clusters:
     @property
     def leading(self) -> Pairs:
         """The first two members of each cluster."""
-        rows, early = np.full((2, len(self)), -1), np.flatnonzero(self.member < 2)
+        rows = np.full((2, len(self)), -1)
+        early = np.flatnonzero(self.member < 2)
         rows[self.member[early], self.of_row[early]] = early
         return Pairs(rows, np.arange(len(self)), np.broadcast_to(1.0, len(self)))
 
@@ -90,7 +94,8 @@ class Clusters:
 
     def in_order(self, chosen: Bools) -> tuple[Ints, Ints]:
         """The rows of the chosen clusters, cluster by cluster; and the bounds between those."""
-        ends, rows = np.cumsum(self.sizes * chosen), np.flatnonzero(chosen[self.of_row])
+        ends = np.cumsum(self.sizes * chosen)
+        rows = np.flatnonzero(chosen[self.of_row])
         order = np.empty(len(rows), dtype=np.intp)
         order[(ends - self.sizes)[self.of_row[rows]] + self.member[rows]] = rows
         return order, np.append(0, ends[chosen])

@@ -54,6 +54,7 @@ class Observations:
 
     def followed_by(self, other: "Observations") -> "Observations":
         """The rows of both. If only one has entries, the other's are 0."""
-        arrays, nothing = [x.arrays for x in (self, other)], np.zeros(len(self.time))
+        arrays = [x.arrays for x in (self, other)]
+        nothing = np.zeros(len(self.time))
         names = arrays[0] | arrays[1]
         return self.with_arrays({name: np.concatenate([x.get(name, nothing) for x in arrays]) for name in names})

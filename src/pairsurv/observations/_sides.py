@@ -22,7 +22,8 @@ class Sides:
     @classmethod
     def join(cls, parts: Sequence["Sides"], combine: Callable[[list[np.ndarray]], np.ndarray]) -> "Sides":
         """One array from each of the parts' arrays."""
-        start, event = combine([x.start for x in parts]), combine([x.event for x in parts])
+        start = combine([x.start for x in parts])
+        event = combine([x.event for x in parts])
         if all(x.width is None for x in parts):
             return cls(start, event)
         width = combine([np.zeros(x.start.shape) if x.width is None else x.width for x in parts])

@@ -86,7 +86,8 @@ def compare(fit: Fit) -> Comparison:
 
 
 def _check_counts(ledger: Ledger, script: Script, fit: Fit, n_rows: int) -> bool:
-    frame, counts = record(fit).frame, fit.glance().iloc[0]
+    frame = record(fit).frame
+    counts = fit.glance().iloc[0]
     used, missing = script.value("c(nrow(data), incomplete)")
     same = ledger.count("rows used", n_rows, used) & ledger.count("rows incomplete", frame.n_missing, missing)
     if frame.source.outcomes[0].type != "right":  # R's status then has other codes; the likelihood checks them

@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import DependencyError
 from pairsurv.r._session import RError, versions
 
-AGREES, DIFFERS, NOT_COMPARED = "agrees", "DIFFERS", "not compared"
+AGREES = "agrees"
+DIFFERS = "DIFFERS"
+NOT_COMPARED = "not compared"
 ON_PURPOSE = "differs on purpose"
 _COLUMNS = ("quantity", "pairsurv", "R", "difference", "tolerance", "verdict", "reason")
 
@@ -132,7 +134,8 @@ class Comparison:
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         """The lines above the table, the table as text, and the notes below it."""
-        table, counts = self.table, self.table["verdict"].value_counts()
+        table = self.table
+        counts = self.table["verdict"].value_counts()
         agree, differ, skipped = (counts.get(verdict, 0) for verdict in (AGREES, DIFFERS, NOT_COMPARED))
         lead = (
             "pairsurv and R DIFFER"

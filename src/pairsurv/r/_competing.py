@@ -43,7 +43,8 @@ def _check_curves(
     ledger: Ledger, script: Script, name: str, fit: Fit, ours: pd.DataFrame, rows: str, pick: str
 ) -> None:
     """``ours`` is one group's prediction, ``rows`` that group in R, and ``pick`` R's columns for its causes."""
-    frame, times = record(fit).frame, np.unique(ours.iloc[:, 0])
+    frame = record(fit).frame
+    times = np.unique(ours.iloc[:, 0])
     withheld = _TOO_MANY if script.probe(f"nrow({rows})")[0] > _MOST_INFLUENCE_ROWS else ""
     if record(fit).corrected or fit.glance()["se_method"][0] != "influence":
         withheld = CORRECTED if record(fit).corrected else "This fit's errors are not the influence function's."
@@ -106,7 +107,8 @@ def _check_one(ledger: Ledger, script: Script, fit: IncidenceFit) -> None:
 
 
 def _check_pairs(ledger: Ledger, script: Script, fit: CumInc2) -> None:
-    frame, counts = record(fit).frame, fit.glance().iloc[0]
+    frame = record(fit).frame
+    counts = fit.glance().iloc[0]
     script.margin(frame, "margin", None)
     script.run(
         "pairs <- transform(margin$table, time1 = y[, 1], time2 = data$y2[, 1], state1 = data$state1, "
@@ -115,14 +117,17 @@ def _check_pairs(ledger: Ledger, script: Script, fit: CumInc2) -> None:
     )
     if not ledger.count("complete pairs", fit.n - counts["n_lone"], script.value("nrow(pairs)")):
         return
-    causes, common = script.text(fit.cause), counts["margins"] == "common"
+    causes = script.text(fit.cause)
+    common = counts["margins"] == "common"
     if common and fit.cause[0] != fit.cause[1]:
         ledger.skip("estimates and standard errors", "R has no counterpart for two causes in either order.")
         return
     table = fit.tidy()
-    ages, joint = np.unique(table["t1"]), table[table["type"] == "joint"].rename(columns={"std_error": "se"})
+    ages = np.unique(table["t1"])
+    joint = table[table["type"] == "joint"].rename(columns={"std_error": "se"})
     for g, name in enumerate(_groups(ledger, script, fit, "pairs")):
-        ledger.prefix, ours = f"{name}: " * bool(name), _of(joint, name)
+        ledger.prefix = f"{name}: " * bool(name)
+        ours = _of(joint, name)
         script.run(f"own <- pairs[as.integer(pairs$stratum) == {g + 1}, ]")
         for k in range(2 - common):
             title = "incidence" if common else f"incidence of member {k + 1}"
@@ -144,7 +149,8 @@ def _check_pairs(ledger: Ledger, script: Script, fit: CumInc2) -> None:
 
 
 def _check_with_mets(ledger: Ledger, script: Script, fit: CumInc2, ours: pd.DataFrame, causes: str) -> None:
-    name, last = "concordance, by mets", ours.iloc[-1]
+    name = "concordance, by mets"
+    last = ours.iloc[-1]
     if fit.cause[0] != fit.cause[1] or not last["estimate"]:
         ledger.skip(name, "The comparison is of one cause, which some pairs have in both members.", last["estimate"])
         return

@@ -31,7 +31,8 @@ def _list(r: Any, items: Iterable[tuple[Any, Any]]) -> Any:
 def _vector(r: Any, column: pd.Series) -> Any:
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = r.StrSexpVector([str(level) for level in column.cat.categories])
-        codes, known = _vector(r, column.cat.codes), _vector(r, pd.Series(range(len(levels))))
+        codes = _vector(r, column.cat.codes)
+        known = _vector(r, pd.Series(range(len(levels))))
         return r.baseenv["factor"](codes, levels=known, labels=levels, ordered=bool(column.cat.ordered))
     if column.dtype.kind == "O":
         column = column.convert_dtypes()  # numbers or logicals with a None among them

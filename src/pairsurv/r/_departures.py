@@ -45,8 +45,10 @@ def departure(node: Node, evaluator: Evaluator) -> Departure | None:
     """The one that may change this call's value, if its arguments have the same values in R."""
     if not isinstance(node, Call):
         return None
-    function, values = node.function, [evaluator.value(x) for x in (*node.arguments, *dict(node.keywords).values())]
-    kinds, (first, *_) = {kind_of(value) for value in values}, values
+    function = node.function
+    values = [evaluator.value(x) for x in (*node.arguments, *dict(node.keywords).values())]
+    kinds = {kind_of(value) for value in values}
+    (first, *_) = values
     if function == "as.Date" and _has_times_of_day(first):
         return Departure(f"as.Date() drops the time of day, which R's Date keeps if it has one. {GIVEN}")
     if "date" in kinds and kinds & _LABELLED:

@@ -20,12 +20,15 @@ MOST_PARAMETER_VALUES = 500
 MOST_JOINT_STRIPS = 20
 
 # Tolerances, as shares. R's searches take their derivatives by differences, and the influence is one more.
-SEARCHED, DIFFERENCED = 1e-5, 1e-3
+SEARCHED = 1e-5
+DIFFERENCED = 1e-3
 
 # mets' own fit is another estimator, which comes close only if the margins' jumps are small.
-METS_LEAST_DOUBLE_EVENTS, METS_LARGEST_JUMP = 30, 0.03
+METS_LEAST_DOUBLE_EVENTS = 30
+METS_LARGEST_JUMP = 0.03
 # Tolerances, in standard errors. The largest gaps in 127 such simulated fits were 0.59 and 0.15.
-METS_ESTIMATE, METS_SE = 1.0, 0.25
+METS_ESTIMATE = 1.0
+METS_SE = 0.25
 
 BOUNDARY = "It is a boundary value, which depends on where the search stops."
 NO_COUNTERPART = "R has no counterpart."
@@ -54,7 +57,8 @@ def _check_influence(ledger: Ledger, fit: CoefficientFit, theirs: Floats) -> Non
     """``theirs`` is the change in R's estimate along ``_direction``. An error in any row's influence moves ours."""
     moves = fit.influence().to_numpy().T * record(fit).frame.weights
     settled = np.isfinite(moves).all(axis=1)
-    ours, size = moves[settled] @ _direction(fit), np.linalg.norm(moves[settled], axis=1)
+    ours = moves[settled] @ _direction(fit)
+    size = np.linalg.norm(moves[settled], axis=1)
     ledger.check(
         "influence, along random weights",
         ours,
@@ -69,7 +73,8 @@ def _skip_errors(ledger: Ledger, sampled: bool) -> None:
 
 
 def check_crossratio(ledger: Ledger, script: Script, fit: CrossRatioFit, sampled: bool) -> None:
-    coef, unsettled = fit.coef(), record(fit).unsettled
+    coef = fit.coef()
+    unsettled = record(fit).unsettled
     if fit.method == "joint" and len(coef) > MOST_JOINT_STRIPS:
         skip_estimates(ledger, fit, f"The joint method is compared for up to {MOST_JOINT_STRIPS} strips.")
         return
@@ -94,7 +99,8 @@ def check_crossratio(ledger: Ledger, script: Script, fit: CrossRatioFit, sampled
 
 
 def check_copula(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -> None:
-    clusters, method = arrangement_of(fit).clusters, fit.method
+    clusters = arrangement_of(fit).clusters
+    method = fit.method
     if record(fit).unsettled.any():
         skip_estimates(ledger, fit, BOUNDARY)
         return
@@ -108,7 +114,8 @@ def check_copula(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) 
     script.run(f"pair <- with(data, {script.cluster()})" if is_long else "pair <- rep(seq_len(nrow(data)), 2)")
     model = script.design("dependence")
     script.run("rows <- paired_rows(pair)\ndesign <- dependence$matrix[rows[, 1], , drop = FALSE]")
-    side, whole = record(fit).frame.extras["dependence"], np.flatnonzero(clusters.complete)
+    side = record(fit).frame.extras["dependence"]
+    whole = np.flatnonzero(clusters.complete)
     recoding: Floats | None = np.eye(1)
     if side.variables:
         ledger.prefix = "dependence: "
@@ -162,7 +169,8 @@ def _check_given_margins(ledger: Ledger, script: Script, fit: CopulaFit, recodin
     """At a joint maximum, the dependence also maximises the likelihood with the margins held where they are."""
     cell_ends = record(fit).cell_ends
     assert cell_ends is not None
-    (upper, lower, _), weights = cell_ends(), np.concatenate([frame.weights for frame in arrangement_of(fit).margins])
+    (upper, lower, _) = cell_ends()
+    weights = np.concatenate([frame.weights for frame in arrangement_of(fit).margins])
     script.give(upper=upper, lower=lower, row_weight=weights)
     by = "by copula at pairsurv's margins"
     with ledger.attempt(f"dependence, {by}"):
@@ -180,7 +188,9 @@ def _check_given_margins(ledger: Ledger, script: Script, fit: CopulaFit, recodin
 
 
 def check_mets(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -> None:
-    theta, se, frame = fit.coef().iloc[0], fit.se().iloc[0], record(fit).frame
+    theta = fit.coef().iloc[0]
+    se = fit.se().iloc[0]
+    frame = record(fit).frame
     if frame.extras["dependence"].variables or theta < 0.01:
         ledger.skip("theta, by mets", "mets is compared for one parameter of at least 0.01: it has no negative ones.")
         return
@@ -211,10 +221,12 @@ def _why_not_mets(fit: CopulaFit) -> str:
         return 'twostageMLE is compared with se="influence".'
     jumps = []
     for margin in arrangement_of(fit).margins:
-        (times,), stratum = margin.times, margin.sides[0].design.stratum
+        (times,) = margin.times
+        stratum = margin.sides[0].design.stratum
         cells, events = np.unique([stratum[times.event], times.time[times.event]], axis=1, return_counts=True)
         jumps.append(np.average(events / np.bincount(stratum)[cells[0].astype(int)], weights=events))
-    clusters, seen = arrangement_of(fit).clusters, [frame.times[0].event for frame in arrangement_of(fit).margins]
+    clusters = arrangement_of(fit).clusters
+    seen = [frame.times[0].event for frame in arrangement_of(fit).margins]
     if (np.bincount(clusters.of_row, clusters.together(seen)) > 1).sum() < METS_LEAST_DOUBLE_EVENTS or max(
         jumps
     ) > METS_LARGEST_JUMP:
@@ -224,13 +236,15 @@ def _why_not_mets(fit: CopulaFit) -> str:
 
 def check_kendall(ledger: Ledger, script: Script, fit: KendallFit, sampled: bool) -> None:
     frame = record(fit).frame
-    (first, second), group = frame.times, frame.sides[0].design.stratum
+    (first, second) = frame.times
+    group = frame.sides[0].design.stratum
     script.margin(frame.margin(0), "margin1", None)
     script.run("groups <- split(data, margin1$table$stratum)")
     if frame.sides[0].encoder.has_strata:
         ledger.labels("groups with the same label", list(fit.coef().index), script.value("names(groups)"))
     for k, (name, tau) in enumerate(fit.coef().items()):
-        rows, quantity = group == k, "tau" if name == "tau" else f"tau {name}"
+        rows = group == k
+        quantity = "tau" if name == "tau" else f"tau {name}"
         if not (first.event & second.event)[rows].all() or np.ptp(frame.weights[rows]):
             ledger.skip(quantity, "R's cor() takes neither censored times nor weights.", tau)
         elif fit.method not in ("ipcw", "ipcw-bounded", "oakes", "brown"):

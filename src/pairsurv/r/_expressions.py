@@ -23,8 +23,11 @@ class Expressions:
     """Code to run within R's table ``name``, whose rows are those of ``table`` and whose columns are ``columns``."""
 
     def __init__(self, script: Script, name: str, table: Table, columns: Mapping[str, str], lacks_rows: bool) -> None:
-        self.name, self.evaluator = name, Evaluator(table)
-        self._script, self._ledger, self._columns = script, script.ledger, columns
+        self.name = name
+        self.evaluator = Evaluator(table)
+        self._script = script
+        self._ledger = script.ledger
+        self._columns = columns
         self._lacks_rows = lacks_rows
         self._codes: dict[tuple[Node, bool], str] = {}
 
@@ -42,7 +45,8 @@ class Expressions:
         return self.column(node) if kind_of(value) == "logical" else f"as.numeric({self.column(node)})"
 
     def covariate(self, node: Node) -> str:
-        value, code = self.evaluator.column(node), self.column(node)
+        value = self.evaluator.column(node)
+        code = self.column(node)
         if kind_of(value) in ("text", "factor", "logical"):
             ordered, declared, present = self._probe(f"level_facts({code})")
             for applies, reason in (
@@ -62,7 +66,8 @@ class Expressions:
     def levels(self, node: Node) -> str:
         """As a factor of the levels that occur."""
         code = f"factor({self.column(node)}, ordered = FALSE)"
-        ours, theirs = as_factor(self.evaluator.column(node)).without_unused().labels, self._probe(f"levels({code})")
+        ours = as_factor(self.evaluator.column(node)).without_unused().labels
+        theirs = self._probe(f"levels({code})")
         if ours != theirs and sorted(ours) == sorted(theirs) and why.sorts_text(node, self.evaluator):
             self._ledger.depart(f"order of the levels of {node}", why.ORDER)
             return f"factor({code}, levels = {self._script.text(ours)})"
@@ -97,7 +102,8 @@ class Expressions:
         return self._codes[node, bare]
 
     def _tried(self, node: Node, code: str) -> str:
-        departure, value = why.departure(node, self.evaluator), self.evaluator.value(node)
+        departure = why.departure(node, self.evaluator)
+        value = self.evaluator.value(node)
         ours = self.evaluator.column(node)
         if not isinstance(value, Column) or (isinstance(value, Numbers) and not value.values.ndim):
             ours = ours.take(np.zeros(1, dtype=np.intp))

@@ -41,7 +41,8 @@ def is_beyond_pairs(fit: CopulaFit) -> bool:
 
 def _define(ledger: Ledger, script: Script, fit: SurvRegFit, name: str) -> bool:
     """Defines the margin in R with its design, and its ``law``. False if the design is not ours."""
-    frame, (side,) = record(fit).frame, record(fit).frame.sides
+    frame = record(fit).frame
+    (side,) = record(fit).frame.sides
     model = script.margin(frame, name, "efron")
     script.run(f"{name} <- with_design({name})")
     recoding = check_design(ledger, side, model, script.value(f"design_values({name}$x, {name}$table)"), absorbed=True)
@@ -60,7 +61,8 @@ def _check_level(ledger: Ledger, script: Script, fit: Any, parts: Sequence[Coeff
     point, unit = (np.concatenate([get(part) for part in parts]) for get in (CoefficientFit.coef, CoefficientFit.se))
     unit[: len(unit) - free] = np.nan
     script.give(point=np.nan_to_num(point), unit=unit)
-    theirs, checked = script.value("stationarity(likelihood, point, unit)"), np.isfinite(unit)
+    theirs = script.value("stationarity(likelihood, point, unit)")
+    checked = np.isfinite(unit)
     total = record(fit).frame.weights.sum()
     ledger.close("log likelihood", fit.glance()["log_lik"], theirs["log_lik"], 100 * EXACT, total)
     ledger.check(
@@ -70,7 +72,8 @@ def _check_level(ledger: Ledger, script: Script, fit: Any, parts: Sequence[Coeff
 
 
 def check_survreg(ledger: Ledger, script: Script, fit: SurvRegFit, sampled: bool, name: str = "margin") -> None:
-    frame, glance = record(fit).frame, fit.glance().iloc[0]
+    frame = record(fit).frame
+    glance = fit.glance().iloc[0]
     if np.isnan(glance["log_lik"]) or not glance["converged"]:
         skip_estimates(ledger, fit, BOUNDARY if np.isfinite(glance["log_lik"]) else "R fits each margin alone.")
         return
@@ -96,8 +99,10 @@ def check_survreg(ledger: Ledger, script: Script, fit: SurvRegFit, sampled: bool
 
 
 def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -> None:
-    arranged, side = arrangement_of(fit), record(fit).frame.extras["dependence"]
-    margins, whole = fit.margins[: len(arranged.margins)], fit.glance()["likelihood"].iloc[0] == "full"
+    arranged = arrangement_of(fit)
+    side = record(fit).frame.extras["dependence"]
+    margins = fit.margins[: len(arranged.margins)]
+    whole = fit.glance()["likelihood"].iloc[0] == "full"
     whole &= arranged.clusters.largest > 2
     values = np.unique(side.design.matrix, axis=1).shape[1]
     reasons = {
@@ -112,7 +117,9 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
         skip_estimates(ledger, fit, reason)
         return
     parametric = [margin for margin in margins if isinstance(margin, SurvRegFit)]
-    same, ends, first = True, [], 0
+    same = True
+    ends = []
+    first = 0
     for k, margin in enumerate(parametric, start=1):
         same &= _define(ledger, script, margin, f"margin{k}")
         ends.append(

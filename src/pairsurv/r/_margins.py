@@ -22,7 +22,9 @@ from pairsurv.tables._values import Basis
 # Rows for a calculation whose time in R grows with their square.
 MOST_QUADRATIC_ROWS = 30_000
 
-EXACT, ITERATED = 1e-9, 1e-6  # tolerances, as shares
+# Relative tolerances.
+EXACT = 1e-9
+ITERATED = 1e-6
 
 SAMPLED = "The sampling design's weights are estimated, and R's errors would take them as known."
 CORRECTED = "pairsurv has corrected these errors for few clusters, and R has no such correction."
@@ -41,7 +43,8 @@ def is_unsettled(margin: Fit) -> bool:
 
 def check_margin(ledger: Ledger, script: Script, fit: Any, name: str, sampled: bool) -> None:
     """Also defines the margin in R, as ``name``."""
-    frame, (side,) = record(fit).frame, record(fit).frame.sides
+    frame = record(fit).frame
+    (side,) = record(fit).frame.sides
     model = script.margin(frame, name, record(fit).ties)
     if side.encoder.has_strata:
         labels, codes = script.value(f"with({name}$table, list(levels(stratum), as.integer(stratum)))")
@@ -72,7 +75,8 @@ def check_margin(ledger: Ledger, script: Script, fit: Any, name: str, sampled: b
 
 
 def _check_kaplan_meier(ledger: Ledger, fit: SurvFit, theirs: dict[str, Any], no_errors: str) -> None:
-    ours, unit = fit.tidy(), record(fit).frame.weights.max()
+    ours = fit.tidy()
+    unit = record(fit).frame.weights.max()
     if not ledger.check("times", ours["time"], theirs["time"], 1e-12 * np.abs(theirs["time"]), is_estimate=False):
         ledger.skip("survival", "The curves step at different times.")
         return
@@ -91,7 +95,8 @@ def _check_kaplan_meier(ledger: Ledger, fit: SurvFit, theirs: dict[str, Any], no
         if theirs[name] is not None:
             ledger.check(title, ours[name][inside], theirs[name][inside], 100 * EXACT)
     if theirs["conf_low"] is not None:
-        limits, stratum = theirs["median_limits"], ours["strata"].cat.codes if "strata" in ours else np.zeros(len(ours))
+        limits = theirs["median_limits"]
+        stratum = ours["strata"].cat.codes if "strata" in ours else np.zeros(len(ours))
         at_zero = ours["time"].where(ours["estimate"] == 0).groupby(stratum).min().to_numpy()
         kept = limits != at_zero[:, None]
         ledger.close(
@@ -104,12 +109,15 @@ def check_design(ledger: Ledger, side: Side, model: Model, theirs: dict[str, Any
 
     With ``absorbed``, the model has a constant for each stratum that is no column of the design.
     """
-    ours, names, encoder = side.design.matrix.T, model.column_names(theirs), side.encoder
+    ours = side.design.matrix.T
+    names = model.column_names(theirs)
+    encoder = side.encoder
     matrix = theirs["matrix"].reshape(len(theirs["matrix"]), len(names)) if names else np.empty((len(ours), 0))
     if len(matrix) != len(ours):
         ledger.count("rows of the design", len(ours), len(matrix))
         return None
-    own, names = [unpadded(name) for name in side.design.names], [unpadded(name) for name in names]
+    own = [unpadded(name) for name in side.design.names]
+    names = [unpadded(name) for name in names]
     for variable, value in side.variables.items():
         if isinstance(value, Basis) and value.values.shape[1] == 1:
             ledger.depart(f"name of {variable}", ONE_COLUMN)
@@ -132,7 +140,8 @@ def _check_span(ledger: Ledger, side: Side, theirs: Floats, absorbed: bool) -> F
             x - pd.DataFrame(x).groupby(side.design.stratum).transform("mean").to_numpy() for x in (ours, theirs)
         )
     sizes = [np.where(x.any(axis=0), np.linalg.norm(x, axis=0), 1.0) for x in (ours, theirs)]
-    a, b = ours / sizes[0], theirs / sizes[1]
+    a = ours / sizes[0]
+    b = theirs / sizes[1]
     keep = independent_columns(a.T @ a)
     forward = np.zeros((a.shape[1], b.shape[1]))
     forward[keep] = np.linalg.lstsq(a[:, keep], b)[0]
@@ -156,7 +165,8 @@ def _is_identity(recoding: Floats) -> bool:
 
 def _check_cox(ledger: Ledger, fit: CoxFit, model: Model, theirs: dict[str, Any], no_errors: str) -> Floats | None:
     """Returns the matrix of ``check_design``, or None if nothing more can be compared."""
-    (side,), glance = record(fit).frame.sides, fit.glance().iloc[0]
+    (side,) = record(fit).frame.sides
+    glance = fit.glance().iloc[0]
     recoding = check_design(ledger, side, model, theirs["design"], absorbed=True)
     total = record(fit).frame.weights.sum()
     if is_unsettled(fit):
@@ -185,7 +195,8 @@ def _check_cox_curves(ledger: Ledger, fit: CoxFit, recoding: Floats, theirs: dic
     if why := _why(theirs["curve"]):
         ledger.skip("survival of the first row", why)
         return
-    (seen,), curve = record(fit).frame.times, record(fit).curve
+    (seen,) = record(fit).frame.times
+    curve = record(fit).curve
     assert curve is not None
     times = np.unique(seen.time[side.design.stratum == side.design.stratum[0]])
     survival, se = curve(times, side.design.take(np.zeros(len(times), dtype=np.intp)))
@@ -200,7 +211,8 @@ def _why(outcome: dict[str, Any]) -> str:
 
 
 def _check_coefficients(ledger: Ledger, fit: CoxFit, recoding: Floats, theirs: dict[str, Any], no_errors: str) -> None:
-    coef, size = recoded(recoding, theirs["coef"]), len(theirs["coef"])
+    coef = recoded(recoding, theirs["coef"])
+    size = len(theirs["coef"])
     vcov, model_vcov = (
         recoding @ np.reshape(theirs["vcov"] if x is None else x, (size, size)) @ recoding.T
         for x in (theirs["vcov"], theirs["model_vcov"])

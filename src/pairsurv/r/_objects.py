@@ -53,7 +53,8 @@ def to_r(fit: object, newdata: object = None, *, level: float = 0.95) -> Any:
     if newdata is not None and not isinstance(fit, CopulaFit):
         raise ArgumentError("newdata is for a result of survcopula().")
     if isinstance(fit, pd.DataFrame):
-        code, inputs = "table", {"table": fit}
+        code = "table"
+        inputs = {"table": fit}
     elif isinstance(fit, SurvFit):
         code, inputs = _survfit(fit, level)
     elif type(fit) is CoxFit:
@@ -95,7 +96,8 @@ class _Variables:
     """The rows of one margin as columns for R, under the names that the formula gave them."""
 
     def __init__(self, frame: Frame) -> None:
-        source, (times,) = frame.source, frame.times
+        source = frame.source
+        (times,) = frame.times
         table = source.table(source.used[source.member or 0])
         self._evaluator = Evaluator(stacking_of(source).stack(table) if is_stacked(frame) else table)
         self.columns: dict[str, Any] = {}
@@ -127,7 +129,9 @@ _TABLE = "table <- data.frame(row.names = seq_len(n)); for (name in names(column
 
 def _survfit(fit: SurvFit, level: float) -> tuple[str, dict[str, Any]]:
     versions("survival")
-    frame, (side,), tidy = record(fit).frame, record(fit).frame.sides, fit.tidy(level)
+    frame = record(fit).frame
+    (side,) = record(fit).frame.sides
+    tidy = fit.tidy(level)
     variables = _Variables(frame)
     terms = [variables.name(node, as_levels=True) for node in unwrapped(side.encoder.terms.strata)]
     names = {"time": "time", "n.risk": "n_risk", "n.event": "n_event", "n.censor": "n_censor", "surv": "estimate"}
@@ -153,12 +157,14 @@ def _survfit(fit: SurvFit, level: float) -> tuple[str, dict[str, Any]]:
 
 def _coxph(fit: CoxFit) -> tuple[str, dict[str, Any]]:
     versions("survival")
-    frame, terms = record(fit).frame, record(fit).frame.sides[0].encoder.terms
+    frame = record(fit).frame
+    terms = record(fit).frame.sides[0].encoder.terms
     if frame.clusters_repeat and (frame.weights != 1).any():
         raise ArgumentError("R's coxph has no weights that count whole pairs. Repeat the rows, and fit again.")
     if record(fit).estimates_weights:
         raise ArgumentError("R's coxph would take the weights of the sampling design as known.")
-    variables, specials = _Variables(frame), {}
+    variables = _Variables(frame)
+    specials = {}
 
     def name(node: Node) -> str:
         found = variables.name(node)

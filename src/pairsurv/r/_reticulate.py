@@ -55,17 +55,17 @@ def decode(message: dict[str, Any]) -> Any:
 
 
 def _decode_vector(message: dict[str, Any]) -> Any:
-    kind, packed = message["kind"], bytes(message["bytes"])
+    kind = message["kind"]
+    packed = bytes(message["bytes"])
     values: Any = np.frombuffer(packed, dtype=np.uint8 if kind == "integer64" else "<f8").copy()
     if kind != "integer64":
         values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN, on which NumPy warns
     if kind == "text":
-        kind, values = (
-            "character",
-            np.array([None, *message["levels"]], dtype=object)[np.nan_to_num(values).astype(int)],
-        )
+        kind = "character"
+        values = np.array([None, *message["levels"]], dtype=object)[np.nan_to_num(values).astype(int)]
     elif kind == "other":  # an error only if a formula uses it
-        kind, values = "list", [[]] * len(values)
+        kind = "list"
+        values = [[]] * len(values)
     ordered = [message.get("ordered", False)]
     return as_array("", {"kind": [kind], "values": values, "levels": message.get("levels"), "ordered": ordered})
 
@@ -108,7 +108,8 @@ def _encode_vector(column: pd.Series) -> dict[str, Any]:
     if column.dtype.kind in "biuf":
         kind = {"b": "logical", "f": "double"}.get(column.dtype.kind, "integer")
         return {"kind": kind, "bytes": bytearray(column.to_numpy(dtype="<f8", na_value=np.nan).tobytes())}
-    factor, kind = pd.Categorical(column), "factor" if isinstance(column.dtype, pd.CategoricalDtype) else "text"
+    factor = pd.Categorical(column)
+    kind = "factor" if isinstance(column.dtype, pd.CategoricalDtype) else "text"
     codes = bytearray((factor.codes.astype("<f8") + 1).tobytes())
     return {"kind": kind, "bytes": codes, "levels": [str(level) for level in factor.categories]}
 

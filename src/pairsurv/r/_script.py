@@ -52,7 +52,9 @@ class Script:
     """
 
     def __init__(self, source: Source, ledger: Ledger) -> None:
-        self.source, self.ledger, self.scope = source, ledger, Scope()
+        self.source = source
+        self.ledger = ledger
+        self.scope = Scope()
         self.inputs: dict[str, Any] = {}
         self._libraries: list[str] = []
         self._lines: list[str] = []
@@ -103,7 +105,8 @@ class Script:
     def select_rows(self, weights: Floats) -> bool:
         """Leaves the complete rows in ``data``, with the responses ``y1`` and perhaps ``y2``, and the number of the
         others in ``incomplete``. ``weights`` are those of the rows that the fit used. False if the subsets differ."""
-        source, rows = self.source, np.arange(len(self.source.weights))
+        source = self.source
+        rows = np.arange(len(self.source.weights))
         all_weights = source.weights.copy()
         for used in source.used:
             all_weights[used] = weights
@@ -164,7 +167,8 @@ class Script:
     def _competing_response(self, outcome: Outcome, k: int) -> str:
         """Also leaves the status in ``chosen``, as a factor. The event is the fit's one cause, or else any."""
         assert outcome.status is not None
-        state, events = f"state{k + 1}", self.source.events
+        state = f"state{k + 1}"
+        events = self.source.events
         self.run(f"chosen${state} <- as_state(with(raw, {self._raw.column(outcome.status)}))[chosen$row]")
         event = f"{state} == {self.text(events)}[{k + 1}]" if events else f"as.integer({state}) > 1"
         return f"Surv({', '.join(self._chosen.numbers(node) for node in outcome.parts[:-1])}, {event})"
@@ -183,12 +187,16 @@ class Script:
 
     def margin(self, frame: Frame, name: str, ties: str | None) -> Model:
         """Defines the margin of this frame in R: Cox, or Kaplan-Meier if there is no rule for ``ties``."""
-        source, member = self.source, frame.source.member or 0
-        side, terms = source.sides[member], frame.sides[0].encoder.terms
+        source = self.source
+        member = frame.source.member or 0
+        side = source.sides[member]
+        terms = frame.sides[0].encoder.terms
         cluster = self.cluster()
-        rows, columns = self._members[member], {"y": f"y{member + 1}"}
+        rows = self._members[member]
+        columns = {"y": f"y{member + 1}"}
         if is_stacked(frame):
-            rows, columns = self._stack(cluster), {"y": "y", "cluster": "cluster"}
+            rows = self._stack(cluster)
+            columns = {"y": "y", "cluster": "cluster"}
         elif cluster:
             columns["cluster"] = cluster
         columns["stratum"] = self._crossed(rows, terms.strata) if terms.strata else "factor(1)"
@@ -224,7 +232,8 @@ class Script:
         self, rows: Expressions, algebra: Algebra, used: Mapping[Node, Node]
     ) -> tuple[dict[str, str], dict[str, str]]:
         """The code and the label of each placeholder."""
-        codes, labels = {}, {}
+        codes = {}
+        labels = {}
         for written, name in algebra.placeholders.items():
             node = used.get(written)
             labels[name] = str(node or written)
@@ -238,7 +247,8 @@ class Script:
 
     def _stack(self, cluster: str | None) -> Expressions:
         """Defines ``stacked``: all first members, and then all second members."""
-        stacking, evaluator = stacking_of(self.source), self._used.evaluator
+        stacking = stacking_of(self.source)
+        evaluator = self._used.evaluator
         table = stacking.stack(evaluator.table)
         names = {name: f"both{k + 1}" for k, name in enumerate(stacking.sources)}
         columns = {"y": "merge_ties(c(y1, y2))", "cluster": f"rep({cluster or 'seq_along(weight)'}, 2)"}

@@ -15,7 +15,9 @@ from pairsurv.models.survfit._result import SurvFit
 from pairsurv.r._comparison import Ledger
 from pairsurv.r._script import Script
 
-CLOSE, ITERATED = 1e-8, 1e-6  # tolerances, as shares
+# Relative tolerances.
+CLOSE = 1e-8
+ITERATED = 1e-6
 # Of a table that R is given with its rows repeated, or with every risk set written out.
 MOST_EXPANDED_ROWS = 2_000_000
 
@@ -41,7 +43,8 @@ def _attempt(ledger: Ledger, quantity: str) -> Iterator[None]:
 
 def check_log_rank(ledger: Ledger, script: Script, test: SurvDiff, name: str, slow: str) -> None:
     """``slow`` is the reason, if there is one, to leave out what takes R quadratic time."""
-    frame, robust = record(test).frame, record(test).robust
+    frame = record(test).frame
+    robust = record(test).robust
     (times,) = frame.times
     if times.entry is not None and test.rho and not robust:
         ledger.skip("chi-square", "survival has no G-rho test with delayed entry.", test.statistic)
@@ -77,13 +80,16 @@ def check_means(ledger: Ledger, script: Script, fit: RmstFit | RmstContrast, nam
     script.run(f"means <- restricted_means_report({name}$table, {fit.horizon!r}, {options})")
     estimate, vcov = script.value("unname(means)")
     if isinstance(fit, RmstContrast):
-        base, unit = list(means.coef().index).index(fit.reference), np.eye(len(estimate))
-        others, slopes = np.delete(estimate, base), np.delete(unit, base, axis=0)
+        base = list(means.coef().index).index(fit.reference)
+        unit = np.eye(len(estimate))
+        others = np.delete(estimate, base)
+        slopes = np.delete(unit, base, axis=0)
         if fit.type == "ratio":
             slopes = (slopes / others[:, None] - unit[base] / estimate[base]) * (others / estimate[base])[:, None]
             estimate = others / estimate[base]
         else:
-            estimate, slopes = others - estimate[base], slopes - unit[base]
+            estimate = others - estimate[base]
+            slopes = slopes - unit[base]
         vcov = slopes @ vcov @ slopes.T
         ledger.notes.append("The contrasts in R's column are formed from R's means and their covariance.")
     vcov = np.reshape(vcov, (len(estimate),) * 2)
@@ -111,7 +117,8 @@ def check_at_risk(ledger: Ledger, script: Script, fit: SurvFit, name: str) -> No
     if len(times):
         script.give(**{f"{name}_times": times})
         with _attempt(ledger, "at risk at chosen times"):
-            ours, theirs = fit.predict(times)["n_risk"], script.value(f"at_risk_report({name}$table, {name}_times)")
+            ours = fit.predict(times)["n_risk"]
+            theirs = script.value(f"at_risk_report({name}$table, {name}_times)")
             ledger.check("at risk at chosen times", ours, theirs, CLOSE * frame.weights.sum(), is_estimate=False)
 
 
@@ -120,7 +127,9 @@ def check_diagnostics(
 ) -> None:
     """``sampled`` is the reason, if there is one, for which R cannot allow for the weights."""
     _load(script)
-    frame, robust, glance = record(fit).frame, record(fit).robust, fit.glance().iloc[0]
+    frame = record(fit).frame
+    robust = record(fit).robust
+    glance = fit.glance().iloc[0]
     counts = flag(record(fit).counts)
     if record(fit).counts and (frame.weights != 1).any():
         ledger.notes.append("The error of the concordance is R's for repeated rows, since the weights are counts.")
@@ -140,7 +149,8 @@ def check_diagnostics(
             theirs = script.value(f"robust_score({name}, counts = {counts})")
             ledger.close("robust score test", glance["statistic_robust"], theirs, ITERATED, 1)
     with _attempt(ledger, "tests of proportional hazards"):
-        ours, theirs = fit.zph(), script.value(f'survival::cox.zph({name}$fit)$table[, c("chisq", "df")]')
+        ours = fit.zph()
+        theirs = script.value(f'survival::cox.zph({name}$fit)$table[, c("chisq", "df")]')
         rows = slice(None) if same_coding else slice(-1, None)  # only GLOBAL is free of the coding
         ledger.close("tests of proportional hazards", ours["statistic"].iloc[rows], theirs[rows, 0], ITERATED, 1)
         ledger.count("their degrees of freedom", ours["df"].iloc[rows], theirs[rows, 1])
@@ -154,7 +164,8 @@ def check_diagnostics(
                 "Schoenfeld residuals", ours, script.value(f"schoenfeld_report({name}$fit)"), ITERATED * spread
             )
     if same_coding:
-        ratios, theirs = fit.tidy(exponentiate=True)["estimate"], script.value(f"exp(stats::coef({name}$fit))")
+        ratios = fit.tidy(exponentiate=True)["estimate"]
+        theirs = script.value(f"exp(stats::coef({name}$fit))")
         # The tolerance of a coefficient, which grows with it, is a share of its exponential.
         size = np.fmax(np.fmax(fit.coef().abs(), fit.se()), 1).to_numpy()
         ledger.check("hazard ratios", ratios, theirs, ITERATED * size * theirs)

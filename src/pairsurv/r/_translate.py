@@ -49,7 +49,8 @@ def write(
             return "NA" if flag is None else label(flag)
         case Sum(first, rest):
             return inner(first) + "".join(f" {sign} {inner(term)}" for sign, term in rest)
-    name, parts = node.function.removeprefix("np."), [inner(argument) for argument in node.arguments]
+    name = node.function.removeprefix("np.")
+    parts = [inner(argument) for argument in node.arguments]
     if name in BINARY or name == "!":
         return name + parts[0] if len(parts) == 1 else f" {name} ".join(parts)
     if name == "square":

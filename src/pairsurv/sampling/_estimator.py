@@ -37,7 +37,8 @@ class Origins:
 
     def log_chance(self, point: Floats) -> tuple[Floats, Floats, Floats]:
         """The same for the integral of the rate from ``earliest`` to ``latest``."""
-        half, size = (self.latest - self.earliest) / 2, len(point)
+        half = (self.latest - self.earliest) / 2
+        size = len(point)
         sums = [np.zeros((*[size] * order, len(half))) for order in range(3)]
         for node, weight in zip(*_gauss_legendre(self.intensity.n_nodes), strict=True):
             parts = self.intensity.derivatives(self.earliest + half * (1 + node), point)
@@ -61,7 +62,8 @@ def stationarity_scores(origins: Origins) -> Floats:
     form = origins.intensity
     start = np.zeros(len(form.names))
     if not len(start) or np.ptp(np.log(form.rate(np.linspace(form.first, form.last, _GRID), start))) > 1e-12:
-        origins, start = replace(origins, intensity=Polynomial(form.first, form.last, form.reference, 1)), np.zeros(1)
+        origins = replace(origins, intensity=Polynomial(form.first, form.last, form.reference, 1))
+        start = np.zeros(1)
     return origins.terms(start)[1]
 
 
@@ -71,13 +73,17 @@ class IntensityEstimate:
     def __init__(self, origins: Origins, weights: Floats) -> None:
         if not weights.any():
             raise FitError("A group has no case.")
-        self.origins, self._unit, intensity = origins, float(weights.mean()), origins.intensity
-        self._weights, self._grid = weights / self._unit, np.linspace(intensity.first, intensity.last, _GRID)
+        self.origins = origins
+        self._unit = float(weights.mean())
+        intensity = origins.intensity
+        self._weights = weights / self._unit
+        self._grid = np.linspace(intensity.first, intensity.last, _GRID)
         # An exponential cannot reach 0, however far below its mean it falls.
         self._floor = _FLOOR if intensity.can_vanish else 0.0
         start = np.zeros(len(intensity.names))
         found = maximise(self._objective, start, lower=-intensity.bound, upper=intensity.bound, longest_step=2.0)
-        self.point, self.at_edge = found.point, bool(found.unsettled.any())
+        self.point = found.point
+        self.at_edge = bool(found.unsettled.any())
         if self.at_edge:
             self.point = self._along_the_edge(found.point)
 
@@ -129,15 +135,19 @@ class Selection:
     """
 
     def __init__(self, groups: Sequence[Origins], kind: Literal["stationary", "inverse"], case_weights: Floats) -> None:
-        self.groups, self.kind, self.case_weights = groups, kind, case_weights
+        self.groups = groups
+        self.kind = kind
+        self.case_weights = case_weights
         self.estimates = [IntensityEstimate(group, case_weights[group.rows]) for group in groups]
-        self.factors, self._slopes = np.zeros(len(case_weights)), []
+        self.factors = np.zeros(len(case_weights))
+        self._slopes = []
         for group, estimate in zip(groups, self.estimates, strict=True):
             if kind == "inverse":
                 log_factor, slope = (-x for x in group.log_chance(estimate.point)[:2])
             else:
                 late, early = (group.log_rate(t, estimate.point) for t in (group.onset_date, group.origin))
-                log_factor, slope = late[0] - early[0], late[1] - early[1]
+                log_factor = late[0] - early[0]
+                slope = late[1] - early[1]
             # No estimate depends on the unit of a group's weights, so the derivatives leave that out.
             factor = np.exp(log_factor - log_factor.max())
             self.factors[group.rows] = factor / np.average(factor, weights=case_weights[group.rows])

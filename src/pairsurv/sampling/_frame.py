@@ -38,7 +38,8 @@ class SampledFrame(Frame):
     def effective_size(self) -> float:
         """Kish's: how many equally weighted cases would be as precise. It looks at the design's factors alone."""
         used = self.weights > 0
-        factors, shares = self.selection.factors[used], self.selection.case_weights[used]
+        factors = self.selection.factors[used]
+        shares = self.selection.case_weights[used]
         return float(used.sum() * np.average(factors, weights=shares) ** 2 / np.average(factors**2, weights=shares))
 
     def unweighted(self) -> Frame:
@@ -121,7 +122,8 @@ def read_sampled(
 
 def sampling_problems(frame: SampledFrame) -> list[tuple[str, type[ConvergenceWarning | DataWarning]]]:
     problems: list[tuple[str, type[ConvergenceWarning | DataWarning]]] = []
-    used, lost = int((frame.weights > 0).sum()), int(frame.cases.lost.sum())
+    used = int((frame.weights > 0).sum())
+    lost = int(frame.cases.lost.sum())
     if any(estimate.at_edge for estimate in frame.selection.estimates):
         text = (
             "The fitted intensity falls to 0 within the range of the origins, and was held just above it. It has no "

@@ -19,7 +19,9 @@ class Intensity(ABC):
     can_vanish = True
 
     def __init__(self, first: float, last: float, reference: float) -> None:
-        self.first, self.last, self.reference = first, last, reference
+        self.first = first
+        self.last = last
+        self.reference = reference
         self._half = (last - first) / 2
 
     def _standard(self, t: Floats | float) -> Floats:
@@ -62,13 +64,15 @@ class Polynomial(Intensity):
         self.names = ("slope", "curvature")[:degree]
 
     def derivatives(self, t: Floats, point: Floats) -> tuple[Floats, Floats, Floats]:
-        u, size = self._standard(t), len(point)
+        u = self._standard(t)
+        size = len(point)
         basis = np.array([u, u * u - 1 / 3])[:size]
         return 1 + point @ basis, basis, np.zeros((size, size, len(u)))
 
     def reported(self, point: Floats) -> tuple[Floats, Floats]:
         (level,), basis, _ = self.derivatives(np.array([self.reference]), point)
-        u, size = float(self._standard(self.reference)), len(point)
+        u = float(self._standard(self.reference))
+        size = len(point)
         taylor = np.array([[1 / self._half, 2 * u / self._half], [0, self._half**-2]])[:size, :size]
         relative = taylor @ point / level
         return relative, (taylor - np.outer(relative, basis)) / level
@@ -89,9 +93,11 @@ class Custom(Intensity):
     ) -> None:
         super().__init__(first, last, reference)
         self.names = tuple(f"theta{k + 1}" for k in range(len(initial)))
-        self._function, self._initial = function, initial
+        self._function = function
+        self._initial = initial
         self._scale = 1e-7 * np.maximum(np.abs(initial), 1e-3)
-        grid, zero = np.linspace(first, last, 257), np.zeros(len(initial))
+        grid = np.linspace(first, last, 257)
+        zero = np.zeros(len(initial))
         rate = self.rate(grid, zero)
         if not ((rate > 0) & (rate < np.inf)).all():
             raise ArgumentError(f"At initial, intensity must be positive and finite from {first:.6g} to {last:.6g}.")
@@ -112,7 +118,8 @@ class Custom(Intensity):
         return rate
 
     def derivatives(self, t: Floats, point: Floats) -> tuple[Floats, Floats, Floats]:
-        steps, rate = self._STEP * np.eye(len(point)), self.rate(t, point)
+        steps = self._STEP * np.eye(len(point))
+        rate = self.rate(t, point)
         up, down = (np.array([self.rate(t, point + sign * step) for step in steps]) for sign in (1, -1))
         bend = up + down - 2 * rate
         hessian = np.empty((len(point), *up.shape))

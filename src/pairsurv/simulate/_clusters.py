@@ -53,7 +53,8 @@ def clusters(
     {'theta': 1.0}
     """
     check_choice("family", family, ("clayton", "gumbel", "frank", "normal"))
-    counts, chosen = check_numbers("sizes", sizes), get_family(family)
+    counts = check_numbers("sizes", sizes)
+    chosen = get_family(family)
     if counts.ndim > 1 or not len(counts) or not ((counts >= 1) & (counts % 1 == 0)).all():
         raise ArgumentError("sizes must be whole numbers, at least 1: one for each cluster.")
     if (parameter is None) == (tau is None):
@@ -61,7 +62,8 @@ def clusters(
     theta = check_numbers("parameter", parameter) if tau is None else chosen.from_tau(check_numbers("tau", tau))[0]
     if theta.shape not in {(1,), counts.shape} or not (chosen.tau(theta) > 0).all():
         raise ArgumentError("The dependence must be positive, and one value or one for each cluster.")
-    ids, rng = np.repeat(np.arange(len(counts)), counts.astype(np.intp)), generator(seed)
+    ids = np.repeat(np.arange(len(counts)), counts.astype(np.intp))
+    rng = generator(seed)
     hazards = _hazards(family, np.broadcast_to(theta, counts.shape), ids, rng)
     table = Setting(len(ids), margin, covariates, coef, censoring).observe([hazards], rng)
     if {"id", "time", "status"} & set(table):
@@ -71,7 +73,8 @@ def clusters(
 
 def _hazards(family: str, theta: Floats, ids: Ints, rng: np.random.Generator) -> Floats:
     """Given the frailty the members are independent, and its Laplace transform takes them to unit exponentials."""
-    size, own = len(theta), theta[ids]
+    size = len(theta)
+    own = theta[ids]
     if family == "normal":
         scores = np.sqrt(own) * rng.standard_normal(size)[ids] + np.sqrt(1 - own) * rng.standard_normal(len(ids))
         return -special.log_ndtr(scores)
@@ -84,6 +87,7 @@ def _hazards(family: str, theta: Floats, ids: Ints, rng: np.random.Generator) ->
         ratio = draws / frailty[ids]
         return -np.log(-np.log(np.exp(-own - ratio) - np.expm1(-ratio)) / own)
     # A positive stable frailty, by Kanter's form, to the power 1 / theta.
-    angle, power = rng.uniform(0, np.pi, size), 1 / theta
+    angle = rng.uniform(0, np.pi, size)
+    power = 1 / theta
     rest = (np.sin((1 - power) * angle) / rng.standard_exponential(size)) ** (1 - power)
     return draws ** (1 / own) / (np.sin(power * angle) ** power * rest / np.sin(angle))[ids]

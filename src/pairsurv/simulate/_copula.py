@@ -62,7 +62,8 @@ def copula(
     >>> ps.survcopula("Surv2(x1, d1, x2, d2) ~ 1", pairs, "gumbel").coef().round(1).to_dict()
     {'theta': 2.0}
     """
-    chosen, setting = get_family(family, rotation), Setting(n, margins, covariates, coef, censoring)
+    chosen = get_family(family, rotation)
+    setting = Setting(n, margins, covariates, coef, censoring)
     if (parameter is None) == (tau is None):
         raise ArgumentError("Give the dependence once: as parameter, or as tau.")
     theta: Theta

@@ -63,8 +63,10 @@ def piecewise(
     >>> ps.crossratio("Surv2(x1, d1, x2, d2) ~ 1", pairs, breaks=[0.5]).coef().round(1).tolist()
     [0.9, 3.0]
     """
-    setting, rng = Setting(n, margins, covariates, coef, censoring), generator(seed)
-    cuts, given = check_breaks(breaks), check_numbers("crossratio", crossratio)
+    setting = Setting(n, margins, covariates, coef, censoring)
+    rng = generator(seed)
+    cuts = check_breaks(breaks)
+    given = check_numbers("crossratio", crossratio)
     if given.shape not in {(len(cuts) + 1,), (n, len(cuts) + 1)} or not ((given > 0) & (given < np.inf)).all():
         raise ArgumentError(f"crossratio needs {len(cuts) + 1} positive value(s): one more than there are breaks.")
     theta = np.broadcast_to(given, (n, len(cuts) + 1)).T

@@ -51,7 +51,8 @@ def registry(
     0  2.0   1  1.0   1    0.0
     1  1.0   1  5.0   0    4.0
     """
-    people, limits = as_frame(population, "population"), check_numbers("window", window)
+    people = as_frame(population, "population")
+    limits = check_numbers("window", window)
     if not set(COLUMNS) <= set(people) or "birth" in people:
         raise ArgumentError("population needs the columns x1, d1, x2 and d2, and none named birth.")
     last = limits[-1] if end is None else check_numbers("end", end)[0]

@@ -43,7 +43,8 @@ class Setting:
         censoring: Any,
     ) -> None:
         check_count("n", n, least=1)
-        self.n, self._censoring = n, censoring
+        self.n = n
+        self._censoring = censoring
         self._margins = _for_each_member("margins", margins)
         if not all(x is None or (hasattr(x, "logsf") and hasattr(x, "isf")) for x in self._margins):
             raise ArgumentError("margins must have logsf and isf, as scipy.stats.weibull_min(1.5) has.")
@@ -56,7 +57,8 @@ class Setting:
     def _risk(self, slopes: object) -> Floats:
         if not isinstance(slopes, Mapping | None):
             raise ArgumentError('coef maps columns to log hazard ratios, as {"age": 0.02} does.')
-        evaluator, linear = Evaluator(Table.of(self._covariates, "covariates")), np.zeros(self.n)
+        evaluator = Evaluator(Table.of(self._covariates, "covariates"))
+        linear = np.zeros(self.n)
         for name, slope in (slopes or {}).items():
             with evaluator.blame(name):
                 linear += check_numbers("coef", slope) * as_numbers(evaluator.column(Name(str(name))))
@@ -69,7 +71,8 @@ class Setting:
         return self._risks[member] * (time if margin is None else -margin.logsf(time))
 
     def time(self, member: int, hazard: Floats) -> Floats:
-        margin, baseline = self._margins[member], hazard / self._risks[member]
+        margin = self._margins[member]
+        baseline = hazard / self._risks[member]
         return baseline if margin is None else np.asarray(margin.isf(np.exp(-baseline)), dtype=float)
 
     def _draw(self, name: str, given: Any, rng: np.random.Generator, absent: float) -> list[Floats]:
@@ -87,7 +90,8 @@ class Setting:
         self, hazards: Sequence[Floats], rng: np.random.Generator, entry: Any = None, visits: Any = None
     ) -> pd.DataFrame:
         """One or two members' hazards, as they would be recorded."""
-        limits, entries = self._draw("censoring", self._censoring, rng, np.inf), self._draw("entry", entry, rng, 0.0)
+        limits = self._draw("censoring", self._censoring, rng, np.inf)
+        entries = self._draw("entry", entry, rng, 0.0)
         times = [self.time(member, hazard) for member, hazard in enumerate(hazards)]
         columns: dict[str, Any] = {}
         for k, (time, limit) in enumerate(zip(times, limits, strict=False), start=1):
@@ -110,7 +114,9 @@ class Setting:
         self, times: Floats, limits: list[Floats], entries: list[Floats], visits: Any, rng: np.random.Generator
     ) -> dict[str, Floats]:
         now, ends = (np.array([np.broadcast_to(x, self.n) for x in pair]) for pair in (entries, limits))
-        lower, upper, waiting = now.copy(), np.full(now.shape, np.inf), np.ones(now.shape, dtype=bool)
+        lower = now.copy()
+        upper = np.full(now.shape, np.inf)
+        waiting = np.ones(now.shape, dtype=bool)
         for _ in range(_MOST_VISITS):
             gaps = np.array([np.broadcast_to(x, self.n) for x in self._draw("visits", visits, rng, np.inf)])
             if not (gaps > 0).all():

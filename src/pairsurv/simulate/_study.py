@@ -139,7 +139,8 @@ def _true_values(truth: Any, names: pd.Index) -> pd.Series:
 
 def _describe(runs: pd.DataFrame, truth: float, n_runs: int) -> dict[str, float]:
     runs = runs[np.isfinite(runs["estimate"]) & (runs["se"].notna() | runs["se"].isna().all())]
-    size, estimate = max(len(runs), 1), runs["estimate"]
+    size = max(len(runs), 1)
+    estimate = runs["estimate"]
     covered = (runs["lower"] <= truth) & (truth <= runs["upper"])
     coverage = covered.mean() if runs["lower"].notna().any() else np.nan
     return {

@@ -57,11 +57,13 @@ def twins(
             raise ArgumentError(f"{name} must be one number from 0 to 1; got {value!r}.")
     if heritability + shared > 1:
         raise ArgumentError("heritability and shared are shares of one variance, so their sum can be at most 1.")
-    setting, rng = Setting(n, None, None, None, censoring), generator(seed)
+    setting = Setting(n, None, None, None, censoring)
+    rng = generator(seed)
     is_identical = rng.random(n) < identical
     correlation = shared + heritability * np.where(is_identical, 1.0, 0.5)
     rank = special.ndtr(np.sqrt(correlation) * rng.normal(size=n) + np.sqrt(1 - correlation) * rng.normal(size=(2, n)))
-    ill, ages = rank < risk, 84 * rng.weibull(7, (2, n))
+    ill = rank < risk
+    ages = 84 * rng.weibull(7, (2, n))
     ages[ill] = 78 * (-np.log1p(-rank[ill] / risk)) ** (1 / 8)
     table = setting.observe(list(ages), rng)
     table[["d1", "d2"]] *= 2 - ill.T

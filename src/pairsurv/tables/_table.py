@@ -23,7 +23,10 @@ class Table:
     """Columns by name, each converted once, when it is first asked for. ``fetch`` gets one by its position."""
 
     def __init__(self, names: Sequence[Any], index: pd.Index, fetch: Callable[[int], pd.Series], what: str) -> None:
-        self.names, self.index, self.fetch, self.what = [str(name) for name in names], index, fetch, what
+        self.names = [str(name) for name in names]
+        self.index = index
+        self.fetch = fetch
+        self.what = what
         self._rows: Ints | None = None
         self._whole: dict[int, Numbers | Factor] = {}  # shared with every table that is taken from this one
         self._columns: dict[int, Numbers | Factor] = {}
@@ -59,7 +62,8 @@ class Table:
 
     def take(self, rows: Ints) -> Table:
         subset = copy.copy(self)
-        subset.index, subset._columns = self.index[rows], {}
+        subset.index = self.index[rows]
+        subset._columns = {}
         subset._rows = rows if self._rows is None else self._rows[rows]
         return subset
 
@@ -93,10 +97,12 @@ class Table:
             raise DataError(
                 f"{argument} must be a column name or {len(self):,} {entries}, one for each row; got shape {shape}."
             )
-        name, position = f"({argument})", -1 - len(self._positions)
+        name = f"({argument})"
+        position = -1 - len(self._positions)
         while name in self:
             name += "_"
-        self._positions[name], self._whole[position] = [position], read_column(as_series(values), argument)
+        self._positions[name] = [position]
+        self._whole[position] = read_column(as_series(values), argument)
         return name
 
     def describe(self, rows: Bools) -> str:

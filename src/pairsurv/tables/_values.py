@@ -18,7 +18,9 @@ class Unusable(Exception):
     """A value that a function cannot take. The evaluator adds where it arose and raises a public error."""
 
     def __init__(self, problem: str, rows: Bools | None = None, cure: str = "") -> None:
-        self.problem, self.rows, self.cure = problem, rows, cure
+        self.problem = problem
+        self.rows = rows
+        self.cure = cure
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,8 @@ def kind_of(value: Value) -> str:
 
 def is_first_use(state: State) -> bool:
     """True while fitting. New rows may be few, so a check that needs to see all values is made then only."""
-    first, state["used"] = "used" not in state, True
+    first = "used" not in state
+    state["used"] = True
     return first
 
 

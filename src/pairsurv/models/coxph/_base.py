@@ -95,7 +95,8 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
             both are at the mean of any offset.
         """
         check_flag("centered", centered)
-        side, sets = self._frame.sides[0], self._risk_sets
+        side = self._frame.sides[0]
+        sets = self._risk_sets
         slots = np.flatnonzero(np.isfinite(sets.times))
         who = reference_subjects(self._frame, centered=centered).take(sets.stratum[slots])
         table = pd.DataFrame({"time": sets.times[slots], "hazard": self._curves.hazard(slots, who)})

@@ -20,7 +20,8 @@ def risk_ranks(coefficients: Floats, who: Profiles) -> Ints:
     # Column by column, since a matrix product can round two equal rows differently.
     for slope, column in zip(np.nan_to_num(coefficients), who.matrix, strict=True):
         linear += slope * (column - column[0])
-    order, ranks = np.argsort(linear), np.zeros(len(linear), dtype=np.intp)
+    order = np.argsort(linear)
+    ranks = np.zeros(len(linear), dtype=np.intp)
     ranks[order[1:]] = np.cumsum(np.diff(linear[order]) > _TIED)
     return ranks
 
@@ -28,14 +29,24 @@ def risk_ranks(coefficients: Floats, who: Profiles) -> Ints:
 def concordance(sets: RiskSets, stratum: Ints, ranks: Ints, weights: Floats) -> tuple[float, Floats]:
     """The estimate and its (n,) influence. An event is compared with each row of its risk set that outlasts it."""
     size = len(weights)
-    row, key, sign = np.arange(size), 2 * sets.exit + ~sets.event, np.ones(size)
+    row = np.arange(size)
+    key = 2 * sets.exit + ~sets.event
+    sign = np.ones(size)
     if sets.entry is not None:
         # An entry is a censored copy of its row, of negative weight, which cancels the row at all earlier times.
-        row, key, sign = np.tile(row, 2), np.concatenate([key, 2 * sets.entry + 1]), np.concatenate([sign, -sign])
+        row = np.tile(row, 2)
+        key = np.concatenate([key, 2 * sets.entry + 1])
+        sign = np.concatenate([sign, -sign])
     order = stable_order(key)
-    row, key, sign = row[order], key[order], sign[order]
-    weight, event, ranks, stratum = weights[row] * sign, key % 2 == 0, ranks[row], stratum[row]
-    failing, sweep = weight * event, Sweep(key, np.arange(len(key)))
+    row = row[order]
+    key = key[order]
+    sign = sign[order]
+    weight = weights[row] * sign
+    event = key % 2 == 0
+    ranks = ranks[row]
+    stratum = stratum[row]
+    failing = weight * event
+    sweep = Sweep(key, np.arange(len(key)))
 
     def couples(rank: Ints) -> Floats:
         """For each row, the weight of those with whom it forms a couple whose first event has the higher rank."""
@@ -44,7 +55,8 @@ def concordance(sets: RiskSets, stratum: Ints, ranks: Ints, weights: Floats) -> 
         as_first = sweep.sums(weight, rank, rank, later=True, above=False) * event
         return totals(row, as_first + sign * sweep.sums(failing, rank, rank, later=False, above=True), size)
 
-    at_risk, events = sets.at_risk(weights), sets.leaving(weights * sets.event)
+    at_risk = sets.at_risk(weights)
+    events = sets.leaving(weights * sets.event)
     comparable = sets.while_at_risk(events) + sets.event * (at_risk - 2 * events)[sets.exit]
     total = weights @ comparable  # twice that of the couples
     if not total > 1e-12 * (events @ at_risk):

@@ -89,7 +89,8 @@ class CoxFit(ProportionalHazardsFit):
             )
             return values["estimate"], values["se"]
 
-        ties, unsettled = self._estimate.data.ties, self._estimate.unsettled
+        ties = self._estimate.data.ties
+        unsettled = self._estimate.unsettled
         return replace(super()._record(), robust=self._robust, ties=ties, unsettled=unsettled, curve=curve)
 
     @property
@@ -170,7 +171,8 @@ class CoxFit(ProportionalHazardsFit):
         GLOBAL      7.512   3    0.057
         """
         check_flag("terms", terms)
-        frame, scores = self._frame, self._scores()
+        frame = self._frame
+        scores = self._scores()
         when = _zph.transformed(frame.times[0], self._risk_sets, scores.rows, transform)
         labels = _zph.term_of_each_column(frame.sides[0]) if terms else self._names
         # R's statistic grows in proportion to the weights.
@@ -208,10 +210,12 @@ class CoxFit(ProportionalHazardsFit):
         concordance     0.627  0.013  0.601  0.653
         """
         check_level(level)
-        who, units = profiles(self._frame.sides[0].design), self._units
+        who = profiles(self._frame.sides[0].design)
+        units = self._units
         ranks = risk_ranks(self._estimate.coefficients, who)
         estimate, influence = concordance(self._risk_sets, who.stratum, ranks, self._frame.weights)
-        value, se = np.array([estimate]), np.sqrt(units.variances(influence[None]))
+        value = np.array([estimate])
+        se = np.sqrt(units.variances(influence[None]))
         se[se < 1e-14] = 0.0
         lower, upper = SURVIVAL_SCALES["logit"].interval(value, se, level, units.df(influence[None]))
         return pd.DataFrame({"estimate": value, "se": se, "lower": lower, "upper": upper}, index=["concordance"])
@@ -244,7 +248,9 @@ class CoxFit(ProportionalHazardsFit):
         if kind != "zph":
             return super().plot(kind, ax, newdata=newdata, conf_int=conf_int, level=level)
         check_level(level)
-        (times,), scores, names = self._frame.times, self._scores(), list(self._names[self._estimate.estimable])
+        (times,) = self._frame.times
+        scores = self._scores()
+        names = list(self._names[self._estimate.estimable])
         shown = names if term is None else [term]
         check_choice("term", shown[0] if len(shown) <= (_MOST_PANELS if ax is None else 1) else None, names)
         when = _zph.transformed(times, self._risk_sets, scores.rows, transform)
@@ -276,7 +282,8 @@ class CoxFit(ProportionalHazardsFit):
         )
 
     def _overall_tests(self) -> dict[str, HypothesisTest]:
-        estimate, size = self._estimate, int(self._estimate.estimable.sum())
+        estimate = self._estimate
+        size = int(self._estimate.estimable.sum())
         null, fitted = estimate.log_likelihoods
         return {
             "Likelihood ratio": chi_square_test("Likelihood ratio", "no effects", 2 * (fitted - null), size),
@@ -286,7 +293,9 @@ class CoxFit(ProportionalHazardsFit):
 
     @cached_property
     def _robust_score(self) -> HypothesisTest:
-        units, size, statistic = self._score_units, int(self._estimate.estimable.sum()), np.nan
+        units = self._score_units
+        size = int(self._estimate.estimable.sum())
+        statistic = np.nan
         # With no more clusters than coefficients, the statistic is their number whatever the data.
         if units is not None and 0 < size < units.n_clusters:
             scores = Scores(self._estimate, self._frame.weights, null=True)
@@ -299,7 +308,8 @@ class CoxFit(ProportionalHazardsFit):
 
         A fit with robust errors also has the robust score test, as ``statistic_robust`` and ``p_value_robust``.
         """
-        log_lik, size = self._estimate.log_likelihoods[1], int(self._estimate.estimable.sum())
+        log_lik = self._estimate.log_likelihoods[1]
+        size = int(self._estimate.estimable.sum())
         tests: dict[str, float] = {}
         for name, test in zip(("log", "wald", "sc"), self._overall_tests().values(), strict=True):
             tests |= {f"statistic_{name}": test.statistic, f"p_value_{name}": test.p_value}
@@ -333,7 +343,8 @@ class CoxFit(ProportionalHazardsFit):
         return Summary(self.call, self._sample_facts() | facts, self._ratio_tables(level), tuple(notes))
 
     def _compare(self, other: CoxFit) -> HypothesisTest:
-        a, b = self._frame.sides[0].design, other._frame.sides[0].design
+        a = self._frame.sides[0].design
+        b = other._frame.sides[0].design
         same = np.array_equal(a.stratum, b.stratum) and np.array_equal(a.offset, b.offset)
         if not same or self._estimate.data.ties != other._estimate.data.ties:
             raise ArgumentError("The fits differ in their strata, offset or ties, so they are not nested.")

@@ -18,8 +18,11 @@ class Scores:
     """At the estimate, or with ``null`` at all coefficients zero."""
 
     def __init__(self, cox: Cox, weights: Floats, null: bool = False) -> None:
-        data, keep = cox.data, cox.estimable
-        self._rows, self._matrix, self._weights = data.rows, data.sorted_matrix[keep], weights[data.rows.order]
+        data = cox.data
+        keep = cox.estimable
+        self._rows = data.rows
+        self._matrix = data.sorted_matrix[keep]
+        self._weights = weights[data.rows.order]
         self._events = events = Events(data.rows, self._weights, data.ties)
         self.scale = data.scale[keep]
         self.beta = np.zeros(len(self.scale)) if null else cox.coefficients[keep] * self.scale
@@ -45,8 +48,10 @@ class Scores:
 
     def influence(self, emphasis: Floats | float = 1.0) -> Floats:
         """(p, n): the derivative of ``score`` in each row's weight, in the fit's own order."""
-        events, jumps = self._events, self._jumps * emphasis
-        exposure, influence = events.exposure(jumps), np.empty(self._matrix.shape)
+        events = self._events
+        jumps = self._jumps * emphasis
+        exposure = events.exposure(jumps)
+        influence = np.empty(self._matrix.shape)
         for row, mean, own, out in zip(self._matrix, self._mean, self.schoenfeld, influence, strict=True):
             part = self._risk * (events.exposure(jumps * mean) - row * exposure)
             part[events.rows] += own * emphasis

@@ -49,7 +49,8 @@ def transformed(times: Observations, sets: RiskSets, rows: Ints, transform: str)
 
 
 def term_of_each_column(side: Side) -> list[str]:
-    encoder, labels = side.encoder, []
+    encoder = side.encoder
+    labels = []
     widths = {name: x.values.shape[1] for name, x in side.variables.items() if isinstance(x, Basis)}
     for term in encoder._coded_terms(True):
         width = math.prod(
@@ -65,10 +66,12 @@ def zph_table(scores: Scores, when: Floats, labels: list[str], units: Units | No
     if not np.ptp(when):
         raise FitError("All events are at one point of this scale of time, so no change over time can be seen.")
     emphasis = (when - when.mean()) / when.std()
-    crossed, squared = scores.information(emphasis), scores.information(emphasis**2)
+    crossed = scores.information(emphasis)
+    squared = scores.information(emphasis**2)
     # What estimating the constant coefficients takes from the score of the trends.
     absorbed = crossed @ inverse(scores.information())
-    score, covariance = scores.score(emphasis) - absorbed @ scores.score(), squared - absorbed @ crossed
+    score = scores.score(emphasis) - absorbed @ scores.score()
+    covariance = squared - absorbed @ crossed
     robust = None if units is None else units.covariance(scores.influence(emphasis) - absorbed @ scores.influence())
 
     def test(chosen: Bools) -> dict[str, float]:
@@ -101,7 +104,8 @@ def smoothed(
     if len(knots) < 2:
         raise FitError("All events are at one point of this scale of time, so no change over time can be seen.")
     spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-    basis, total = spline(when).T, scores.weights.sum()
+    basis = spline(when).T
+    total = scores.weights.sum()
     scaling = total * inverse(scores.information())[which] / scores.scale[which]
     residuals = scores.beta[which] / scores.scale[which] + scaling @ scores.schoenfeld
     bread = inverse(basis * scores.weights @ basis.T)
@@ -117,7 +121,8 @@ def draw(
     ax: Axes, scores: Scores, time: Floats, when: Floats, which: int, units: Units | None, level: float | None
 ) -> None:
     """``time`` and ``when`` are those of the events, before and after the transform."""
-    grid, colour = np.linspace(when.min(), when.max(), 100), _plotting.COLOURS[0]
+    grid = np.linspace(when.min(), when.max(), 100)
+    colour = _plotting.COLOURS[0]
     residuals, curve, se = smoothed(scores, when, which, grid, units)
     many = len(when) > 2_000
     dots = {"markersize": 1 if many else 3.5, "alpha": 0.5, "markeredgewidth": 0, "rasterized": many}

@@ -50,7 +50,9 @@ def _second_curve(frame: Frame, rows: Bools) -> tuple[Floats, Floats]:
 
 
 def boxes(ax: Axes | None, frame: Frame, breaks: Floats) -> Axes:
-    (first, second), strip, labels = frame.times, _strip_of(frame, breaks), strip_labels(breaks)
+    (first, second) = frame.times
+    strip = _strip_of(frame, breaks)
+    labels = strip_labels(breaks)
     ax = _plotting.axes(ax, f"Strip of {first.name}", second.name)
     sides = (("First event in the strip", -0.18, _plotting.COLOURS[5]), ("None by its end", 0.18, "white"))
     for side, (name, shift, fill) in enumerate(sides):
@@ -84,7 +86,9 @@ def _box(ax: Axes, x: float, percentiles: Floats, last: float, fill: str, label:
 
 
 def log_log(ax: Axes | Sequence[Axes] | None, frame: Frame, breaks: Floats) -> Axes:
-    (first, second), strip, labels = frame.times, _strip_of(frame, breaks), strip_labels(breaks)
+    (first, second) = frame.times
+    strip = _strip_of(frame, breaks)
+    labels = strip_labels(breaks)
     names = (second.name, "log(-log(survival))")
     if isinstance(ax, Sequence | np.ndarray):
         panels = [_plotting.axes(panel, *names) for panel in np.ravel(np.array(ax, dtype=object))]

@@ -80,7 +80,8 @@ class ModelSurface:
         second: Profiles,
         gradient: bool,
     ) -> Linear:
-        estimate, margin = self.estimate, self.estimate.margins[0]
+        estimate = self.estimate
+        margin = self.estimate.margins[0]
         # The path from 0 to t1, cut at the edges. A strip beyond t1 has no length and changes nothing.
         path = np.vstack([np.minimum(edge_slots(margin, estimate.problem.breaks)[:, first.stratum], slots), slots])
         start = np.zeros_like(strip)
@@ -91,10 +92,12 @@ class ModelSurface:
         undefined = np.isinf(along[-1])
         lengths = np.diff(np.where(undefined, 0.0, along), axis=0)
 
-        second_slots, hazard = estimate.margins[1].risk_sets.locate(t2, second.stratum), np.empty(len(t2))
+        second_slots = estimate.margins[1].risk_sets.locate(t2, second.stratum)
+        hazard = np.empty(len(t2))
         for k, own in enumerate(estimate.second_margins):
             hazard[start == k] = own.hazard(second_slots, second)[start == k]
-        steps, ended = [], np.isinf(hazard)
+        steps = []
+        ended = np.isinf(hazard)
         for length, theta in zip(lengths, estimate.theta, strict=True):
             # Where survival is already 0, a harmless stand-in keeps the derivatives finite.
             step = JointHazard(length, np.where(ended, 0.0, hazard), theta - 1)
@@ -107,7 +110,8 @@ class ModelSurface:
         if not gradient:
             return Linear(hazard)
 
-        onward, in_path = np.ones(len(t2)), np.zeros(path.shape)
+        onward = np.ones(len(t2))
+        in_path = np.zeros(path.shape)
         influence = np.zeros((len(t2), len(estimate.weights)))
         for k, step in reversed(list(enumerate(steps))):
             crossed = (step.a > 0) & (step.b > 0)

@@ -35,7 +35,8 @@ if TYPE_CHECKING:
 
 def strip_problems(estimate: StripEstimate) -> list[str]:
     """A sentence on each strip whose cross-ratio cannot be trusted."""
-    problem, notes = estimate.problem, []
+    problem = estimate.problem
+    notes = []
     reach, first, _, double = problem.counts(np.ones(len(estimate.weights)))
     for k in np.flatnonzero(estimate.unsettled).tolist():
         cause = "its likelihood has no interior maximum" if double[k] else "it has no double event"

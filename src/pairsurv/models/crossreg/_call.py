@@ -132,7 +132,8 @@ def crossreg(
     rows = Rows(weights=weights, weight_type=weight_type, subset=subset, cluster=cluster)
     frame = _frame(formula, data, rows, na_action, symmetric=not terms.covariates, cause=cause)
     frame = cautioned(frame, of_pairs(frame, joint=True))
-    units, times = options.units(frame), without_shared_times(frame)
+    units = options.units(frame)
+    times = without_shared_times(frame)
     if se == "auto" and not units.corrected:
         options = replace(options, se="leverage")
     counts = frame.weights if frame.weights_are_counts else np.ones(len(frame))
@@ -143,7 +144,8 @@ def crossreg(
     problem = _problem(recorded, learned, matching, bins)
 
     estimate = _solve(problem, units, options)
-    growth, refit = 1.0 if se == "influence" else matching.growth, partial(replicate, problem, estimate.aliased)
+    growth = 1.0 if se == "influence" else matching.growth
+    refit = partial(replicate, problem, estimate.aliased)
     variance = options.variance(units, estimate.settled, lambda: masked_influence(estimate) * growth, refit)
     # A handful of pairs or clusters can balance. The sandwich, as a rule twice the inverse information, is then 0.
     lightest = 1.0 if units.are_counts else frame.weights.min()

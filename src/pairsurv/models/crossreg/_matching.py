@@ -78,7 +78,8 @@ class Matching:
 
 def match(frame: Frame, times: Sequence[Observations], bandwidth: object, counts: Floats, binned: bool) -> Matching:
     """``counts`` says how many rows each row stands for."""
-    side, size = frame.sides[0], len(frame)
+    side = frame.sides[0]
+    size = len(frame)
     values: dict[Node, Column] = {}
     for node in side.encoder.terms.covariates:
         if str(node) in frame.extras:
@@ -102,7 +103,8 @@ def match(frame: Frame, times: Sequence[Observations], bandwidth: object, counts
     exact = [node for node in codes if node not in smoothed]
 
     group = _crossed([side.design.stratum, *(codes[node] for node in exact)], size)
-    names, n_groups = tuple(dict.fromkeys(map(str, (*exact, *side.encoder.terms.strata)))), int(group.max()) + 1
+    names = tuple(dict.fromkeys(map(str, (*exact, *side.encoder.terms.strata))))
+    n_groups = int(group.max()) + 1
     if smoothed and not any(chosen.values()):
         return _in_blocks(names, {str(x): numeric[x] for x in smoothed}, group, times, side.design.matrix, counts)
     position = np.array([(numeric[x] - numeric[x].min()) / widths[str(x)] for x in smoothed]).reshape(-1, size)
@@ -136,11 +138,13 @@ def _in_blocks(
     design: Floats,
     counts: Floats,
 ) -> Matching:
-    covariates, n_groups = np.array(list(numeric.values())), int(group.max()) + 1
+    covariates = np.array(list(numeric.values()))
+    n_groups = int(group.max()) + 1
     sets = (RiskSets.build(x.time, x.event, group, n_groups, x.entry) for x in times)
     risks = np.array([log_risks(own, design, group, counts) for own in sets])
     block = split_into_blocks(group, covariates, risks, counts)
-    gaps, size = spread_within(block, np.vstack([risks, covariates]), counts)[0], int(block.max()) + 1
+    gaps = spread_within(block, np.vstack([risks, covariates]), counts)[0]
+    size = int(block.max()) + 1
     widths = np.sqrt(np.average(gaps[2:] ** 2, axis=1, weights=counts))
     profiles = MatchedProfiles(block, np.arange(size), np.empty((size, 0)), _means(block, design, counts))
     frailty = float(np.average(gaps[0] * gaps[1], weights=counts))
@@ -153,7 +157,8 @@ def _implied(codes: Mapping[Node, Ints], numeric: Mapping[Node, Floats]) -> list
     kept = [node for node in codes if node not in numeric]
     implied: list[Node] = []
     for node in sorted(numeric, key=lambda node: not isinstance(node, Name)):
-        columns, size = set(column_names(node)), len(codes[node])
+        columns = set(column_names(node))
+        size = len(codes[node])
         sources = [other for other in kept if set(column_names(other)) <= columns]
         if not isinstance(node, Name) and {name for x in sources for name in column_names(x)} == columns:
             known = _crossed([codes[other] for other in sources], size)

@@ -72,8 +72,10 @@ def curves(
     along = int(given[0] is not None or (given[1] is None and only_second and overlay is None))
     if along and overlay is not None:
         raise ArgumentError("overlay is a function of t1, so the curves must run along t1. Give t2, not t1.")
-    running, fixed = frame.times[along], frame.times[1 - along]
-    grid, breaks = _span(running), baseline.breaks(along)
+    running = frame.times[along]
+    fixed = frame.times[1 - along]
+    grid = _span(running)
+    breaks = baseline.breaks(along)
     grid = np.unique([*grid, *breaks, *np.nextafter(breaks, 0)])
     varies = given[1 - along] is not None or baseline.involves(1 - along)
     held = np.quantile(fixed.time[fixed.event], [0.25, 0.5, 0.75] if varies else [0.5], method="lower")
@@ -114,9 +116,11 @@ def _with_band(surface: RatioSurface, points: Sequence[Floats], subject: int, le
 
 
 def _draw(ax: Axes, times: Floats, values: Floats, label: str) -> None:
-    style, ratio = _plotting.next_style(ax), values[0]
+    style = _plotting.next_style(ax)
+    ratio = values[0]
     usual = ratio[(ratio > 1e-6) & (ratio < 1e6)]
-    low, high = min(usual.min(initial=1) / 2, 1 / _WIDEST), max(usual.max(initial=1) * 2, _WIDEST)
+    low = min(usual.min(initial=1) / 2, 1 / _WIDEST)
+    high = max(usual.max(initial=1) * 2, _WIDEST)
     ax.plot(times, np.where((ratio >= low) & (ratio <= high), ratio, np.nan), label=_plotting.text(label), **style)
     if np.isfinite(values[1]).any():
         lower, upper = np.clip(values[1:], low, high)
@@ -150,7 +154,8 @@ def heat_map(ax: Axes | None, frame: Frame, surface: RatioSurface, overlay: Cros
     if overlay is not None:
         edges, ratios = _overlay_steps(overlay, t1)
         height = t2[-1] - t2[0]
-        bottom, top = t2[-1] + 0.01 * height, t2[-1] + 0.09 * height
+        bottom = t2[-1] + 0.01 * height
+        top = t2[-1] + 0.09 * height
         ax.pcolormesh(edges, [bottom, top], ratios[None], norm=norm, cmap="RdBu_r", edgecolor="black", linewidth=0.5)
         ax.vlines(edges[1:-1], t2[0], bottom, color="black", linewidth=0.6, linestyle=":")
         for middle, value in zip((edges[:-1] + edges[1:]) / 2, ratios, strict=True):

@@ -54,7 +54,8 @@ def masked_influence(estimate: CrossRegEstimate) -> Floats:
 
 def problems(names: Sequence[str], estimate: CrossRegEstimate, collapsed: Bools) -> list[str]:
     """A sentence on each kind of coefficient that cannot be trusted."""
-    labels, notes = np.array(names, dtype=object), []
+    labels = np.array(names, dtype=object)
+    notes = []
     if estimate.unsettled.any():
         notes.append(
             f"The likelihood has no interior maximum in {listing(labels[estimate.unsettled])}: the value shown is "
@@ -117,7 +118,8 @@ class CrossRegFit(Bootstrapped):
 
     @cached_property
     def _covariance_root(self) -> Floats:
-        estimate, replicates = self._estimate, self._coefficients.variance.replicates
+        estimate = self._estimate
+        replicates = self._coefficients.variance.replicates
         unknown = self._collapsed
         if self._coefficients.variance.method == "leverage":
             deviations = np.nan_to_num(self._with_leverage).T
@@ -134,13 +136,17 @@ class CrossRegFit(Bootstrapped):
 
     def _surface(self, newdata: object) -> tuple[RatioSurface, pd.DataFrame]:
         if newdata is None:
-            covariates, labels = reference_subjects(self._frame).matrix[:, :1], pd.DataFrame(index=range(1))
+            covariates = reference_subjects(self._frame).matrix[:, :1]
+            labels = pd.DataFrame(index=range(1))
         else:
             # The strata share one cross-ratio, so new rows need not say which is theirs.
-            table, encoder = read_newdata(newdata), self._frame.sides[0].encoder
+            table = read_newdata(newdata)
+            encoder = self._frame.sides[0].encoder
             encoder = replace(encoder, terms=replace(encoder.terms, strata=()))
-            covariates, labels = encoder.encode_new(table).matrix, row_labels(table)
-        ends, df = np.array([x.time.max() for x in self._frame.times]), self._coefficients.variance.least_df
+            covariates = encoder.encode_new(table).matrix
+            labels = row_labels(table)
+        ends = np.array([x.time.max() for x in self._frame.times])
+        df = self._coefficients.variance.least_df
         return RatioSurface(self._model.baseline, self._estimate, covariates, self._covariance_root, ends, df), labels
 
     def predict(
@@ -196,7 +202,8 @@ class CrossRegFit(Bootstrapped):
         level : float
             The confidence level.
         """
-        model, (first, second) = self._model, self._frame.times
+        model = self._model
+        (first, second) = self._frame.times
         times = "exact"
         if model.bins is not None:
             times = "events in {:,} by {:,} quantile bins".format(*(len(axis.times) for axis in model.problem.axes))
@@ -213,7 +220,8 @@ class CrossRegFit(Bootstrapped):
         table = self._table("coef", level)
         with np.errstate(over="ignore"):
             table.insert(1, "exp(coef)", np.exp(table["coef"]))
-        split, notes = len(model.baseline.names), problems(self._coefficients.names, self._estimate, self._collapsed)
+        split = len(model.baseline.names)
+        notes = problems(self._coefficients.names, self._estimate, self._collapsed)
         tables = {"Log baseline cross-ratio": table.iloc[:split], "Covariates": table.iloc[split:]}
         if model.baseline.variables and not model.baseline.levels:  # a slope in time is no cross-ratio
             tables["Log baseline cross-ratio"] = table.iloc[:split].drop(columns="exp(coef)")
@@ -225,7 +233,8 @@ class CrossRegFit(Bootstrapped):
 
     def _cautions(self) -> Iterator[str]:
         """Why the standard errors may be too small."""
-        doubles, se = self._frame.weights[self._model.problem.doubles], self.se()
+        doubles = self._frame.weights[self._model.problem.doubles]
+        se = self.se()
         n_double = doubles.sum() if self._units.are_counts else len(doubles)
         if n_double < _DOUBLES_PER_COEFFICIENT * se.notna().sum():
             yield (
@@ -242,7 +251,8 @@ class CrossRegFit(Bootstrapped):
 
     def _design_at(self, t1: Floats, t2: Floats) -> Floats:
         """The estimable columns: at these times for the first pair, then at the first of them for every pair."""
-        baseline, covariates = self._model.baseline.at(t1, t2), self._frame.sides[0].design.matrix
+        baseline = self._model.baseline.at(t1, t2)
+        covariates = self._frame.sides[0].design.matrix
         times = np.concatenate([baseline, np.repeat(baseline[:, :1], self.n, axis=1)], axis=1)
         pairs = np.concatenate([np.repeat(covariates[:, :1], len(t1), axis=1), covariates], axis=1)
         return np.concatenate([times, pairs])[~self._estimate.aliased]
@@ -262,7 +272,8 @@ class CrossRegFit(Bootstrapped):
             designs = other._design_at(*points), self._design_at(*points)
         if not all(design.any(axis=1).all() for design in designs):
             raise ArgumentError("A baseline term is 0 at all the events, so the fits cannot be compared. Use wald().")
-        contrasts, keep = nesting_contrasts(*designs), ~self._estimate.aliased
+        contrasts = nesting_contrasts(*designs)
+        keep = ~self._estimate.aliased
         contrasts[np.abs(contrasts) < 1e-10 * np.linalg.norm(designs[1], axis=1)] = 0.0
         models = [f"~ {fit._frame.sides[0].text} (baseline {fit._model.baseline_text})" for fit in (other, self)]
         return self._wald(contrasts @ np.eye(len(keep))[keep], np.zeros(len(contrasts)), " against ".join(models))

@@ -126,7 +126,8 @@ def cuminc2(
     scheme = censoring if censoring != "auto" else "univariate" if is_univariate(first, second) else "general"
     cautions = [*doubtful_counts(frame), *([] if common else undeclared_terminal(first, second))]
     frame, group = cautioned(frame, cautions), frame.sides[0].design.stratum
-    units, order = options.units(frame, group), np.argsort(group, kind="stable")
+    units = options.units(frame, group)
+    order = np.argsort(group, kind="stable")
     settings = Settings(causes, common, scheme, censoring == "auto")
     groups = tuple(_group(frame, own, settings, units) for own in np.split(order, np.cumsum(np.bincount(group))[:-1]))
     if se == "bootstrap":
@@ -151,7 +152,8 @@ def _prepared(frame: Frame, common: bool) -> Frame:
 def _group(frame: Frame, rows: Ints, settings: Settings, units: Units) -> Group:
     assert frame.present is not None
     members = [times.take(rows) for times in frame.times]
-    time, event = np.array([x.time for x in members]), np.array([x.event for x in members])
+    time = np.array([x.time for x in members])
+    event = np.array([x.event for x in members])
     wanted = np.array([[has_cause(x, cause) for x in members] for cause in settings.causes])
     sample = Sample(time, event, wanted, frame.present[:, rows], settings.common)
     joint = sample.joint(settings.scheme, frame.weights[rows] if frame.weights_are_counts else np.ones(len(rows)))

@@ -74,7 +74,8 @@ class Incidence:
     """The share of all who are cases by some times. ``weights`` (n,) may hold zeros."""
 
     def __init__(self, cases: Cases, weights: Floats) -> None:
-        self._cases, self._total = cases, float(cases.size @ weights)
+        self._cases = cases
+        self._total = float(cases.size @ weights)
         self._curves = [KaplanMeier(curve.sets, weights[curve.pair]) for curve in cases.curves]
         hazard = sum(fit.hazard(curve.slots).sum(axis=0) for fit, curve in zip(self._curves, cases.curves, strict=True))
         # Only a case of weight 0 can lie where nobody is followed.
@@ -108,18 +109,22 @@ class Incidence:
         bins = []
         for curve, fit in zip(self._cases.curves, self._curves, strict=True):
             read, which = np.unique(curve.slots.ravel(), return_inverse=True)
-            where, shape = (which, np.indices(curve.slots.shape)[1].ravel()), (len(read), len(self._mass))
+            where = (which, np.indices(curve.slots.shape)[1].ravel())
+            shape = (len(read), len(self._mass))
             bins.append((read, sparse.csr_array((np.ones(len(which)), where), shape=shape), fit.greenwood()))
         return bins
 
     @cached_property
     def features(self) -> sparse.csr_array:
         """(n, q). Its blocks of columns match the blocks of rows of ``loadings``."""
-        cases, n, m = self._cases, len(self._cases.size), len(self._mass)
+        cases = self._cases
+        n = len(self._cases.size)
+        m = len(self._mass)
         blocks = [(np.arange(n), np.zeros(n, dtype=np.intp), cases.size, 1), (cases.pair, np.arange(m), self._each, m)]
         for curve, fit, (read, _, greenwood) in zip(cases.curves, self._curves, self._bins, strict=True):
             # A row's influence on -log of the curve is minus Greenwood's sum until it leaves, and constant from then.
-            exit, survivors = curve.sets.exit, fit.survivors[curve.sets.exit]
+            exit = curve.sets.exit
+            survivors = fit.survivors[curve.sets.exit]
             own = curve.sets.event / np.where(survivors > 0, survivors, np.inf) - greenwood[exit]
             passed = np.cumsum(np.bincount(read + 1, minlength=len(curve.sets)))[exit]
             late = np.flatnonzero(passed)
@@ -180,7 +185,9 @@ class Sample:
     def margin(self, which: int) -> Cases:
         """Its weighted share is Aalen and Johansen's estimate, exactly."""
         counted = self.present & (self.common | (np.arange(2) == which))[:, None]
-        pair, time, case = np.nonzero(counted)[1], self.time[counted], self.wanted[which][counted]
+        pair = np.nonzero(counted)[1]
+        time = self.time[counted]
+        case = self.wanted[which][counted]
         sets = Member.of(time, self.event[counted]).risk_sets(censoring=True)
         size = counted.sum(axis=0).astype(float)
         return Cases(time[None, case], pair[case], size, (Curve(sets, pair, sets.exit[None, case]),))
@@ -189,11 +196,15 @@ class Sample:
         """Of the complete pairs. ``copies`` (n,) place the cells, which new weights do not move."""
         complete = self.present.all(axis=0)
         pair = np.flatnonzero(complete)
-        time, event, wanted = self.time[:, pair], self.event[:, pair], self.wanted[:, :, pair]
+        time = self.time[:, pair]
+        event = self.event[:, pair]
+        wanted = self.wanted[:, :, pair]
         orders = [(0, 1), (1, 0)][: 1 + self.common]
         found = [np.flatnonzero(wanted[0, first] & wanted[1, second]) for first, second in orders]
-        case, member = np.concatenate(found), np.repeat(orders, list(map(len, found)), axis=0).T
-        size, grid = complete.astype(float) * len(orders), None
+        case = np.concatenate(found)
+        member = np.repeat(orders, list(map(len, found)), axis=0).T
+        size = complete.astype(float) * len(orders)
+        grid = None
         if scheme == "univariate":
             shared = CommonCensoring(*map(Member.of, time, event))
             curves = [Curve(shared.risk_sets, pair, np.maximum(*shared.before)[None, case])]

@@ -17,8 +17,10 @@ class Shares:
     """
 
     def __init__(self, correlations: Floats, covariance: Floats) -> None:
-        self._correlations, self._precision = correlations, np.linalg.inv(covariance)
-        self.values, self.misfit = _SLOPES @ correlations + [0, 0, 1], 0.0
+        self._correlations = correlations
+        self._precision = np.linalg.inv(covariance)
+        self.values = _SLOPES @ correlations + [0, 0, 1]
+        self.misfit = 0.0
         self.se = np.sqrt(np.diag(_SLOPES @ covariance @ _SLOPES.T))
         if (self.values < 0).any():
             self.misfit, self.values = min((self._profile(k, 0.0) for k in range(3)), key=lambda found: found[0])
@@ -27,8 +29,10 @@ class Shares:
     def _profile(self, which: int, value: float) -> tuple[float, Floats]:
         """The least distance with one share held at ``value``, and the shares that have it."""
         own, one, other = np.roll(np.eye(3), -which, axis=0)
-        start, direction = value * own + (1 - value) * one, other - one
-        gap, along = self._correlations - start @ _PURE, direction @ _PURE
+        start = value * own + (1 - value) * one
+        direction = other - one
+        gap = self._correlations - start @ _PURE
+        along = direction @ _PURE
         step = np.clip(along @ self._precision @ gap / (along @ self._precision @ along), 0, 1 - value)
         gap -= step * along
         return float(gap @ self._precision @ gap), start + step * direction

@@ -18,12 +18,14 @@ def margin(frame: Frame, members: Sequence[int], corrected: bool) -> IncidenceFi
     """Of one member, or of both together."""
     assert frame.present is not None
     rows = [np.flatnonzero(frame.present[k]) for k in members]
-    parts, pair = [frame.times[k].take(own) for k, own in zip(members, rows, strict=True)], np.concatenate(rows)
+    parts = [frame.times[k].take(own) for k, own in zip(members, rows, strict=True)]
+    pair = np.concatenate(rows)
     causes = tuple(dict.fromkeys(name for part in parts for name in part.causes))
     cause: Ints = np.arange(1, len(causes) + 1) @ [
         np.concatenate([has_cause(x, name) for x in parts]) for name in causes
     ]
-    time, both = np.concatenate([part.time for part in parts]), len(members) == 2
+    time = np.concatenate([part.time for part in parts])
+    both = len(members) == 2
     own = replace(
         frame.margin(members[0]),
         responses=(" and ".join(dict.fromkeys(frame.responses[k] for k in members)),),

@@ -42,8 +42,10 @@ def _cross_odds(shares: Floats) -> tuple[Floats, Floats]:
 def _correlation(shares: Floats) -> tuple[Floats, Floats]:
     both, first, second = shares
     defined = ((shares[1:] > 0) & (shares[1:] < 1 - _ROUNDING)).all(axis=0)
-    highest, lowest = both > np.minimum(first, second) - _ROUNDING, both < np.maximum(first + second - 1, 0) + _ROUNDING
-    value, inner = np.where(defined, 1.0 * highest - lowest, np.nan), np.flatnonzero(defined & ~highest & ~lowest)
+    highest = both > np.minimum(first, second) - _ROUNDING
+    lowest = both < np.maximum(first + second - 1, 0) + _ROUNDING
+    value = np.where(defined, 1.0 * highest - lowest, np.nan)
+    inner = np.flatnonzero(defined & ~highest & ~lowest)
     x, y = special.ndtri(shares[1:])
 
     def gap(rho: Floats, rows: Ints) -> tuple[Floats, Floats]:

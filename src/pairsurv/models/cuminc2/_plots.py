@@ -25,7 +25,8 @@ def draw(ax: Axes | None, frame: Frame, kind: str, ages: Floats, curves: dict[st
     for g, name in enumerate(frame.sides[0].encoder.strata):
         colour = ""
         for what, table in curves.items():
-            own, label = table.iloc[g * len(ages) : (g + 1) * len(ages)], ", ".join(filter(None, [name, what]))
+            own = table.iloc[g * len(ages) : (g + 1) * len(ages)]
+            label = ", ".join(filter(None, [name, what]))
             if not colour:
                 colour = _plotting.step_curve(ax, ages, own, label, band)
                 continue

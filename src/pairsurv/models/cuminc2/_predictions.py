@@ -46,8 +46,10 @@ class Group:
     @cached_property
     def own_units(self) -> Units | None:
         """None if the complete pairs lie in one unit, whose influence sums to zero."""
-        units, complete = self.units, self.cases[0].size > 0
-        weights, cluster = units.weights[self.rows], units.cluster
+        units = self.units
+        complete = self.cases[0].size > 0
+        weights = units.weights[self.rows]
+        cluster = units.cluster
         if cluster is None:
             n = weights[complete].sum() if units.are_counts else complete.sum()
             return replace(units, weights=weights, rows_are_units=not units.are_counts) if n > 1 else None
@@ -56,7 +58,8 @@ class Group:
 
     def shares(self, times: Floats, uses: int, weights: Floats | None = None) -> Floats:
         """(3, k) at ``times`` (2, k). Only the first ``uses`` are computed."""
-        shares, fits = np.zeros((3, times.shape[1])), self.fits if weights is None else self.fit(weights)
+        shares = np.zeros((3, times.shape[1]))
+        fits = self.fits if weights is None else self.fit(weights)
         for share, fit, cases, own in zip(shares[:uses], fits, self.cases, _TIMES, strict=False):
             share[:] = in_blocks(times.shape[1], len(cases.pair), partial(_at, fit, times[own]))
         return shares
@@ -65,7 +68,8 @@ class Group:
     def _summing(self) -> sparse.csr_array:
         """Takes the rows' influence to the contributions of their units."""
         assert self.own_units is not None
-        n, cluster = len(self.rows), self.own_units.cluster
+        n = len(self.rows)
+        cluster = self.own_units.cluster
         return sparse.csr_array(
             (self.own_units._multipliers, (np.arange(n) if cluster is None else cluster, np.arange(n)))
         )
@@ -112,7 +116,10 @@ class Estimates:
     """A measure in g groups at k times (2, k). ``values`` is (g, k), and each error is NaN at the end of a range."""
 
     def __init__(self, groups: Sequence[Group], measure: Measure, times: Floats, options: VarianceOptions) -> None:
-        self._groups, self._times, self._options, self._uses = groups, times, options, measure.uses
+        self._groups = groups
+        self._times = times
+        self._options = options
+        self._uses = measure.uses
         self.shares = np.array([group.shares(times, measure.uses) for group in groups])
         self.values, self._slopes = map(np.array, zip(*map(measure.of, self.shares), strict=True))
         self.lacking = np.isnan(self._slopes).any(axis=1) | np.array([[x.own_units is None] for x in groups])
@@ -128,7 +135,8 @@ class Estimates:
 
     def errors(self) -> tuple[Floats, Floats]:
         """The standard errors, and their degrees of freedom."""
-        variance, df = np.full(self.values.shape, np.nan), np.full(self.values.shape, np.inf)
+        variance = np.full(self.values.shape, np.nan)
+        df = np.full(self.values.shape, np.inf)
         if self._options.se == "bootstrap" and self.values.size:
             variance = np.square(self._deviations()).sum(axis=2)
         elif self._options.method == "influence":
@@ -138,7 +146,8 @@ class Estimates:
                     fits = zip(group.fits[: self._uses], _TIMES, strict=False)
                     steps = np.vstack([fit.latest(self._times[own, wanted]) for fit, own in fits])
                     new = np.append(True, (steps[:, 1:] != steps[:, :-1]).any(axis=0))
-                    kept, which = np.flatnonzero(new), np.cumsum(new) - 1
+                    kept = np.flatnonzero(new)
+                    which = np.cumsum(new) - 1
                     found = group.variances(self._times[:, wanted[kept]], self._slopes[g][: self._uses, wanted[kept]])
                     variance[g, wanted], df[g, wanted] = found[:, which]
         self.lacking |= variance < _VANISHED * self.values**2
@@ -153,11 +162,14 @@ class Estimates:
 
     def covariance(self) -> tuple[Floats, float]:
         """(g k, g k), and the least degrees of freedom of a variance."""
-        units, lacking = self._groups[0].units, self.lacking.ravel() | (self._options.se == "none")
+        units = self._groups[0].units
+        lacking = self.lacking.ravel() | (self._options.se == "none")
         if self._options.se == "bootstrap":
-            parts, df = self._deviations().reshape(len(lacking), -1), np.inf
+            parts = self._deviations().reshape(len(lacking), -1)
+            df = np.inf
         else:
             influence = np.nan_to_num(self.influence())
-            parts, df = units.contributions(influence), units.df(influence)[~lacking].min(initial=np.inf)
+            parts = units.contributions(influence)
+            df = units.df(influence)[~lacking].min(initial=np.inf)
         covariance = parts @ parts.T
         return blank(covariance, lacking | (np.diag(covariance) < _VANISHED * self.values.ravel() ** 2)), float(df)

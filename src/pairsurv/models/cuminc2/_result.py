@@ -237,8 +237,11 @@ class CumInc2(Fit):
         if len(named) < 2 or len(chosen := list(dict.fromkeys(self._group("groups", x) for x in named))) < 2:
             raise ArgumentError("test_equality() needs two or more groups, which stand to the right of ~.")
         times, found = self._few(chosen, type, t1, t2)
-        (covariance, df), scale, values = self._covariance(found), MEASURES[type].scale, found.values.ravel()
-        contrasts, slopes = np.kron(np.diff(np.eye(len(chosen)), axis=0), np.eye(times.shape[1])), scale.slope(values)
+        (covariance, df) = self._covariance(found)
+        scale = MEASURES[type].scale
+        values = found.values.ravel()
+        contrasts = np.kron(np.diff(np.eye(len(chosen)), axis=0), np.eye(times.shape[1]))
+        slopes = scale.slope(values)
         points = ", ".join(f"{a:g}" if a == b else f"({a:g}, {b:g})" for a, b in times.T)
         hypothesis = f"equal {MEASURES[type].title.lower()} at {points} in {listing(self._names[k] for k in chosen)}"
         covariance = covariance * np.outer(slopes, slopes)
@@ -272,9 +275,11 @@ class CumInc2(Fit):
         if (chosen := [self._group("mz", mz), self._group("dz", dz)])[0] == chosen[1]:
             raise ArgumentError("mz and dz must name two different groups.")
         times, found = self._few(chosen, "correlation", check_numbers("t", t).ravel(), None)
-        (covariance, df), tables = self._covariance(found), []
+        (covariance, df) = self._covariance(found)
+        tables = []
         for k, age in enumerate(times[0]):
-            correlations, own = found.values[:, k], covariance[k :: times.shape[1], k :: times.shape[1]]
+            correlations = found.values[:, k]
+            own = covariance[k :: times.shape[1], k :: times.shape[1]]
             if not np.linalg.det(own) > 1e-9 * own[0, 0] * own[1, 1]:
                 raise FitError("The covariance is singular: there are too few pairs, clusters or replicates.")
             shares = Shares(correlations, own)
@@ -313,7 +318,8 @@ class CumInc2(Fit):
 
     def _counts(self) -> pd.DataFrame:
         """Rows in each group."""
-        frame, group = self._frame, self._frame.sides[0].design.stratum
+        frame = self._frame
+        group = self._frame.sides[0].design.stratum
         assert frame.present is not None
         complete = frame.present.all(axis=0)
         (a, b), (c, d) = ([has_cause(x, name) for x in frame.times] for name in self.cause)
@@ -340,7 +346,9 @@ class CumInc2(Fit):
         level : float
             The confidence level.
         """
-        settings, (age,), percent = self._settings, self._ages([0.75]), f"{100 * level:g}%"
+        settings = self._settings
+        (age,) = self._ages([0.75])
+        percent = f"{100 * level:g}%"
         errors = {
             "influence": f"from the influence function, with the weights' share{self._units.correction}",
             "bootstrap": f"bootstrap, {self._options.n_boot:,} replicates, seed {self._options.seed}",

@@ -38,7 +38,9 @@ class MaybeSampled(Fit):
         frame = self._frame
         if not isinstance(frame, SampledFrame):
             return None
-        plain, estimates, labels = frame.unweighted(), frame.selection.estimates, _labels(frame)
+        plain = frame.unweighted()
+        estimates = frame.selection.estimates
+        labels = _labels(frame)
         names = tuple(
             f"{label}: {name}".removeprefix(": ") for label in labels for name in estimates[0].origins.intensity.names
         )
@@ -97,7 +99,8 @@ class SamplingFit(CoefficientFit):
             blocks.append(np.zeros((len(scores), self.n)))
             blocks[-1][:, origins.rows] = scores
         scores = np.vstack(blocks)
-        total, size = scores @ self._frame.weights, len(scores)
+        total = scores @ self._frame.weights
+        size = len(scores)
         test = wald_test(total, self._units.covariance(scores), np.eye(size), np.zeros(size), "a constant intensity")
         return replace(test, method="Score test")
 
@@ -111,12 +114,14 @@ class SamplingFit(CoefficientFit):
         return SurvFit(f"{self.call}.onset", frame.margin(0), self._onset_curve(frame.weights), "log-log", True)
 
     def _onset_curve(self, weights: Floats) -> KaplanMeier:
-        times, group = self._frame.times[0], self._sampled.group
+        times = self._frame.times[0]
+        group = self._sampled.group
         return KaplanMeier(RiskSets.build(times.time, times.event, group, group.max() + 1), weights)
 
     def glance(self) -> pd.DataFrame:
         """The counts, the conditional log likelihood, AIC and the effective sample size, as one row."""
-        estimates, size = self._sampled.selection.estimates, len(self._names)
+        estimates = self._sampled.selection.estimates
+        size = len(self._names)
         log_lik = sum(estimate.log_likelihood for estimate in estimates)
         return self._glance(
             n_effective=self._sampled.effective_size(),
@@ -134,7 +139,8 @@ class SamplingFit(CoefficientFit):
         level : float
             The confidence level.
         """
-        sampled, glance = self._sampled, self.glance().iloc[0]
+        sampled = self._sampled
+        glance = self.glance().iloc[0]
         used = "the complete cases" if sampled.target == "complete" else "all cases"
         facts = self._sample_facts() | sampled.facts() | {"Method": f"conditional likelihood of {used}"}
         notes = [f"Log likelihood {glance['log_lik']:.2f}, AIC {glance['aic']:.2f}"]
@@ -176,8 +182,10 @@ class SamplingFit(CoefficientFit):
     def _densities(self, group: int) -> tuple[Floats, Floats, Floats]:
         from scipy import stats
 
-        estimate, rows = self._sampled.selection.estimates[group], self._sampled.group == group
-        intensity, origin = estimate.origins.intensity, self._sampled.cases.origin[rows]
+        estimate = self._sampled.selection.estimates[group]
+        rows = self._sampled.group == group
+        intensity = estimate.origins.intensity
+        origin = self._sampled.cases.origin[rows]
         if not np.ptp(origin):
             raise FitError("All cases have one origin, so there is no density to draw.")
         times = np.linspace(intensity.first, estimate.origins.latest.max(), _DRAWN_TIMES)
@@ -186,6 +194,7 @@ class SamplingFit(CoefficientFit):
         return times, rate / np.trapezoid(rate, times), naive
 
     def _distributions(self, group: int) -> tuple[Floats, Floats, Floats]:
-        fitted, naive = self.onset._estimate, self._onset_curve(self._frame.weights)
+        fitted = self.onset._estimate
+        naive = self._onset_curve(self._frame.weights)
         slots = fitted.risk_sets.stratum == group
         return np.maximum(fitted.risk_sets.times[slots], 0), 1 - fitted.survival[slots], 1 - naive.survival[slots]

@@ -113,10 +113,13 @@ class TauFit(Bootstrapped):
         level : float
             The confidence level.
         """
-        (a, b), names = np.triu_indices(len(self._names), 1), self._coefficients.names
-        tau, covariance = self._coefficients.estimate, self._coefficients.variance.covariance
+        (a, b) = np.triu_indices(len(self._names), 1)
+        names = self._coefficients.names
+        tau = self._coefficients.estimate
+        covariance = self._coefficients.variance.covariance
         variance = covariance[a, a] + covariance[b, b] - 2 * covariance[a, b]
-        gap, se = tau[b] - tau[a], np.sqrt(np.where(variance > 1e-12 * covariance[a, a], variance, np.nan))
+        gap = tau[b] - tau[a]
+        se = np.sqrt(np.where(variance > 1e-12 * covariance[a, a], variance, np.nan))
         terms = [f"{names[j]} - {names[i]}" for i, j in zip(a, b, strict=True)]
         for text in self._taus.reach.unlike(np.ones((1, len(names)))):
             warn(text, DataWarning)
@@ -189,8 +192,10 @@ class TauFit(Bootstrapped):
         return f"share: of all couples of subjects, those that the data order in both times.{placed}"
 
     def _plot_estimates(self, ax: Axes | None, level: float) -> Axes:
-        table, ax = self.tidy(level), _plotting.axes(ax, f"Kendall's tau ({self.method})", "")
-        position, colour = np.arange(len(table)), _plotting.next_style(ax)["color"]
+        table = self.tidy(level)
+        ax = _plotting.axes(ax, f"Kendall's tau ({self.method})", "")
+        position = np.arange(len(table))
+        colour = _plotting.next_style(ax)["color"]
         ax.axvline(0.0, color=_plotting.GREY, linewidth=0.8, linestyle="--", zorder=0)
         ax.hlines(position, table["conf_low"], table["conf_high"], color=colour)
         ax.plot(table["estimate"], position, "o", color=colour, gid="curve")

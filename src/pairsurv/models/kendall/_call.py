@@ -114,7 +114,8 @@ def kendall(
         na_action=na_action,
     )
     frame.require_events()
-    (first, second), names = frame.times, frame.sides[0].encoder.strata
+    (first, second) = frame.times
+    names = frame.sides[0].encoder.strata
     frame = cautioned(frame, of_pairs(frame))
     if limits is not None:
         first, second = map(_cut_off, frame.times, limits)

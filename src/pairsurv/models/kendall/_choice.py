@@ -32,7 +32,9 @@ def choose_scheme(
 
 def _log_rank(frame: Frame, couples: Couples, rows: Ints, copies: Floats) -> Floats:
     """(2, 3, 3): the scores of independence in each third of both members' censorings, and their variances."""
-    weights, residuals, variances = frame.weights[rows], [], []
+    weights = frame.weights[rows]
+    residuals = []
+    variances = []
     for member in couples.members:
         sets = member.risk_sets(censoring=True)
         curve = KaplanMeier(sets, weights)
@@ -41,11 +43,13 @@ def _log_rank(frame: Frame, couples: Couples, rows: Ints, copies: Floats) -> Flo
         jumps = third * curve.hazard_jumps
         residuals.append(third.take(sets.exit, axis=1) * sets.event - sets.while_at_risk(jumps))
         variances.append(sets.while_at_risk(jumps * (1 - jumps)))
-    squares, design_effect = weights**2 / copies, 1.0
+    squares = weights**2 / copies
+    design_effect = 1.0
     if frame.cluster is not None and (own := weights * residuals[0].sum(axis=0) * residuals[1].sum(axis=0)).any():
         design_effect = max(np.square(np.bincount(frame.cluster[rows], own)).sum() / (own**2 / copies).sum(), 1.0)
     unit = design_effect * squares.sum() / weights.sum()  # so that a variance is about a number of pairs
-    scores, spread = residuals[0] * weights @ residuals[1].T, variances[0] * squares @ variances[1].T
+    scores = residuals[0] * weights @ residuals[1].T
+    spread = variances[0] * squares @ variances[1].T
     return np.array([scores / unit, design_effect * spread / unit**2])
 
 

@@ -12,7 +12,8 @@ _MANY_DOUBLE_EVENTS = 100
 
 def oakes_z(problem: TauProblem, units: Units) -> float:
     """NaN if the score has no variance."""
-    rows, signs = problem.rows, np.zeros((1, len(units.weights)))
+    rows = problem.rows
+    signs = np.zeros((1, len(units.weights)))
     if units.cluster is not None and not np.ptp(units.cluster[rows]):
         return np.nan
     weights = units.weights[rows]

@@ -51,12 +51,11 @@ class KendallMatrix(TauFit):
         level : float
             The confidence level.
         """
-        table, names = self.tidy(level).drop(columns="term"), [times.name for times in self._frame.times]
+        table = self.tidy(level).drop(columns="term")
+        names = [times.name for times in self._frame.times]
         check_choice("what", what, list(table.columns))
-        values, upper = (
-            np.full((len(names),) * 2, 1.0 if what == "estimate" else np.nan),
-            np.triu_indices(len(names), 1),
-        )
+        values = np.full((len(names),) * 2, 1.0 if what == "estimate" else np.nan)
+        upper = np.triu_indices(len(names), 1)
         values[upper] = values.T[upper] = table[what].to_numpy()
         return pd.DataFrame(values, names, names)
 

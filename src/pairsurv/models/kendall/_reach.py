@@ -32,9 +32,11 @@ class Reach:
         """The problems are those of a weighted method."""
         shares = np.array([estimate.details["share"] for estimate in estimates])
         notable = np.flatnonzero((np.abs(shares - 1) > NOTABLE_GAP) & np.isfinite([x.tau for x in estimates]))
-        slopes, harmful = np.zeros((len(notable), 2, len(units.weights))), np.zeros(len(shares), dtype=bool)
+        slopes = np.zeros((len(notable), 2, len(units.weights)))
+        harmful = np.zeros(len(shares), dtype=bool)
         for k, own in zip(notable, slopes, strict=True):
-            problem, estimate = problems[k], estimates[k]
+            problem = problems[k]
+            estimate = estimates[k]
             if estimate.influence is None:
                 estimate = problem.estimate(units.weights[problem.rows], gradient=True)
             own[:, problem.rows] = np.array([estimate.share_influence, estimate.influence])

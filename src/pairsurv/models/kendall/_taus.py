@@ -82,7 +82,8 @@ def check_method(method: str, censoring: str) -> None:
 def fit_taus(
     frame: Frame, targets: Sequence[Target], method: str, censoring: str, options: VarianceOptions
 ) -> tuple[Coefficients, Taus]:
-    units, names = options.units(frame, frame.sides[0].design.stratum), tuple(target.name for target in targets)
+    units = options.units(frame, frame.sides[0].design.stratum)
+    names = tuple(target.name for target in targets)
     _check_size(frame, targets, method)
     stand_in = options.method == "influence" and method not in WITH_INFLUENCE
     if stand_in:
@@ -121,10 +122,13 @@ def _weighted_problems(
 ) -> list[TauProblem]:
     """The problem of each tau; for an unweighted method, that of "ipcw", which tells how far follow-up reaches."""
     counted = units.are_counts or frame.weight_type == "counts"
-    copies, problems = units.case_weights if counted else np.ones(len(frame)), []
+    copies = units.case_weights if counted else np.ones(len(frame))
+    problems = []
     for _, grouped in groupby(targets, lambda x: (id(x.first), id(x.second))):
         own = list(grouped)
-        first, second, scheme = own[0].first, own[0].second, censoring if method in WEIGHTED else "auto"
+        first = own[0].first
+        second = own[0].second
+        scheme = censoring if method in WEIGHTED else "auto"
         if censoring == "univariate":
             require_univariate(frame, first, second, 'censoring="univariate"', 'Use censoring="auto" or "general".')
         groups = [(Couples(*members(first, second, x.rows)), x.rows, copies[x.rows]) for x in own]

@@ -66,7 +66,8 @@ def forest(
         which = 0 if by_fit else k
         place = np.array([k if by_fit else shown.index(term) for term in present], dtype=float)
         place += (which - (series - 1) / 2) * 0.8 / (series + 1)
-        colour, drawn = _plotting.COLOURS[which % len(_plotting.COLOURS)], np.isfinite([lower, upper]).all(axis=0)
+        colour = _plotting.COLOURS[which % len(_plotting.COLOURS)]
+        drawn = np.isfinite([lower, upper]).all(axis=0)
         label = _plotting.text(own.name) if series > 1 else None
         ax.hlines(place[drawn], lower[drawn], upper[drawn], color=colour)
         ax.plot(estimate[drawn], place[drawn], _MARKERS[which % 5], color=colour, markersize=5, label=label)

@@ -72,7 +72,8 @@ def rmst(
     frame = model_frame(
         formula, data, call="rmst", response=["Surv"], right="groups", **rows, na_action=na_action, entry=True
     )
-    (side,), sets = frame.sides, risk_sets(frame)
+    (side,) = frame.sides
+    sets = risk_sets(frame)
     if limit is None:
         raise ArgumentError(f"rmst() needs horizon=, a time. All groups are followed to {sets.last_times.min():.6g}.")
     names = side.encoder.strata if side.encoder.has_strata else ("rmst",)
@@ -99,7 +100,8 @@ def _variance(frame: Frame, estimate: RestrictedMeans, robust: bool | str | None
 
 
 def _cautions(frame: Frame, estimate: RestrictedMeans) -> list[str]:
-    encoder, last = frame.sides[0].encoder, estimate.curves.last_times
+    encoder = frame.sides[0].encoder
+    last = estimate.curves.last_times
     problems = [
         (
             estimate.extrapolated,

@@ -9,8 +9,11 @@ from pairsurv.margins._risk_sets import RiskSets
 
 class RestrictedMeans:
     def __init__(self, sets: RiskSets, weights: Floats, horizon: float) -> None:
-        self.curves, self._sets, self._horizon = KaplanMeier(sets, weights), sets, horizon
-        self._openings, self._lasts = sets.strata.bounds[:-1], sets.strata.bounds[1:] - 1
+        self.curves = KaplanMeier(sets, weights)
+        self._sets = sets
+        self._horizon = horizon
+        self._openings = sets.strata.bounds[:-1]
+        self._lasts = sets.strata.bounds[1:] - 1
         starts = np.clip(sets.times, 0, horizon)
         ends = np.roll(starts, -1)
         ends[self._lasts] = horizon

@@ -104,19 +104,28 @@ class RmstFit(_Means):
         {'rx=Lev / rx=Obs': 0.988, 'rx=Lev+5FU / rx=Obs': 1.083}
         """
         check_choice("type", type, ("difference", "ratio"))
-        names, means, variance = self._coefficients.names, self._coefficients.estimate, self._coefficients.variance
+        names = self._coefficients.names
+        means = self._coefficients.estimate
+        variance = self._coefficients.variance
         if len(names) < 2:
             raise ArgumentError("A contrast needs two groups, and this fit has one.")
         check_choice("reference", reference := names[0] if reference is None else reference, names)
         base = names.index(reference)
-        others, slopes = np.delete(means, base), np.delete(np.eye(len(names)), base, axis=0)
+        others = np.delete(means, base)
+        slopes = np.delete(np.eye(len(names)), base, axis=0)
         if type == "difference":
             slopes[:, base] = -1
-            values, scale, null, sign = others - means[base], IDENTITY, 0.0, "-"
+            values = others - means[base]
+            scale = IDENTITY
+            null = 0.0
+            sign = "-"
         elif not means.all():
             raise FitError("A mean is 0, so it has no ratio on the log scale. Use the difference.")
         else:
-            values, scale, null, sign = others / means[base], LOG, 1.0, "/"
+            values = others / means[base]
+            scale = LOG
+            null = 1.0
+            sign = "/"
             slopes[:, base] = -values
             slopes /= means[base]
         covariance = slopes @ np.nan_to_num(variance.covariance) @ slopes.T

@@ -25,7 +25,9 @@ def drift_test(method: Method) -> HypothesisTest:
         if has_entry(method.sample.arrangement.margins):
             raise FitError("The test of fit works on pairs, which cannot allow for the entry of a larger cluster.")
         method = refit(method, method.estimate.problem.family)
-    estimate, units, family = method.estimate, method.errors.units, method.estimate.problem.family
+    estimate = method.estimate
+    units = method.errors.units
+    family = method.estimate.problem.family
     if estimate.unsettled or (estimate := on_whole_jumps(estimate)).unsettled:
         raise FitError(
             "The test of fit needs an estimate inside the family's range, and this one is a boundary value. "

@@ -151,7 +151,8 @@ def survcopula(
         intervals=sampling is None,
     )
     arranged = _choices.arrange(frame, table, margins)
-    kinds, clusters = _choices.choose_margins(arranged.margins, dist, df, ties), arranged.clusters
+    kinds = _choices.choose_margins(arranged.margins, dist, df, ties)
+    clusters = arranged.clusters
     solver = _choices.choose_method(method, kinds)
     whole = _choices.takes_whole_clusters(likelihood, arranged, chosen, solver)
     shared = None if arranged.pairs.terminal is None else shared_times(arranged.pairs).ravel()

@@ -27,14 +27,16 @@ from pairsurv.numerics._segments import centred_within
 from pairsurv.observations._observations import Observations
 
 _LEVEL = 0.01
-_FIRST_EVENTS, _UNSEEN_HAZARD = 30, 0.5
+_FIRST_EVENTS = 30
+_UNSEEN_HAZARD = 0.5
 # Standard errors of bias from one member. The two together then make half of one.
 _UNSEEN_ERRORS = 0.25
 _NEAR_THE_EDGE = 0.25  # of what is 1 at the origin and 0 at the edge
 
 
 def cautions_of_sample(arranged: Arrangement, kinds: Sequence[MarginKind], joint: bool) -> list[str]:
-    pairs, parametric = arranged.pairs, [kind for kind in kinds if isinstance(kind, ParametricKind)]
+    pairs = arranged.pairs
+    parametric = [kind for kind in kinds if isinstance(kind, ParametricKind)]
     texts = of_pairs(pairs, joint) if arranged.clusters.largest <= 2 else doubtful_counts(pairs)
     if parametric and pairs.terminal is not None:
         double = pairs.times[0].event & pairs.times[1].event
@@ -86,7 +88,8 @@ def _nobody_enters_early(method: Method) -> list[str]:
 def _unseen_hazard(seen: Observations, entry: Floats) -> float:
     """Roughly: the rate of the first events, carried back to time 0 along a power of time that does not fall."""
     ends = np.sort((seen.time if seen.upper is None else seen.upper)[seen.event])
-    early, every = ends[:_FIRST_EVENTS], ends
+    early = ends[:_FIRST_EVENTS]
+    every = ends
     first, overall = (
         len(x) / (np.maximum(np.minimum(seen.time, x[-1]) - entry, 0.0).sum() or np.nan) for x in (early, every)
     )
@@ -96,7 +99,9 @@ def _unseen_hazard(seen: Observations, entry: Floats) -> float:
 
 def _too_negative(method: Method) -> list[str]:
     """No k times can each be correlated with each other below -1 / (k - 1), but a pairwise likelihood does not know."""
-    estimate, family, sizes = method.estimate, method.estimate.problem.family, method.estimate.problem.clusters.sizes
+    estimate = method.estimate
+    family = method.estimate.problem.family
+    sizes = method.estimate.problem.clusters.sizes
     if not estimate.problem.is_composite:
         return []
     theta = np.broadcast_arrays(*estimate.parameters(estimate.problem.dependence.matrix), sizes)[:-1]
@@ -114,14 +119,16 @@ def _too_negative(method: Method) -> list[str]:
 
 
 def _at_the_edge(method: Method) -> list[str]:
-    estimate, problem = method.estimate, method.estimate.problem
+    estimate = method.estimate
+    problem = method.estimate.problem
     if problem.family.name != "clayton" or estimate.unsettled:
         return []
     alpha = np.broadcast_to(estimate.parameters(problem.dependence.matrix)[0], len(problem.clusters))
     rows = np.flatnonzero((alpha < 0) & estimate.informative)
     if not len(rows):
         return []
-    pairs, sides = problem.clusters.leading.take(rows), estimate.sides()
+    pairs = problem.clusters.leading.take(rows)
+    sides = estimate.sides()
     cure = 'Use family="frank" or "normal", or crossreg(), which have no such edge.'
     if problem.clusters.largest <= 2 and sides.width is None and not has_entry(method.sample.arrangement.margins):
         held = held_by_the_edge(pairs.of(sides.start), pairs.of(sides.event), alpha[rows], rows, method.errors.units)
@@ -142,9 +149,11 @@ def _missing_from_margins(method: Method) -> list[str]:
     problem = method.estimate.problem
     if problem.dependence.is_constant:
         return []
-    models, added = [], []
+    models = []
+    added = []
     for k, model in enumerate(problem.models):
-        who, terms = model.who, problem.dependence.matrix[:, problem.clusters.of_row[problem.clusters.span(k)]]
+        who = model.who
+        terms = problem.dependence.matrix[:, problem.clusters.of_row[problem.clusters.span(k)]]
         new = terms[_beyond(who.matrix, terms, who.stratum)]
         profiles = Profiles(np.vstack([who.matrix, new]), who.offset, who.stratum)
         models.append(model.with_covariates(profiles) if len(new) else model)
@@ -170,7 +179,8 @@ def _beyond(known: Floats, terms: Floats, stratum: np.ndarray) -> np.ndarray:
 
 def _p_value(method: Method, models: Sequence[MarginModel], added: Sequence[np.ndarray]) -> float:
     """The Wald test of the added coefficients."""
-    estimate, problem = method.estimate, replace(method.estimate.problem, models=models)
+    estimate = method.estimate
+    problem = replace(method.estimate.problem, models=models)
     fits = problem.fit_margins(estimate.weights)
     chosen = [new & fit.estimable & ~fit.unsettled for new, fit in zip(added, fits, strict=True)]
     if isinstance(estimate, Joint) and (problem.shared is not None or has_entry(method.sample.arrangement.margins)):

@@ -58,7 +58,8 @@ def choose_margins(
 
 
 def choose_method(method: str, kinds: Sequence[MarginKind]) -> type[Method]:
-    frames, parametric = [kind.frame for kind in kinds], isinstance(kinds[0], ParametricKind)
+    frames = [kind.frame for kind in kinds]
+    parametric = isinstance(kinds[0], ParametricKind)
     joint = MleMethod if parametric else SpmleMethod
     biased = "entry times" if has_entry(frames) else "terminal=" if frames[0].terminal is not None else ""
     if method == "auto":

@@ -9,14 +9,18 @@ from pairsurv.models.survreg._result import censoring_facts
 
 def cluster_counts(method: Method) -> dict[str, int]:
     """For clusters above two, whose events have no four patterns."""
-    (frame,), clusters = method.sample.arrangement.margins, method.estimate.problem.clusters
+    (frame,) = method.sample.arrangement.margins
+    clusters = method.estimate.problem.clusters
     return {"n_event": int(frame.times[0].event.sum()), "n_rows": len(frame), "largest": clusters.largest}
 
 
 def sample_facts(method: Method, plain: dict[str, str]) -> dict[str, str]:
     """``plain`` are those of any fit on pairs."""
-    arranged, problem, facts = method.sample.arrangement, method.estimate.problem, dict(plain)
-    sizes, used = problem.clusters.sizes, facts["Pairs"].split(", ", 1)[1]
+    arranged = method.sample.arrangement
+    problem = method.estimate.problem
+    facts = dict(plain)
+    sizes = problem.clusters.sizes
+    used = facts["Pairs"].split(", ", 1)[1]
     alone = f"; {(sizes == 1).sum():,} of them have one member, and inform the margins only" * bool((sizes == 1).any())
     if problem.clusters.largest <= 2:
         facts["Pairs"] += alone

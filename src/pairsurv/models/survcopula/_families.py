@@ -44,7 +44,9 @@ def compare_families(fit: CopulaFit, families: str | Sequence[str] | None = None
     """
     if not isinstance(fit, CopulaFit):
         raise ArgumentError(f"compare_families() takes a result of survcopula(); got a {type(fit).__name__}.")
-    method, options, rows = fit._method, VarianceOptions("influence", 2, None, None, None), {}
+    method = fit._method
+    options = VarianceOptions("influence", 2, None, None, None)
+    rows = {}
     if isinstance(families, str) and families == "all":
         ordered = told_apart(method.sample)
         families = [name for name, family in (FAMILIES | ROTATED).items() if ordered or family.is_exchangeable]
@@ -57,7 +59,8 @@ def compare_families(fit: CopulaFit, families: str | Sequence[str] | None = None
         row = other.glance().iloc[0][["log_lik", "aic", "converged"]].to_dict() | {"p_value": np.nan}
         with suppress(FitError):
             row["p_value"] = other.test_fit().p_value
-        coef, se = other.coef(), other.se()
+        coef = other.coef()
+        se = other.se()
         if method.estimate.problem.dependence.is_constant:
             tau = measure("tau", other._estimate, other._coefficients, np.ones((1, 1)), 0.95).iloc[0]
             row = {"parameter": coef.iloc[0], "se": se.iloc[0], "tau": tau["estimate"], "tau_se": tau["se"], **row}

@@ -84,18 +84,21 @@ class JointSource:
         return in_blocks(len(slots), 4 * len(self.pairs), block)
 
     def _along_curves(self, slots: Ints, who: Profiles) -> Floats:
-        layout, variances = self.margin.layout, np.zeros(len(slots))
+        layout = self.margin.layout
+        variances = np.zeros(len(slots))
         guide = KaplanMeier(
             layout.risk_sets, self.estimate.problem.clusters.row_weights(self.which, self.pairs.weights)
         )
-        greenwood, most = guide.greenwood()[slots], max(WHOLE_CURVE_WORK // len(self.pairs), FEWEST_EXACT)
+        greenwood = guide.greenwood()[slots]
+        most = max(WHOLE_CURVE_WORK // len(self.pairs), FEWEST_EXACT)
         for stratum in np.unique(who.stratum):
             rows = np.flatnonzero((who.stratum == stratum) & (greenwood > 0))
             _, first, step = np.unique(layout.position[slots[rows]], return_index=True, return_inverse=True)
             exact = np.arange(len(first))
             if len(first) > most:
                 # The ratio to Greenwood's variance changes slowly, but for the two ends, where these crowd.
-                middle, ends = np.linspace(0, len(first) - 1, most // 2), np.geomspace(1, len(first) / 2, most // 4)
+                middle = np.linspace(0, len(first) - 1, most // 2)
+                ends = np.geomspace(1, len(first) / 2, most // 4)
                 exact = np.unique(np.concatenate([middle, ends, len(first) - 1 - ends]).astype(np.intp))
             if len(chosen := rows[first[exact]]):
                 ratio = self._variances(slots[chosen], who.take(chosen)) / greenwood[chosen]
@@ -153,8 +156,10 @@ class JointSurvFit(SurvFit):
         level : float
             The confidence level.
         """
-        margin, observed = self._source.margin, np.isfinite(self._risk_sets.times)
-        before, after = np.roll(margin.baseline, 1), margin.baseline
+        margin = self._source.margin
+        observed = np.isfinite(self._risk_sets.times)
+        before = np.roll(margin.baseline, 1)
+        after = margin.baseline
         fall = np.subtract(before, after, out=np.zeros(len(after)), where=observed & (before < np.inf))
         return super().tidy(level).assign(cumhaz=self._risk_sets.strata.cumsum(-np.expm1(fall))[observed])
 
@@ -167,7 +172,8 @@ class JointSurvFit(SurvFit):
             The confidence level.
         """
         plain = super().summary(level)
-        (table,), facts = plain.tables.values(), self._sample_facts() | self._source.facts
+        (table,) = plain.tables.values()
+        facts = self._sample_facts() | self._source.facts
         notes = (*self._source.notes, *plain.notes)
         return Summary(self.call, facts | {"Intervals": self._conf_type}, {"Marginal survival": table}, notes)
 
@@ -217,7 +223,8 @@ class JointCoxFit(ProportionalHazardsFit):
 
     def glance(self) -> pd.DataFrame:
         """The counts and the Wald test of no effects, as one row. The log likelihood is the copula fit's."""
-        wald, converged = self._wald_of_no_effects(), not (self._source.notes or self._curves.unsettled.any())
+        wald = self._wald_of_no_effects()
+        converged = not (self._source.notes or self._curves.unsettled.any())
         return self._glance(statistic_wald=wald.statistic, p_value_wald=wald.p_value, df=wald.df, converged=converged)
 
     def summary(self, level: float = 0.95) -> Summary:
@@ -238,7 +245,8 @@ CoxFit.register(JointCoxFit)
 
 
 def step_result(call: str, frame: Frame, source: JointSource) -> MarginFit:
-    margin, errors = source.margin, source.errors
+    margin = source.margin
+    errors = source.errors
     if margin.layout.data is None:
         counts = KaplanMeier(margin.risk_sets, frame.weights)
         return JointSurvFit(call, frame, counts, "log", errors.method == "influence", source)
@@ -247,7 +255,9 @@ def step_result(call: str, frame: Frame, source: JointSource) -> MarginFit:
 
 
 def parametric_result(call: str, frame: Frame, source: JointSource) -> SurvRegFit:
-    estimate, errors, curves = source.estimate, source.errors, source.estimate.margins[source.which]
+    estimate = source.estimate
+    errors = source.errors
+    curves = source.estimate.margins[source.which]
     assert isinstance(curves, ParametricCurves)
     covariance = errors.covariance(estimate.gradient_in(curves.span, np.eye(len(curves.point))))
     joint = f", fitted with a {estimate.problem.family.name} copula"

@@ -84,7 +84,8 @@ class JointMethod(Method):
         return super().convergence() | more | {"last_gain": self.estimate.layout.unit * search.gain}
 
     def _sources(self) -> list[JointSource]:
-        notes, pairs = tuple(self.problems()), self.sample.arrangement.pairs
+        notes = tuple(self.problems())
+        pairs = self.sample.arrangement.pairs
         return [JointSource(self.estimate, k, self.errors, pairs, notes) for k in range(len(self.sample.kinds))]
 
     def facts(self) -> dict[str, str]:
@@ -95,26 +96,30 @@ class JointMethod(Method):
         return {"Solver": f"{state} after {report['iterations']} Newton steps{jumps}"} | caution
 
     def profile_limits(self, level: float) -> Floats:
-        estimate, reported = self.estimate, Reported(self.estimate)
+        estimate = self.estimate
+        reported = Reported(self.estimate)
         limits = np.full((len(reported.names), 2), np.nan)
         if estimate.unsettled and not (estimate.at_independence and estimate.problem.dependence.is_constant):
             return limits
         for term in np.flatnonzero(reported.estimable):
             contrast = reported.contrasts[term]
             gradient = estimate.gradient(contrast[None])
-            model, own = estimate.model_variances(gradient)[0] or np.nan, self.errors.variances(gradient)[0]
+            model = estimate.model_variances(gradient)[0] or np.nan
+            own = self.errors.variances(gradient)[0]
             # Under clusters or sampling weights the statistic is chi-square times the ratio of the two variances.
             root = float(critical_value(level, self.errors.df(gradient)[0]))
             root *= np.sqrt(own / model) if isinstance(self.errors, Robust) else 1.0
             if np.isfinite(root):
-                profile, step = Profile(estimate, contrast), np.nan_to_num(1.1 * root * np.sqrt(model), nan=5.0)
+                profile = Profile(estimate, contrast)
+                step = np.nan_to_num(1.1 * root * np.sqrt(model), nan=5.0)
                 limits[term] = profile.limit(root, -step), profile.limit(root, step)
         return reported.from_links(limits)
 
     def compare(self, other: Method) -> HypothesisTest | None:
         assert isinstance(other, JointMethod)
         smaller, larger = sorted((other, self), key=lambda method: method.estimate.n_parameters)
-        estimate, same = larger.estimate, self._same_baselines(other)
+        estimate = larger.estimate
+        same = self._same_baselines(other)
         if same:
             contrasts = nesting_contrasts(smaller._design(), larger._design())
         else:
@@ -164,7 +169,8 @@ class JointMethod(Method):
 
     def _slopes(self) -> Floats:
         """From the few parameters to the coefficients of ``_design``."""
-        estimate, unit = self.estimate, np.eye(self.estimate.n_parameters)
+        estimate = self.estimate
+        unit = np.eye(self.estimate.n_parameters)
         margins = [own.to_coefficients[own.estimable] @ unit[own.span] for own in estimate.margins]
         return np.vstack([*margins, unit[len(estimate.layout.lower) :][estimate.problem.spans[0]]])
 
@@ -174,7 +180,9 @@ class JointMethod(Method):
 
 
 class SpmleMethod(JointMethod):
-    name, title, layout = "spmle", "semiparametric maximum likelihood", JumpLayout
+    name = "spmle"
+    title = "semiparametric maximum likelihood"
+    layout = JumpLayout
 
     def convergence(self) -> dict[str, object]:
         openings = sum(len(margin.last_times) for margin in self.estimate.margins)
@@ -191,7 +199,9 @@ class SpmleMethod(JointMethod):
 
 
 class MleMethod(JointMethod):
-    name, title, layout = "mle", "maximum likelihood", ParametricLayout
+    name = "mle"
+    title = "maximum likelihood"
+    layout = ParametricLayout
 
     def margin_results(self, call: str) -> tuple[MarginFit, ...]:
         margins = zip(self.sample.kinds, self._sources(), strict=True)

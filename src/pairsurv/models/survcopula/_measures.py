@@ -47,7 +47,8 @@ def extrapolated(estimate: CopulaEstimate, design: Floats) -> Floats:
     pairs = problem.clusters.leading if problem.clusters.largest <= 2 else problem.clusters.folded(ends)
     pairs = pairs.take(np.flatnonzero(estimate.informative[pairs.cluster]))
     rows = pairs.cluster
-    hazards, fitted = pairs.of(ends), problem.dependence.matrix[:, rows]
+    hazards = pairs.of(ends)
+    fitted = problem.dependence.matrix[:, rows]
     whitened = problem.dependence.transform @ design
     # Sorted first, so that the thinning does not depend on the order of the rows.
     order = np.argsort(hazards.sum(axis=0))
@@ -81,8 +82,10 @@ def measure(
     name: str, estimate: CopulaEstimate, coefficients: Coefficients, design: Floats, level: float
 ) -> pd.DataFrame:
     """``name`` is "tau" or "spearman"; ``design`` is (q, m), in the user's terms."""
-    family, matrix = estimate.problem.family, estimate.problem.dependence.transform @ design
-    function, reported = family.tau if name == "tau" else family.spearman, Reported(estimate)
+    family = estimate.problem.family
+    matrix = estimate.problem.dependence.transform @ design
+    function = family.tau if name == "tau" else family.spearman
+    reported = Reported(estimate)
     theta = [np.broadcast_to(x, matrix.shape[1]) for x in estimate.parameters(matrix)]
 
     def at(k: int, values: Floats) -> Floats:
@@ -94,7 +97,9 @@ def measure(
         step = 1e-5 * np.abs(own.link.inverse(own.link(x))[1] + own.independence_is_edge)
         below, above = (np.clip(x + sign * step, *own.bounds) for sign in (-1, 1))
         steepness.append((at(k, above) - at(k, below)) / (above - below))
-    keep, variance, values = reported.settled, coefficients.variance, function(tuple(theta))
+    keep = reported.settled
+    variance = coefficients.variance
+    values = function(tuple(theta))
     # The covariance is that of the coefficients, which may be a bootstrap's.
     slopes = np.linalg.lstsq(reported.slopes[keep].T, estimate.in_point(matrix, steepness).T)[0]
     se = np.sqrt(np.sum(slopes * (variance.covariance[np.ix_(keep, keep)] @ slopes), axis=0))

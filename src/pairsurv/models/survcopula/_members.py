@@ -12,7 +12,8 @@ from pairsurv.models.survcopula._method import Method, Sample
 
 def told_apart(sample: Sample) -> bool:
     """With one row for each member, only their strata can say so: the order of the rows must not matter."""
-    arrangement, clusters = sample.arrangement, sample.arrangement.clusters
+    arrangement = sample.arrangement
+    clusters = sample.arrangement.clusters
     if len(arrangement.pairs.source.outcomes) == 2:
         return True
     stratum = clusters.together([kind.model.who.stratum for kind in sample.kinds])
@@ -41,7 +42,8 @@ def require_in_order(method: Method, who: Sequence[Profiles]) -> None:
 
 def refit(method: Method, family: Family) -> Method:
     """The same model with this family. Clusters above two get the pairwise likelihood, which every family has."""
-    sample, problem = method.sample, method.estimate.problem
+    sample = method.sample
+    problem = method.estimate.problem
     require_told_apart(family, sample)
     if problem.whole:
         takes_whole_clusters("pairwise", sample.arrangement, family, type(method))  # or it says why not

@@ -63,7 +63,8 @@ class Errors(ABC):
 
 
 class Sandwich(Errors):
-    method, description = "influence", "from the influence function"
+    method = "influence"
+    description = "from the influence function"
 
     def _influence(self, gradient: Floats) -> Floats:
         return self.estimate.influence_of(gradient)
@@ -132,7 +133,8 @@ class Method(ABC):
     def problems(self) -> list[str]:
         """Why the dependence cannot be trusted, if it cannot."""
         estimate = self.estimate
-        family, matrix = estimate.problem.family, estimate.problem.dependence.matrix
+        family = estimate.problem.family
+        matrix = estimate.problem.dependence.matrix
         if not estimate.unsettled:
             return dropped_out(estimate)
         if any(margin.failure for margin in estimate.margins):
@@ -156,7 +158,8 @@ class Method(ABC):
 
 
 class TwoStageMethod(Method):
-    name, title = "two-stage", "two-stage fit"
+    name = "two-stage"
+    title = "two-stage fit"
 
     def _fit(self, problem: CopulaProblem, units: Units) -> tuple[CopulaEstimate, Errors]:
         if self.sample.robust is not None and not self.sample.robust:

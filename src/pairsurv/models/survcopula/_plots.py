@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 def plot_cross_ratio(ax: Axes | None, method: Method, level: float) -> Axes:
     check_level(level)
-    frame, problem = method.sample.arrangement.pairs, method.estimate.problem
+    frame = method.sample.arrangement.pairs
+    problem = method.estimate.problem
     if has_intervals(method.sample.arrangement.margins) or has_entry(method.sample.arrangement.margins):
         raise ArgumentError(
             "This plot's model-free estimate needs right-censored times, without delayed entry. Use test_fit()."
@@ -61,20 +62,25 @@ def _one_curve_each(method: Method) -> bool:
 
 def along_time(method: Method, design: Floats, level: float) -> pd.DataFrame | None:
     """For the pairs with this whitened design: a row for the start of each strip, and one for the last one's end."""
-    estimate, units = method.estimate, method.errors.units
+    estimate = method.estimate
+    units = method.errors.units
     check_pairs(estimate.problem.clusters, "Draw the plot for a part of the clusters.")
-    problem, sides, pairs = estimate.problem, estimate.sides(), estimate.problem.clusters.pairs()
+    problem = estimate.problem
+    sides = estimate.sides()
+    pairs = estimate.problem.clusters.pairs()
     alike = (np.abs(problem.dependence.matrix - design[:, None]) < 1e-9).all(axis=0)
     pairs = pairs.take(np.flatnonzero((alike & estimate.informative)[pairs.cluster]))
     if not told_apart(method.sample):  # each pair in both orders
         pairs = pairs.take(np.tile(np.arange(len(pairs.share)), 2))
         pairs.rows[:] = np.where(np.arange(len(pairs.share)) < len(pairs.share) / 2, pairs.rows, pairs.rows[::-1])
-    hazards, events = pairs.of(sides.middle), pairs.of(sides.event)
+    hazards = pairs.of(sides.middle)
+    events = pairs.of(sides.event)
     if not events.all(axis=0).any():
         return None
     times = pairs.of(problem.clusters.together([x.times[0].time for x in method.sample.arrangement.margins]))
     cells = Cells(hazards, events, estimate.weights[pairs.cluster] * pairs.share)
-    theta, terminal = estimate.parameters(design[:, None]), method.sample.arrangement.pairs.terminal
+    theta = estimate.parameters(design[:, None])
+    terminal = method.sample.arrangement.pairs.terminal
     used = np.ones(cells.shape, dtype=bool) if terminal is None else _before_terminal(cells, times, events, terminal)
     strips = in_strips(cells, used, lambda a, b: problem.family.log_cross_ratio(a, b, theta).value)
     influence = totals(pairs.cluster, np.nan_to_num(strips.influence) * pairs.share, len(estimate.weights))
@@ -90,7 +96,8 @@ def along_time(method: Method, design: Floats, level: float) -> pd.DataFrame | N
 def _before_terminal(cells: Cells, times: Floats, events: Bools, terminal: int) -> Bools:
     """The cells that lie wholly before the terminal event. In the others it hides some double events."""
     other = 1 - terminal
-    last, first = np.full(cells.shape[other], -np.inf), np.full(cells.shape[terminal], np.inf)
+    last = np.full(cells.shape[other], -np.inf)
+    first = np.full(cells.shape[terminal], np.inf)
     np.maximum.at(last, cells.bins[other][events[other]], times[other][events[other]])
     np.minimum.at(first, cells.bins[terminal][events[terminal]], times[terminal][events[terminal]])
     used = last[:, None] < first

@@ -45,8 +45,11 @@ class CopulaSurface:
         return self.margin(1).steps(self.who[1].stratum[subject])
 
     def evaluate(self, what: str, t1: Floats, t2: Floats, subject: Ints, gradient: bool) -> Linear:
-        estimate, family, times = self.estimate, self.estimate.problem.family, [t1, t2]
-        who, design = [profiles.take(subject) for profiles in self.who], self.dependence[:, subject]
+        estimate = self.estimate
+        family = self.estimate.problem.family
+        times = [t1, t2]
+        who = [profiles.take(subject) for profiles in self.who]
+        design = self.dependence[:, subject]
         # An event at t has the copula's density there, which some families do not define where the margin is
         # exactly 1. So a time before the margin's first step stands for that step.
         for k in range({"joint": 0, "given_event": 1, "crossratio": 2}[what] * (not family.is_smooth_at_one)):
@@ -61,13 +64,15 @@ class CopulaSurface:
             value[(a == np.inf) | ((b == np.inf) & (what == "crossratio"))] = np.nan
         if not gradient:
             return Linear(value)
-        margins, (in_a, in_b, *in_theta) = estimate.problem.clusters.margin_of, terms.first.values()
+        margins = estimate.problem.clusters.margin_of
+        (in_a, in_b, *in_theta) = terms.first.values()
         hazards = list(map(HazardSlopes, margins, times, who, (in_a, in_b)))
         return Linear(value, value[:, None] * estimate.gradient(estimate.in_point(design, in_theta), hazards))
 
     def simulate(self, subject: Ints, rng: np.random.Generator) -> list[np.ndarray]:
         """x1, d1, x2, d2. A time that a margin never reaches is censored at the end of its follow-up."""
-        theta, columns = self.estimate.parameters(self.dependence[:, subject]), []
+        theta = self.estimate.parameters(self.dependence[:, subject])
+        columns = []
         for k, target in enumerate(self.estimate.problem.family.simulate(len(subject), theta, rng)):
             time, event = self.margin(k).time_at(target, self.who[k].take(subject))
             columns += [time, event.astype(np.int64)]

@@ -21,7 +21,8 @@ from pairsurv.tables._table import Table
 
 
 def _read_relatives(frame: Frame, relatives: object) -> tuple[Observations, Profiles]:
-    table, fitted = Table.of(relatives, "relatives"), frame.source.table(frame.source.inside)
+    table = Table.of(relatives, "relatives")
+    fitted = frame.source.table(frame.source.inside)
     if not len(table):
         raise DataError("relatives has no rows. Without them, use margins[0].predict().")
     outcome = frame.source.outcomes[0]
@@ -40,19 +41,26 @@ def _read_relatives(frame: Frame, relatives: object) -> tuple[Observations, Prof
 def given_relatives(
     method: Method, with_errors: bool, times: ArrayLike, relatives: object, newdata: object, level: float, after: float
 ) -> pd.DataFrame:
-    arranged, estimate = method.sample.arrangement, method.estimate
-    (frame, *_), margin, side = arranged.margins, estimate.margins[0], arranged.pairs.extras["dependence"]
+    arranged = method.sample.arrangement
+    estimate = method.estimate
+    (frame, *_) = arranged.margins
+    margin = estimate.margins[0]
+    side = arranged.pairs.extras["dependence"]
     if estimate.problem.family.name != "clayton" or len(frame.source.outcomes) > 1:
         raise ArgumentError("This needs Clayton's family, fitted to one row for each member. For pairs, see predict().")
     check_level(level)
     table = read_newdata(pd.DataFrame(index=[0]) if newdata is None else newdata)
-    grid, (since,) = check_numbers("times", times).ravel(), check_numbers("after", after)
-    (seen, known), size = _read_relatives(frame, relatives), len(grid) * len(table)
+    grid = check_numbers("times", times).ravel()
+    (since,) = check_numbers("after", after)
+    (seen, known) = _read_relatives(frame, relatives)
+    size = len(grid) * len(table)
     check_size(size * (len(known) + 1))
-    subject, grid = np.repeat(np.arange(len(table)), len(grid)), np.tile(grid, len(table))
+    subject = np.repeat(np.arange(len(table)), len(grid))
+    grid = np.tile(grid, len(table))
     who = profiles(frame.sides[0].encoder.encode_new(table)).take(subject)
     design = estimate.problem.dependence.transform @ side.encoder.encode_new(table).matrix[:, subject]
-    hazards, until = margin.hazard_at(seen.time, known), (np.maximum(grid, since), np.full(size, since))
+    hazards = margin.hazard_at(seen.time, known)
+    until = (np.maximum(grid, since), np.full(size, since))
 
     # Each point is a cluster: the relatives, and last the member, censored at its time or at ``after``.
     clusters = WholeClusters(np.arange(size + 1) * (len(known) + 1), np.tile(np.append(seen.event, False), size))

@@ -109,7 +109,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         def cell_ends() -> Floats:
             ends = []
             for own, margin in zip(self._method.sample.kinds, self._estimate.margins, strict=True):
-                (seen,), who = own.frame.times, own.model.who
+                (seen,) = own.frame.times
+                who = own.model.who
                 before = np.where(seen.event, np.nextafter(seen.time, -np.inf), seen.time)
                 entry = np.full(len(before), -np.inf) if seen.entry is None else seen.entry
                 upper, lower, entered = (np.exp(-margin.hazard_at(x, who)) for x in (before, seen.time, entry))
@@ -120,10 +121,12 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         return replace(super()._record(), unsettled=unsettled, arrangement=self._arrangement, cell_ends=cell_ends)
 
     def _surface(self, newdata: object, errors: bool = True) -> tuple[CopulaSurface, pd.DataFrame]:
-        side, members = self._frame.extras["dependence"], self._arrangement
+        side = self._frame.extras["dependence"]
+        members = self._arrangement
         if newdata is not None:
             new = members.encode_new(read_newdata(newdata))
-            who, labels = [profiles(design) for design in new.members], row_labels(new.shared)
+            who = [profiles(design) for design in new.members]
+            labels = row_labels(new.shared)
             design = side.encoder.encode_new(new.shared).matrix
             require_in_order(self._method, who)
         elif side.variables:
@@ -183,7 +186,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         newdata : table, optional
             Values of the ``dependence`` terms.
         """
-        (design, labels), problem = self._groups(newdata), self._estimate.problem
+        (design, labels) = self._groups(newdata)
+        problem = self._estimate.problem
         theta = zip(
             problem.family.parameters, self._estimate.parameters(problem.dependence.transform @ design), strict=True
         )
@@ -237,7 +241,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         the statistic is divided by the design effect of the score.
         """
         statistic, scores = self._estimate.against_independence()
-        problem, units = self._estimate.problem, self._method.errors.units
+        problem = self._estimate.problem
+        units = self._method.errors.units
         if (problem.is_composite or not units.are_counts or units.selection) and scores.any():
             weights = self._frame.weights
             centred = scores - np.average(scores, weights=weights)
@@ -266,7 +271,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         exponentiate : bool
             Whether to report ratios, for coefficients that are their logarithms.
         """
-        table, problem = super().tidy(level, exponentiate=exponentiate), self._estimate.problem
+        table = super().tidy(level, exponentiate=exponentiate)
+        problem = self._estimate.problem
         if problem.dependence.is_constant and problem.family.independence_is_edge:
             test = self.test_independence()
             table = table.assign(statistic=np.sqrt(test.statistic), p_value=test.p_value)
@@ -350,11 +356,13 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
             the times are observed ones, and one beyond the last step is censored at the end of follow-up. There is no
             other censoring, and no entry.
         """
-        rng, shares = generator(seed), None
+        rng = generator(seed)
+        shares = None
         if newdata is None:
             who = [profiles(side.design) for side in self._frame.sides]
             surface = CopulaSurface(self._estimate, who, self._estimate.problem.dependence.matrix, None)
-            rows, shares = self._frame.index.to_flat_index(), self._frame.weights / self._frame.weights.sum()
+            rows = self._frame.index.to_flat_index()
+            shares = self._frame.weights / self._frame.weights.sum()
         else:
             surface, labels = self._surface(newdata, errors=False)
             rows = pd.Index(labels["row"])
@@ -367,7 +375,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
     def _event_counts(self) -> dict[str, int]:
         if self._arrangement.clusters.largest > 2:
             return cluster_counts(self._method)
-        counts, alone = super()._event_counts(), ~self._arrangement.clusters.complete
+        counts = super()._event_counts()
+        alone = ~self._arrangement.clusters.complete
         with_event = int(self._frame.times[0].event[alone].sum())
         counts["n_first_only"] -= with_event
         counts["n_neither"] -= int(alone.sum()) - with_event
@@ -380,7 +389,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         one method only: two-stage fits with the same margins, or fits by ``"spmle"`` with the same baselines, whose
         jumps ``df`` leaves out. A pairwise likelihood compares only with another, and has an effective ``df``.
         """
-        log_lik, size = self._estimate.log_likelihood, self._method.df
+        log_lik = self._estimate.log_likelihood
+        size = self._method.df
         return self._glance(
             n_alone=int((~self._arrangement.clusters.complete).sum()),
             family=self._estimate.problem.family.name,
@@ -442,7 +452,9 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
 
 
 def copula_result(call: str, method: Method, options: VarianceOptions) -> CopulaFit:
-    pairs, estimate, errors = method.sample.arrangement.pairs, method.estimate, method.errors
+    pairs = method.sample.arrangement.pairs
+    estimate = method.estimate
+    errors = method.errors
     reported = Reported(estimate, pairs.extras["dependence"].design.names)
     for note in method.warnings():
         warn(note, ConvergenceWarning)

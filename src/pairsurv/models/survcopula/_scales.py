@@ -21,7 +21,8 @@ class Reported:
     @property
     def _own(self) -> list[Parameter | None]:
         """The parameter that each coefficient is; None for one of a regression."""
-        dependence, (first, *others) = self.estimate.problem.dependence, self.estimate.problem.family.parameters
+        dependence = self.estimate.problem.dependence
+        (first, *others) = self.estimate.problem.family.parameters
         regressed: list[Parameter | None] = [first if dependence.is_constant else None] * len(dependence.estimable)
         return [*regressed, *others]
 

@@ -22,11 +22,10 @@ if TYPE_CHECKING:
 
 
 def summarise(fit: CopulaFit, level: float) -> Summary:
-    problem, glance = fit._estimate.problem, fit.glance().iloc[0]
-    margins, facts = (
-        fit.margins[: len(fit._arrangement.margins)],
-        sample_facts(fit._method, fit._sample_facts()),
-    )
+    problem = fit._estimate.problem
+    glance = fit.glance().iloc[0]
+    margins = fit.margins[: len(fit._arrangement.margins)]
+    facts = sample_facts(fit._method, fit._sample_facts())
     facts |= {
         "Copula": f"{fit._family_title}, on the survival functions; {fit._method.title}",
         "Margins": f"{'separate' if len(margins) == 2 else 'common'} {name_margins(margins)}"
@@ -37,11 +36,13 @@ def summarise(fit: CopulaFit, level: float) -> Summary:
     heading = (
         "Dependence" if problem.dependence.is_constant else f"Dependence, as {problem.family.parameters[0].link.name}"
     )
-    tables, unseen = {heading: fit._table("estimate", level)}, []
+    tables = {heading: fit._table("estimate", level)}
+    unseen = []
     if observed_groups(fit._frame.extras["dependence"]):
         tables["Kendall's tau"] = tau = _tau_table(fit, level)
         unseen = extrapolation_notes(tau["extrapolated"].to_numpy())
-    test, lowest = fit.test_independence(), fit._estimate.parameters(problem.dependence.matrix)[0].min()
+    test = fit.test_independence()
+    lowest = fit._estimate.parameters(problem.dependence.matrix)[0].min()
     notes = [
         f"Log likelihood {glance['log_lik']:.2f}, AIC {glance['aic']:.2f}",
         f"{test.method} of independence: {outcome(test)}",
@@ -59,7 +60,8 @@ def summarise(fit: CopulaFit, level: float) -> Summary:
 
 
 def _tau_table(fit: CopulaFit, level: float) -> pd.DataFrame:
-    tau, percent = fit._measure("tau", None, level), f"{100 * level:g}%"
+    tau = fit._measure("tau", None, level)
+    percent = f"{100 * level:g}%"
     groups = tau.iloc[:, 4:-1].to_dict("index").values()
     names = [", ".join(f"{name}={label(value)}" for name, value in group.items()) for group in groups]
     headings = ["tau", "se", f"lower {percent}", f"upper {percent}", "extrapolated"]

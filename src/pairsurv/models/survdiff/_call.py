@@ -90,7 +90,9 @@ def survdiff(
         )
     )
     frame.require_events()
-    (times,), (groups,), strata = frame.times, frame.sides, frame.extras["strata"]
+    (times,) = frame.times
+    (groups,) = frame.sides
+    strata = frame.extras["strata"]
     sets = RiskSets.build(times.time, times.event, strata.design.stratum, len(strata.encoder.strata), times.entry)
     estimate = LogRank(sets, groups.design.stratum, len(groups.encoder.strata), frame.weights, float(power[0]))
     if not (keep := estimate.compared).any():
@@ -100,7 +102,8 @@ def survdiff(
     units = Units.of(frame)
     robust = units.wants_robust(None)
     covariance = units.covariance(estimate.influence()) if robust else estimate.covariance
-    gaps, usual = estimate.observed - estimate.expected, estimate.expected * frame.weights.mean() * robust
+    gaps = estimate.observed - estimate.expected
+    usual = estimate.expected * frame.weights.mean() * robust
     statistic = score_statistic(gaps[keep], covariance[np.ix_(keep, keep)], usual[keep])
     if np.isnan(statistic):
         raise FitError("The variance is singular: the clusters are too few, or the groups do not differ within any.")
@@ -111,14 +114,17 @@ def survdiff(
 
 def _groups_within_strata(frame: Frame, table: Table) -> Frame:
     """The frame whose side is the groups, with the strata among its extras."""
-    (side,), terms, evaluator = frame.sides, frame.sides[0].encoder.terms, Evaluator(table)
+    (side,) = frame.sides
+    terms = frame.sides[0].encoder.terms
+    evaluator = Evaluator(table)
     if terms.offsets:
         raise FormulaError("survdiff() compares groups, and has no test against the expected survival of an offset().")
     if not terms.covariates:
         raise FormulaError('survdiff() needs groups to compare, as in "Surv(time, status) ~ arm".')
     groups = build_side(side.text, Terms((), True, terms.covariates, (), terms.clusters), evaluator, False)
     strata = build_side(side.text, Terms((), True, terms.strata, (), ()), evaluator, False)
-    size, most = len(groups.encoder.strata), min(_limits.FACTOR_LEVELS, _limits.ENTRIES // len(frame))
+    size = len(groups.encoder.strata)
+    most = min(_limits.FACTOR_LEVELS, _limits.ENTRIES // len(frame))
     if size == 1:
         raise FitError(f"There is only one group, {groups.encoder.strata[0]!r}, so there is nothing to compare.")
     if size > most:
@@ -131,7 +137,9 @@ def _groups_within_strata(frame: Frame, table: Table) -> Frame:
 
 
 def _cautions(frame: Frame, estimate: LogRank, robust: bool) -> list[str]:
-    (groups,), units, texts = frame.sides, Units.of(frame), []
+    (groups,) = frame.sides
+    units = Units.of(frame)
+    texts = []
     if estimate.has_lost_events:
         texts.append(
             "The pooled curve falls to 0 before all rows have entered, so with this rho the later events count for "

@@ -14,7 +14,9 @@ class LogRank:
 
     def __init__(self, sets: RiskSets, group: Ints, size: int, weights: Floats, rho: float) -> None:
         pooled = KaplanMeier(sets, weights)
-        self._sets, self._group, self._slots = sets, group, np.flatnonzero(pooled.events > 0)
+        self._sets = sets
+        self._group = group
+        self._slots = np.flatnonzero(pooled.events > 0)
         events, at_risk, survivors = (x[self._slots] for x in (pooled.events, pooled.at_risk, pooled.survivors))
         with np.errstate(divide="ignore", over="ignore"):
             self._emphasis = pooled.survival[self._slots - 1] ** rho

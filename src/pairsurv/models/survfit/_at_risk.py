@@ -40,7 +40,8 @@ def round_times(ax: Axes) -> Floats:
     """Few enough that their numbers stay apart in a narrow figure."""
     from matplotlib.ticker import MaxNLocator
 
-    low, high = max(ax.get_xlim()[0], 0.0), ax.get_xlim()[1]
+    low = max(ax.get_xlim()[0], 0.0)
+    high = ax.get_xlim()[1]
     ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high), dtype=float)
     return ticks[(ticks >= low) & (ticks <= high)]
 

@@ -95,5 +95,6 @@ def survfit(
     frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *few])
     if frame.times[0].cause is not None:
         return fit_incidence(call, frame, conf_type, robust)
-    estimate, wanted = KaplanMeier(risk_sets(frame), frame.weights), Units.of(frame).wants_robust(robust)
+    estimate = KaplanMeier(risk_sets(frame), frame.weights)
+    wanted = Units.of(frame).wants_robust(robust)
     return SurvFit(call, frame, estimate, conf_type, wanted, _few_clusters=robust == "corrected")

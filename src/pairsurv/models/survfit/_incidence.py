@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 
 
 def fit_incidence(call: str, frame: Frame, conf_type: str, robust: bool | str | None) -> IncidenceFit:
-    (times,), units = frame.times, Units.of(frame)
+    (times,) = frame.times
+    units = Units.of(frame)
     assert times.cause is not None
     wanted = units.wants_robust(robust)
     if not (wanted or units.are_counts):
@@ -101,7 +102,9 @@ class IncidenceFit(StepFit):
         return np.sqrt(np.where(self._overall._lone[self._risk_sets.stratum], np.nan, variance))
 
     def _columns(self, level: float, cause: int, slots: Ints, who: object = None) -> dict[str, Floats]:
-        estimate, se, df = self._estimate.incidence[cause, slots], self._se[cause, slots], np.array(np.inf)
+        estimate = self._estimate.incidence[cause, slots]
+        se = self._se[cause, slots]
+        df = np.array(np.inf)
         if self._corrected:
             df = self._overall._equal_clusters[self._risk_sets.stratum[slots]] - 1
             se = se * (df + 1) / df
@@ -146,10 +149,14 @@ class IncidenceFit(StepFit):
         1     2     0.267  0.226
         """
         (who,), labels = subjects(self._frame, newdata)
-        grid, sets, chosen = check_numbers("times", times).ravel(), self._risk_sets, self._chosen(cause)
+        grid = check_numbers("times", times).ravel()
+        sets = self._risk_sets
+        chosen = self._chosen(cause)
         check_size(len(grid) * len(who) * len(chosen))
-        subject, grid = np.repeat(np.arange(len(who)), len(grid)), np.tile(grid, len(who))
-        slots, labels = sets.locate(grid, who.stratum[subject]), labels.iloc[subject].reset_index(drop=True)
+        subject = np.repeat(np.arange(len(who)), len(grid))
+        grid = np.tile(grid, len(who))
+        slots = sets.locate(grid, who.stratum[subject])
+        labels = labels.iloc[subject].reset_index(drop=True)
         warn_past_follow_up(
             "a time", grid, sets.last_times[who.stratum[subject]], self._estimate.any_cause.survival[slots]
         )
@@ -188,10 +195,8 @@ class IncidenceFit(StepFit):
         level : float
             The confidence level.
         """
-        shared, slots = (
-            self._overall.tidy(level).drop(columns="cumhaz"),
-            np.flatnonzero(np.isfinite(self._risk_sets.times)),
-        )
+        shared = self._overall.tidy(level).drop(columns="cumhaz")
+        slots = np.flatnonzero(np.isfinite(self._risk_sets.times))
         tables = {}
         for k, events in enumerate(self._estimate.events):
             values = zip(
@@ -212,8 +217,11 @@ class IncidenceFit(StepFit):
         level : float
             The confidence level.
         """
-        frame, side, sets = self._frame, self._frame.sides[0], self._risk_sets
-        percent, tables = f"{100 * level:g}%", {}
+        frame = self._frame
+        side = self._frame.sides[0]
+        sets = self._risk_sets
+        percent = f"{100 * level:g}%"
+        tables = {}
         for k, name in enumerate(self.causes):
             values = self._columns(level, k, sets.strata.bounds[1:] - 1).values()
             table = {
@@ -260,13 +268,15 @@ class IncidenceFit(StepFit):
         check_choice("kind", kind, ("event", "survival"))
         if kind == "survival":
             return self._overall.plot(kind, ax, conf_int=conf_int, mark_censored=False, level=level)
-        (times,), chosen = self._frame.times, self._chosen(cause)
+        (times,) = self._frame.times
+        chosen = self._chosen(cause)
         ax = _plotting.axes(ax, times.name, "Cumulative incidence")
         start = pd.DataFrame({"time": [0.0 if times.entry is None else times.entry.min()], "estimate": 0.0})
         for k in chosen:
             curves, labels = self._whole_curves(partial(self._columns, level, k), None)
             for curve, name in zip(curves, subject_names(labels), strict=True):
-                curve, title = pd.concat([start, curve]), ", ".join(filter(None, [f"cause {self.causes[k]}", name]))
+                curve = pd.concat([start, curve])
+                title = ", ".join(filter(None, [f"cause {self.causes[k]}", name]))
                 _plotting.step_curve(ax, curve["time"], curve, title, conf_int)
         _plotting.legend(ax)
         return ax

@@ -89,10 +89,12 @@ class SurvFit(StepFit):
     @cached_property
     def _lone(self) -> Bools:
         """The groups that lie in one cluster, whose influence sums to zero."""
-        cluster, side = self._frame.cluster, self._frame.sides[0]
+        cluster = self._frame.cluster
+        side = self._frame.sides[0]
         if cluster is None:
             return np.zeros(len(side.encoder.strata), dtype=bool)
-        group, one = side.design.stratum, np.zeros(len(side.encoder.strata), dtype=np.intp)
+        group = side.design.stratum
+        one = np.zeros(len(side.encoder.strata), dtype=np.intp)
         one[group] = cluster
         return np.bincount(group, cluster != one[group]) == 0
 
@@ -113,11 +115,13 @@ class SurvFit(StepFit):
 
     def _at_risk(self, times: Floats, groups: Ints) -> Floats:
         """(groups, times)"""
-        grid, entry = (np.tile(times, len(groups)), np.repeat(groups, len(times))), self._frame.times[0].entry
+        grid = (np.tile(times, len(groups)), np.repeat(groups, len(times)))
+        entry = self._frame.times[0].entry
         return numbers_at_risk(self._risk_sets, entry, self._estimate.weights, *grid).reshape(len(groups), len(times))
 
     def _predict(self, columns: Columns, times: ArrayLike, newdata: object) -> pd.DataFrame:
-        table, (who,) = super()._predict(columns, times, newdata), subjects(self._frame, newdata)[0]
+        table = super()._predict(columns, times, newdata)
+        (who,) = subjects(self._frame, newdata)[0]
         return table.assign(n_risk=self._at_risk(check_numbers("times", times).ravel(), who.stratum).ravel())
 
     def predict(self, times: ArrayLike, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
@@ -163,7 +167,8 @@ class SurvFit(StepFit):
         level : float
             The confidence level.
         """
-        estimate, sets = self._estimate, self._risk_sets
+        estimate = self._estimate
+        sets = self._risk_sets
         slots = np.flatnonzero(np.isfinite(sets.times))
         values = self._columns(level, slots)
         table = {
@@ -191,8 +196,10 @@ class SurvFit(StepFit):
         level : float
             The confidence level.
         """
-        frame, side = self._frame, self._frame.sides[0]
-        medians, percent = self.quantile(0.5, level=level), f"{100 * level:g}%"
+        frame = self._frame
+        side = self._frame.sides[0]
+        medians = self.quantile(0.5, level=level)
+        percent = f"{100 * level:g}%"
         table = pd.DataFrame(
             {
                 "n": np.bincount(side.design.stratum, frame.weights),
@@ -241,7 +248,8 @@ class SurvFit(StepFit):
         risk_table : bool or array
             Write the numbers at risk under the axis: at a few round times, or at these. They become its ticks.
         """
-        columns, names = partial(self._columns, level), self._frame.sides[0].encoder.strata
+        columns = partial(self._columns, level)
+        names = self._frame.sides[0].encoder.strata
         times = None if isinstance(risk_table, bool | np.bool_) else np.unique(check_numbers("risk_table", risk_table))
         if times is None and not risk_table:
             return self._plot(columns, kind, ax, None, conf_int, mark_censored)

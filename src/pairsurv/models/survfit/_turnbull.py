@@ -40,7 +40,8 @@ _NO_MASS = 1e-12
 
 
 def fit_turnbull(call: str, frame: Frame, conf_type: str, robust: bool | str | None) -> TurnbullFit:
-    (times,), side = frame.times, frame.sides[0]
+    (times,) = frame.times
+    side = frame.sides[0]
     assert times.upper is not None
     if times.entry is not None and times.entry.any():
         raise FormulaError(
@@ -120,7 +121,8 @@ class TurnbullFit(MarginFit):
         conf_int : bool
             Whether to give confidence limits.
         """
-        grid, (curves, labels) = check_numbers("times", times).ravel(), self._chosen(newdata)
+        grid = check_numbers("times", times).ravel()
+        (curves, labels) = self._chosen(newdata)
         check_size(len(grid) * len(curves))
         tables = {curve: self._values(curve, grid, level, conf_int) for curve in dict.fromkeys(curves)}
         table = _labelled([tables[curve] for curve in curves], labels)
@@ -147,7 +149,8 @@ class TurnbullFit(MarginFit):
             Whether to give confidence limits.
         """
         check_level(level)
-        wanted, (curves, labels) = check_probs(probs), self._chosen(newdata)
+        wanted = check_probs(probs)
+        (curves, labels) = self._chosen(newdata)
         tables = {}
         for curve in dict.fromkeys(curves):
             steps = np.append(curve.times[_steps(curve)], _end(curve))
@@ -204,7 +207,9 @@ class TurnbullFit(MarginFit):
         level : float
             The confidence level.
         """
-        frame, (times,), side = self._frame, self._frame.times, self._frame.sides[0]
+        frame = self._frame
+        (times,) = self._frame.times
+        side = self._frame.sides[0]
         kinds = {"n": frame.weights > 0, "exact": times.exact, "in an interval": times.event & ~times.exact}
         table = {name: np.bincount(side.design.stratum, frame.weights * rows) for name, rows in kinds.items()}
         table["median"] = self.quantile(0.5, level=level, conf_int=False)["estimate"].to_numpy()

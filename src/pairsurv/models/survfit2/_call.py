@@ -115,7 +115,8 @@ def survfit2(
         na_action=na_action,
     )
     frame.require_events()
-    (first, second), units = frame.times, options.units(frame, frame.sides[0].design.stratum)
+    (first, second) = frame.times
+    units = options.units(frame, frame.sides[0].design.stratum)
     if method == "lin-ying":
         require_univariate(frame, first, second, 'method="lin-ying"', 'Use method="dabrowska".')
     unit = np.arange(len(frame)) if units.cluster is None else units.cluster

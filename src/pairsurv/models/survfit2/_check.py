@@ -25,7 +25,8 @@ def _same_pairs(a: Frame, b: Frame) -> bool:
 
 def _fitted_rows(frame: Frame, data: object) -> Table:
     """The rows of ``data`` that the frame was made of."""
-    table, source = Table.of(data), frame.source
+    table = Table.of(data)
+    source = frame.source
     fitted = source.table(source.used[0])
     candidates = [np.arange(len(table))] if len(table) == len(frame) else []
     if len(table) == len(source.weights):
@@ -60,10 +61,12 @@ class AveragedModel:
                 f"The model differs from this fit in its rows ({len(theirs):,} and {len(frame):,} used), times or "
                 "weights. If a covariate has missing values, drop those rows for both."
             )
-        sides, newdata = [*theirs.sides, *theirs.extras.values()], None
+        sides = [*theirs.sides, *theirs.extras.values()]
+        newdata = None
         # Without covariates a model predicts for each combination of strata that occurs, in this order.
         strata = np.column_stack([side.design.stratum for side in theirs.sides])
-        self._subject, self._weights = np.unique(strata, axis=0, return_inverse=True)[1].ravel(), frame.weights
+        self._subject = np.unique(strata, axis=0, return_inverse=True)[1].ravel()
+        self._weights = frame.weights
         if any(side.encoder.has_covariates for side in sides):
             if theirs.responses[0] == theirs.responses[1]:
                 raise ArgumentError(
@@ -77,7 +80,8 @@ class AveragedModel:
                 )
             columns = np.vstack([x for s in sides for x in (s.design.matrix, s.design.offset, s.design.stratum)])
             _, firsts, subject = np.unique(columns.T, axis=0, return_index=True, return_inverse=True)
-            self._subject, newdata = subject.ravel(), _fitted_rows(theirs, data).take(firsts)
+            self._subject = subject.ravel()
+            newdata = _fitted_rows(theirs, data).take(firsts)
         self._surface = model._surface(newdata, errors=False)[0]
         if "joint" not in self._surface.types:
             raise ArgumentError("This model does not define the joint survival, so it has no surface to check.")

@@ -24,7 +24,8 @@ _STEPS = 300
 def given_ranges(
     ax: Axes | None, frame: Frame, model: tuple[_joint_survival.Surface, pd.DataFrame], breaks: ArrayLike | None
 ) -> Axes:
-    (surface, labels), (first, second) = model, frame.times
+    (surface, labels) = model
+    (first, second) = frame.times
     if breaks is None:
         breaks = np.setdiff1d(np.quantile(first.time[first.event], [1 / 3, 2 / 3], method="lower"), [0])
     cuts = check_breaks(breaks)

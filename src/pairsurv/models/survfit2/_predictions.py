@@ -85,7 +85,8 @@ class StepSurface:
         return self.groups[self.who[subject]].steps.axes[1][1:]
 
     def _requests(self, t1: Floats, t2: Floats, subject: Ints) -> list[Request]:
-        requests, whose = [], self.who[subject]
+        requests = []
+        whose = self.who[subject]
         for k in np.unique(whose):
             points = np.flatnonzero(whose == k)
             requests.append((self.groups[k], points, self.groups[k].steps.locate(t1[points], t2[points])))

@@ -44,7 +44,8 @@ METHODS = {
 WITH_INFLUENCE = ("dabrowska", "lin-ying", "complete-case")
 
 _QUARTILES = (0.25, 0.5, 0.75)
-_DRAWN_TIMES, _MODEL_TIMES = 300, 40
+_DRAWN_TIMES = 300
+_MODEL_TIMES = 40
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -149,7 +150,8 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         k, *others = self._chosen(newdata)
         if others:
             raise ArgumentError(f"The grid is that of one group, not {len(others) + 1}. Pass newdata with one row.")
-        steps, rows = self._groups[k].steps, self._groups[k].rows
+        steps = self._groups[k].steps
+        rows = self._groups[k].rows
         _check_held(steps.cells, "Use predict() for the points that you need.")
         index, columns = (pd.Index(axis, name=x.name) for axis, x in zip(steps.axes, self._frame.times, strict=True))
         with showing(self._options.progress):
@@ -187,7 +189,8 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         return pd.DataFrame(self._surface(None)[0].replicates(*self._in_each_group(t1, t2, self._options.n_boot)).T)
 
     def _in_each_group(self, t1: ArrayLike, t2: ArrayLike, width: int) -> tuple[Floats, Floats, Ints]:
-        (first, second), size = _flat(t1, t2), len(self._groups)
+        (first, second) = _flat(t1, t2)
+        size = len(self._groups)
         _check_held(size * len(first) * max(width, len(first)), "Ask for fewer points.")
         return np.tile(first, size), np.tile(second, size), np.repeat(np.arange(size), len(first))
 
@@ -222,7 +225,9 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         level : float
             The confidence level.
         """
-        frame, options, (first, second) = self._frame, self._options, self._frame.times
+        frame = self._frame
+        options = self._options
+        (first, second) = self._frame.times
         errors = {
             "influence": "from the influence function",
             "bootstrap": f"bootstrap, {options.n_boot:,} replicates, seed {options.seed}, drawn by predict()",
@@ -264,13 +269,11 @@ class SurvFit2(SurfaceFit, MaybeSampled):
             "and the probability of a narrow range is unreliable."
         ]
         if self.method == "complete-case":
-            groups, notes = (
-                groups.iloc[:, :-1],
-                [
-                    f"{(~second.event).sum():,} censored cases are left out. The estimate describes only those who can "
-                    f"die within the longest follow-up: it is conditional on {second.name} being below that."
-                ],
-            )
+            groups = groups.iloc[:, :-1]
+            notes = [
+                f"{(~second.event).sum():,} censored cases are left out. The estimate describes only those who can "
+                f"die within the longest follow-up: it is conditional on {second.name} being below that."
+            ]
         elif np.isnan(self._negative_mass).any():
             notes.append(f"NaN: the grid has more than {_limits.SWEPT_CELLS:,} cells, and was not swept.")
         if (groups[["first", "second"]] == 0).any(axis=None):
@@ -308,7 +311,8 @@ class SurvFit2(SurfaceFit, MaybeSampled):
             That of :meth:`predict`, with ``model`` and ``difference``, the estimate less the model. ``se`` is the
             estimate's own. The model follows the same data, so the difference usually varies less than that.
         """
-        averaged, points = AveragedModel(model, self._frame, data), self._points(t1, t2)
+        averaged = AveragedModel(model, self._frame, data)
+        points = self._points(t1, t2)
         table = self._at(points, level, quiet=t1 is None)
         first, second = _flat(*points)
         table["model"] = np.concatenate([averaged.values(group.rows, first, second) for group in self._groups])
@@ -354,7 +358,8 @@ class SurvFit2(SurfaceFit, MaybeSampled):
             raise ArgumentError('breaks is for kind="conditional".')
         if (kind == "check") != (model is not None) or (data is not None and model is None):
             raise ArgumentError('kind="check" needs model=, and no other kind takes model= or data=.')
-        chosen, frame = self._chosen(newdata), self._frame
+        chosen = self._chosen(newdata)
+        frame = self._frame
         if kind == "pairs":
             return _pair_plots.censored_pairs(ax, frame, np.concatenate([self._groups[k].rows for k in chosen]))
         default = np.arange(1, 10) / 10 if len(chosen) == 1 else _QUARTILES
@@ -364,7 +369,8 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         averaged = None if model is None else AveragedModel(model, frame, data)
         ax = _plotting.axes(ax, *(times.name for times in frame.times))
         for k in chosen:
-            own, name = self._groups[k], self._labels[k]
+            own = self._groups[k]
+            name = self._labels[k]
             times, points = self._mesh(own, _DRAWN_TIMES)
             surface = own.steps.values(frame.weights[own.rows], *own.steps.locate(*points)).reshape(_DRAWN_TIMES, -1)
             label = name if averaged is None else f"{name} {METHODS[self.method]}".strip()
@@ -379,7 +385,8 @@ class SurvFit2(SurfaceFit, MaybeSampled):
 
     def _mesh(self, group: Group, size: int) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         """Times along each axis, half of them even and half at the data's quantiles; and all their combinations."""
-        axes, shares = [], np.linspace(0, 1, size)
+        axes = []
+        shares = np.linspace(0, 1, size)
         for times in self._frame.times:
             own = times.time[group.rows]
             margin = 0.02 * (np.ptp(own) or own.max() or 1.0)

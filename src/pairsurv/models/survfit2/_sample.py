@@ -12,7 +12,8 @@ from pairsurv.observations._observations import Observations
 
 def group_rows(frame: Frame) -> list[Ints]:
     """Each group's rows, by first time: the sweeps then read memory in order."""
-    group, order = frame.sides[0].design.stratum, np.argsort(frame.times[0].time)
+    group = frame.sides[0].design.stratum
+    order = np.argsort(frame.times[0].time)
     if not group.any():
         return [order]
     order = order[np.argsort(group[order], kind="stable")]

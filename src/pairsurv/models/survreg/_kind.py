@@ -46,8 +46,11 @@ class ParametricKind(MarginKind):
     def __init__(self, frame: Frame, dist: str, df: int | None, as_in_r: bool = False) -> None:
         super().__init__(frame)
         frame.require_events()
-        (seen,), (side,), law = frame.times, frame.sides, LAWS[dist]
-        n_strata, self._df = len(side.encoder.strata), df if dist == "spline" else None
+        (seen,) = frame.times
+        (side,) = frame.sides
+        law = LAWS[dist]
+        n_strata = len(side.encoder.strata)
+        self._df = df if dist == "spline" else None
         if n_strata * (1 + (df or 1)) > _limits.DESIGN_COLUMNS:
             raise FormulaError(f"Each of the {n_strata:,} strata would have parameters of its own. Merge them.")
         if not law.has_density_at_zero and (zero := seen.exact & (seen.time == 0)).any():

@@ -34,7 +34,8 @@ def _groups(models: Sequence[ParametricModel]) -> Ints:
 
 def require_special_case(smaller: Sequence[ParametricModel], larger: Sequence[ParametricModel]) -> None:
     inner, outer = (np.concatenate([model.who.offset for model in models]) for models in (smaller, larger))
-    fine, coarse = _groups(larger), _groups(smaller)
+    fine = _groups(larger)
+    coarse = _groups(smaller)
     nested = np.array_equal(inner, outer) and len(np.unique(fine)) == np.unique([fine, coarse], axis=1).shape[1]
     for small, large in ((smaller[0].law, larger[0].law), (smaller[-1].law, larger[-1].law)):
         # An offset, or a slope shared by strata of different scales, means another thing on the scale of the hazard.

@@ -28,7 +28,8 @@ def grid(frame: Frame, curves: ParametricCurves) -> Floats:
 
 
 def smooth_curve(ax: Axes, times: Floats, values: pd.DataFrame, label: str, event: bool) -> str:
-    style, values = _plotting.next_style(ax), 1 - values if event else values
+    style = _plotting.next_style(ax)
+    values = 1 - values if event else values
     ax.plot(times, values["estimate"], label=_plotting.text(label) or None, **style)
     if "lower" in values:
         ax.fill_between(
@@ -54,7 +55,8 @@ def _groups(frame: Frame) -> dict[str, Ints]:
 
 def over_the_data(ax: Axes, frame: Frame, curves: ParametricCurves, event: bool) -> None:
     """In each group, the model's mean curve from the first entry on, and the nonparametric one."""
-    (seen,), who = frame.times, curves.model.who
+    (seen,) = frame.times
+    who = curves.model.who
     ends = {"lower": seen.time, "upper": seen.upper, "status": seen.event, "entry": seen.entry, "weight": frame.weights}
     table = pd.DataFrame({name: x for name, x in ends.items() if x is not None})
     response = 'lower, upper, type = "interval2"' if seen.has_intervals else "lower, status"

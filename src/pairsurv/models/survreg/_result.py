@@ -58,7 +58,8 @@ def failure_note(frame: Frame, curves: Curves) -> list[str]:
 
 def coefficients_of(frame: Frame, curves: ParametricCurves, variance: Variance) -> Coefficients:
     """``variance`` is that of all rows of the model's ``to_user``."""
-    model, (side,) = curves.model, frame.sides
+    model = curves.model
+    (side,) = frame.sides
     labels = [f"[{label}]" * side.encoder.has_strata for label in side.encoder.strata]
     shapes = [name[:-1] + own + ")" if name.endswith(")") else name + own for own in labels for name in model.law.names]
     names = (*("(Intercept)", *side.encoder.strata[1:])[: model.n_intercepts], *side.design.names, *shapes)
@@ -68,12 +69,14 @@ def coefficients_of(frame: Frame, curves: ParametricCurves, variance: Variance) 
 
 
 def survreg_result(call: str, frame: Frame, estimate: Parametric, robust: bool | str | None) -> SurvRegFit:
-    units, to_user = Units.of(frame), estimate.model.to_user
+    units = Units.of(frame)
+    to_user = estimate.model.to_user
     covariance = estimate.model_covariance
     variance = Variance("information", to_user @ covariance @ to_user.T, "from the information matrix")
     if units.wants_robust(robust):
         units = replace(Units.of(frame, rows_are_units=True), corrected=robust == "corrected")
-        influence, least = estimate.influence_of(np.eye(len(covariance))), 1e-12 * np.diag(variance.covariance)
+        influence = estimate.influence_of(np.eye(len(covariance)))
+        least = 1e-12 * np.diag(variance.covariance)
         variance = Variance.sandwich(units, to_user @ influence, "robust (sandwich)").unless_vanished(least)
         covariance = units.covariance(influence)
     estimation = Estimation(estimate, covariance, estimate.influence_of, units, frame.index)
@@ -167,8 +170,10 @@ class SurvRegFit(CoefficientFit, MarginFit):
         """
         if not self._has_hazard_ratios:
             raise ArgumentError("The hazards of this model are not proportional. exp(coef()) gives time ratios.")
-        own, variance = self._curves.covariates, self._coefficients.variance
-        logs, slopes = self._coefficients.estimate[own], np.eye(len(self._names))[own]
+        own = self._curves.covariates
+        variance = self._coefficients.variance
+        logs = self._coefficients.estimate[own]
+        slopes = np.eye(len(self._names))[own]
         if self._curves.model.law.accelerated:
             logs, slopes = (-x / self.scale.iloc[0] for x in (logs, slopes))
             slopes[:, own.stop :] = -logs[:, None]
@@ -274,7 +279,8 @@ class SurvRegFit(CoefficientFit, MarginFit):
         if newdata is None:
             _plots.over_the_data(ax, self._frame, self._curves, kind == "event")
         else:
-            times, ((who,), labels) = _plots.grid(self._frame, self._curves), subjects(self._frame, newdata)
+            times = _plots.grid(self._frame, self._curves)
+            ((who,), labels) = subjects(self._frame, newdata)
             for k, name in enumerate(subject_names(labels)):
                 values = pd.DataFrame(self._survival(times, who.take(np.full(len(times), k)), level))
                 _plots.smooth_curve(ax, times, values if conf_int else values[["estimate"]], name, kind == "event")
@@ -289,7 +295,8 @@ class SurvRegFit(CoefficientFit, MarginFit):
         return failure_note(self._frame, curves) + coefficient_problems(self._frame, curves) + [note] * bool(len(flat))
 
     def _tables(self, level: float) -> dict[str, pd.DataFrame]:
-        law, table = self._curves.model.law, self._table("coef", level)
+        law = self._curves.model.law
+        table = self._table("coef", level)
         scale = "log time" if law.accelerated else "log hazard"
         heading = f"{law.title[0].upper()}{law.title[1:]} model of {self._frame.times[0].name}, in {scale}"
         if isinstance(law, Spline):  # its baseline's coefficients say nothing one by one
@@ -298,7 +305,8 @@ class SurvRegFit(CoefficientFit, MarginFit):
 
     def glance(self) -> pd.DataFrame:
         """The counts, the distribution, the log likelihood and AIC, as one row. A joint fit has those two itself."""
-        curves, size = self._curves, len(self._curves.point)
+        curves = self._curves
+        size = len(self._curves.point)
         log_lik = curves.log_likelihood if isinstance(curves, Parametric) else np.nan
         converged = not (curves.failure or curves.runaway.any() or self._estimation.problems)
         return self._glance(dist=self.dist, df=size, log_lik=log_lik, aic=2 * (size - log_lik), converged=converged)
@@ -311,7 +319,9 @@ class SurvRegFit(CoefficientFit, MarginFit):
         level : float
             The confidence level.
         """
-        glance, tables, percent = self.glance().iloc[0], self._tables(level), f"{100 * level:g}%"
+        glance = self.glance().iloc[0]
+        tables = self._tables(level)
+        percent = f"{100 * level:g}%"
         facts = self._sample_facts() | censoring_facts(self._frame)
         facts |= {"Model": self._title + self._estimation.joint, "Errors": self._coefficients.variance.description}
         notes = [] if self._estimation.joint else [f"Log likelihood {glance['log_lik']:.2f}, AIC {glance['aic']:.2f}"]
@@ -329,7 +339,8 @@ class SurvRegFit(CoefficientFit, MarginFit):
         )
 
     def _compare(self, other: SurvRegFit) -> HypothesisTest:
-        small, large = other._curves, self._curves
+        small = other._curves
+        large = self._curves
         if not (isinstance(small, Parametric) and isinstance(large, Parametric)):
             return super()._compare(other)
         if small.failure or large.failure:

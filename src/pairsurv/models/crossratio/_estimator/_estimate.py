@@ -45,7 +45,10 @@ class StripProblem:
     """All that does not depend on the weights."""
 
     def __init__(self, models: Sequence[StepModel], breaks: Floats, labels: Sequence[str], method: str) -> None:
-        self.models, self.breaks, self.labels, self.method = models, breaks, labels, method
+        self.models = models
+        self.breaks = breaks
+        self.labels = labels
+        self.method = method
         sets = models[0].risk_sets
         self.last_strip: np.ndarray = np.searchsorted(breaks, sets.times, side="right").astype(np.int8)[sets.exit]
         self.events: Bools = np.array([model.risk_sets.event for model in models])
@@ -71,7 +74,9 @@ class StripEstimate:
     def __init__(
         self, problem: StripProblem, margins: Sequence[StepMargin], weights: Floats, start: Floats | None = None
     ) -> None:
-        self.problem, self.margins, self.weights = problem, margins, weights
+        self.problem = problem
+        self.margins = margins
+        self.weights = weights
         _, first_events, second_events, double_events = problem.counts(weights)
         for label, first, second in zip(problem.labels, first_events, second_events, strict=True):
             if not (first and second):
@@ -89,17 +94,23 @@ class StripEstimate:
         self.theta, self.unsettled = self._fit_in_turn(blocks, np.ones(len(problem.labels)) if start is None else start)
         if problem.method == "joint":
             found = maximise(partial(self._joint_objective, blocks), np.log(self.theta), **SEARCH)
-            self.theta, self.unsettled = np.exp(found.point), found.unsettled
+            self.theta = np.exp(found.point)
+            self.unsettled = found.unsettled
         self.unsettled |= double_events == 0
 
     def _blocks(self) -> Iterator[Rows]:
         """The pairs of positive weight."""
-        problem, margin, unit = self.problem, self.margins[0], self.weights.mean()
-        own, risk, edges = self._first, margin.risks(), margin.baseline(problem.edges)
+        problem = self.problem
+        margin = self.margins[0]
+        unit = self.weights.mean()
+        own = self._first
+        risk = margin.risks()
+        edges = margin.baseline(problem.edges)
         for start in range(0, len(own), _BLOCK):
             present = start + np.flatnonzero(self.weights[start : start + _BLOCK] > 0)
             index, reaching = by_strip(present, problem.last_strip, len(problem.labels))
-            events, weights = problem.events.take(index, axis=1), self.weights[index] / unit
+            events = problem.events.take(index, axis=1)
+            weights = self.weights[index] / unit
             yield Rows(index, reaching, events, weights, own[index], risk[index], problem.stratum(index), edges)
 
     def _afresh(self, k: int, rows: Rows) -> Floats | None:
@@ -109,7 +120,9 @@ class StripEstimate:
         return self._seconds[k][rows.index[: rows.reaching[k]]]
 
     def _fit_in_turn(self, blocks: Sequence[Rows], start: Floats) -> tuple[Floats, Bools]:
-        theta, unsettled, seconds = np.empty(len(start)), np.empty(len(start), dtype=bool), [np.empty(0)] * len(blocks)
+        theta = np.empty(len(start))
+        unsettled = np.empty(len(start), dtype=bool)
+        seconds = [np.empty(0)] * len(blocks)
         for k, label in enumerate(self.problem.labels):
             parts = [
                 (rows.strip(k), second if (fresh := self._afresh(k, rows)) is None else fresh)
@@ -121,7 +134,8 @@ class StripEstimate:
                 rough = maximise(partial(_strip_objective, parts[::_SAMPLED]), point, **SEARCH)
                 point = point if rough.unsettled[0] else np.maximum(rough.point, 0.0)
             found = maximise(partial(_strip_objective, parts), point, **SEARCH)
-            theta[k], unsettled[k] = np.exp(found.point[0]), found.unsettled[0]
+            theta[k] = np.exp(found.point[0])
+            unsettled[k] = found.unsettled[0]
             onward = [carried(*part, theta[k : k + 1]) for part in parts]
             if not all(feasible for _, feasible in onward):
                 raise FitError(f"The likelihood of the strip {label} has no maximum.")
@@ -139,7 +153,10 @@ class StripEstimate:
         return strips
 
     def _joint_objective(self, blocks: Sequence[Rows], log_theta: Floats) -> Derivatives | None:
-        theta, value, score, slope = np.exp(log_theta), 0.0, np.zeros(len(log_theta)), np.zeros((len(log_theta),) * 2)
+        theta = np.exp(log_theta)
+        value = 0.0
+        score = np.zeros(len(log_theta))
+        slope = np.zeros((len(log_theta),) * 2)
         for rows in blocks:
             if (strips := self._strips(rows, theta, joint=True)) is None:
                 return None
@@ -152,11 +169,15 @@ class StripEstimate:
     @cached_property
     def influence(self) -> Floats:
         """(K, n). Unsettled cross-ratios have NaN, and count as known in the influence of the others."""
-        size, n = len(self.theta), len(self.weights)
-        step, slope, total = _EQUATIONS, np.zeros((size, size)), []
+        size = len(self.theta)
+        n = len(self.weights)
+        step = _EQUATIONS
+        slope = np.zeros((size, size))
+        total = []
         for start in range(0, size, step):
             total += self._equations(range(size)[start : start + step], slope[start : start + step])
-        influence, settled = np.array(total), ~self.unsettled
+        influence = np.array(total)
+        settled = ~self.unsettled
         del total
         solver = -inverse(slope[np.ix_(settled, settled)])
         for span in (slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)):
@@ -166,18 +187,22 @@ class StripEstimate:
 
     def _equations(self, wanted: range, slope: Floats) -> list[Floats]:
         """The derivative (n,) of each of these equations in the weights. That in ``theta`` is added to ``slope``."""
-        problem, n, unit = self.problem, len(self.weights), self.weights.mean()
+        problem = self.problem
+        n = len(self.weights)
+        unit = self.weights.mean()
         parts: list[list[_Part]] = [[] for _ in wanted]
         for rows in self._blocks():
             strips = self._strips(rows, self.theta, problem.method == "joint")
             assert strips is not None
-            equations, matrix = Equations(strips, problem.method), self.margins[0].covariates(rows.index)
+            equations = Equations(strips, problem.method)
+            matrix = self.margins[0].covariates(rows.index)
             for k, row, own in zip(wanted, slope, parts, strict=True):
                 linear = equations.linearise(k)
                 row += linear.in_theta
                 in_own, in_edges, in_beta = _through_first(rows, matrix, linear)
                 in_second = linear.in_second[k if len(self.second_margins) > 1 else 0]
-                index, score = rows.index[: rows.reaching[k]], strips[k].d_theta() / unit
+                index = rows.index[: rows.reaching[k]]
+                score = strips[k].d_theta() / unit
                 own.append(_Part(index, score, in_own, in_second, in_edges, in_beta))
         del rows, strips, equations, matrix, linear
 
@@ -188,7 +213,8 @@ class StripEstimate:
             return out
 
         # One equation and one margin at a time, and each array goes as soon as it is used.
-        total, through = [], self.margins[0].through_sides()
+        total = []
+        through = self.margins[0].through_sides()
         for own in parts:
             in_edges, in_beta = (np.sum([getattr(x, name) for x in own], axis=0) for name in ("in_edges", "in_beta"))
             also = Pull(problem.edges.ravel(), in_edges.reshape(1, -1), in_beta[None])
@@ -212,7 +238,8 @@ class StripEstimate:
             for rows in self._blocks():
                 second = np.empty(0)
                 for j in range(k + 1):
-                    data, fresh = rows.strip(j), self._afresh(j, rows)
+                    data = rows.strip(j)
+                    fresh = self._afresh(j, rows)
                     second = second if fresh is None else fresh
                     if j < k:
                         second = carried(data, second, self.theta[j : j + 1])[0]
@@ -237,7 +264,8 @@ class _Part(NamedTuple):
 def _through_first(rows: Rows, matrix: Floats, linear: Linearised) -> tuple[Floats, Floats, Floats]:
     """``in_own``, ``in_edges`` and ``in_beta``: ``first`` is the hazard at a pair's own time or the strip's right edge,
     less that at its left."""
-    own, n_strata = linear.in_first[0].copy(), rows.edges.shape[-1]
+    own = linear.in_first[0].copy()
+    n_strata = rows.edges.shape[-1]
     in_edges = np.zeros(rows.edges.shape)
     in_log_risk = np.zeros(len(own))
     for k, earlier in enumerate(linear.in_first, start=1):

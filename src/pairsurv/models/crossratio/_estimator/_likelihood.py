@@ -52,16 +52,17 @@ def profile(data: StripData, second: Floats, theta: Floats) -> Floats:
 
     It is not finite if a pair is outside the support. A search reads nothing else, so each array is summed at once.
     """
-    copula, weights = JointHazard(data.first, second, theta - 1), data.weights
-    own, of_events, theta = weights * data.power if data.joint else weights, weights * data.n_events, theta[..., 0]
+    copula = JointHazard(data.first, second, theta - 1)
+    weights = data.weights
+    own = weights * data.power if data.joint else weights
+    of_events = weights * data.n_events
+    theta = theta[..., 0]
     plain, counted = (
         [np.vecdot(w, x) for x in (copula.value, copula.d_alpha, copula.d_alpha_alpha)] for w in (own, of_events)
     )
     value, slope, curvature = (x + (theta - 1) * y for x, y in zip(plain, counted, strict=True))
-    doubles, linear = (
-        weights @ data.both,
-        np.vecdot(weights, data.first_event * data.first + data.second_event * second),
-    )
+    doubles = weights @ data.both
+    linear = np.vecdot(weights, data.first_event * data.first + data.second_event * second)
     rise = theta * (linear - counted[0] - slope)
     bend = rise - theta**2 * (curvature + 2 * counted[1])
     return np.array([doubles * np.log(theta) + theta * linear - value, doubles + rise, bend])
@@ -87,7 +88,9 @@ class Strip:
     """
 
     def __init__(self, data: StripData, second: Floats, theta: float) -> None:
-        self.data, self.second, self.theta = data, second, theta
+        self.data = data
+        self.second = second
+        self.theta = theta
         self.copula = JointHazard(data.first, second, theta - 1)
         self.feasible = bool(np.isfinite(self.copula.value).all())
         self._linear = data.first_event * data.first + data.second_event * second
@@ -106,11 +109,13 @@ class Strip:
         return float(self.data.weights @ terms)
 
     def d_theta(self) -> Floats:
-        data, copula = self.data, self.copula
+        data = self.data
+        copula = self.copula
         return data.both / self.theta + self._linear - data.n_events * copula.value + self._factor * copula.d_alpha
 
     def d_theta_theta(self) -> Floats:
-        data, copula = self.data, self.copula
+        data = self.data
+        copula = self.copula
         return self._factor * copula.d_alpha_alpha - 2 * data.n_events * copula.d_alpha - data.both / self.theta**2
 
     def d_theta_first(self) -> Floats:
@@ -143,7 +148,8 @@ class Equations:
     """The K estimating equations of a method, at the cross-ratios of ``strips``."""
 
     def __init__(self, strips: Sequence[Strip], method: str) -> None:
-        self.strips, self._carries = strips, method != "direct"
+        self.strips = strips
+        self._carries = method != "direct"
         # In the joint method: the derivative of each strip's `second` in the earlier cross-ratios, (k, m).
         self._tangents: list[Floats] = []
         if method == "joint":
@@ -156,21 +162,26 @@ class Equations:
 
     def linearise(self, equation: int) -> Linearised:
         """One sweep from its last strip to the first, passing back the slope in the carried hazard."""
-        in_theta, size = np.zeros(len(self.strips)), len(self.strips[equation].second)
+        in_theta = np.zeros(len(self.strips))
+        size = len(self.strips[equation].second)
         in_first: list[Floats] = []
         in_second: list[Floats] = []
         for k in range(len(self.strips) - 1 if self._tangents else equation, -1, -1):
             strip = self.strips[k]
-            weights, copula = strip.data.weights, strip.copula
+            weights = strip.data.weights
+            copula = strip.copula
             if k > equation:
                 tangent = weights * self._tangents[k][equation]
                 in_theta[k] = tangent @ strip.d_theta_second()
-                first, second = tangent * strip.d_second_first(), tangent * strip.d_second_second()
+                first = tangent * strip.d_second_first()
+                second = tangent * strip.d_second_second()
             elif k == equation:
                 in_theta[k] = weights @ strip.d_theta_theta()
-                first, second = weights * strip.d_theta_first(), weights * strip.d_theta_second()
+                first = weights * strip.d_theta_first()
+                second = weights * strip.d_theta_second()
             else:
-                first, second = np.zeros(size), np.zeros(size)
+                first = np.zeros(size)
+                second = np.zeros(size)
             if self._carries and in_second:
                 later = in_second[-1]
                 passing = slice(len(later))

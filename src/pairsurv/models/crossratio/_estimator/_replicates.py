@@ -27,7 +27,8 @@ def replicate(original: StripEstimate, weights: Floats) -> Floats:
 @np.errstate(all="ignore")
 def replicate_each(original: StripEstimate, weights: Floats) -> Floats:
     """``replicate`` for each row of ``weights`` (B, n). A row that is no routine case has NaN, and is left to it."""
-    problem, theta = original.problem, np.full((len(weights), len(original.theta)), np.nan)
+    problem = original.problem
+    theta = np.full((len(weights), len(original.theta)), np.nan)
     irregular = any(margin.unsettled.any() or not margin.estimable.all() for margin in original.margins)
     if problem.method != "sequential" or irregular or original.unsettled.any():
         return theta
@@ -35,8 +36,10 @@ def replicate_each(original: StripEstimate, weights: Floats) -> Floats:
     regular = first.regular & second.regular
     index, reaching = by_strip(np.arange(weights.shape[1]), problem.last_strip, len(original.theta))
     scaled = weights.take(index, axis=1) / weights.mean(axis=1, keepdims=True)
-    own, risk = first.pseudo.take(index, axis=1), first.risk.take(index, axis=1)
-    events, edges = problem.events.take(index, axis=1), first.baseline[:, problem.edges]
+    own = first.pseudo.take(index, axis=1)
+    risk = first.risk.take(index, axis=1)
+    events = problem.events.take(index, axis=1)
+    edges = first.baseline[:, problem.edges]
     rows = Rows(index, reaching, events, scaled, own, risk, problem.stratum(index), edges)
     # With no hazard, a pair that was not drawn is inside every copula's support.
     hazard = np.where(scaled > 0, second.pseudo.take(index, axis=1), 0.0)
@@ -45,13 +48,15 @@ def replicate_each(original: StripEstimate, weights: Floats) -> Floats:
         data = replace(data, first=np.where(data.weights > 0, data.first, 0.0))
         objectives = partial(_objectives, data, hazard)
         point, ended, settled = maximise_each(objectives, np.full((len(weights), 1), start), **SEARCH)
-        theta[:, k], (hazard, feasible) = np.exp(point[:, 0]), carried(data, hazard, np.exp(point))
+        theta[:, k] = np.exp(point[:, 0])
+        (hazard, feasible) = carried(data, hazard, np.exp(point))
         regular &= (settled | (ended & (theta[:, k] < 1))) & feasible & (data.weights @ data.both > 0)
     return np.where(regular[:, None], theta, np.nan)
 
 
 def _objectives(data: StripData, second: Floats, which: Ints, log_theta: Floats) -> tuple[Floats, Floats, Floats]:
     if len(which) < len(second):
-        data, second = replace(data, weights=data.weights[which], first=data.first[which]), second[which]
+        data = replace(data, weights=data.weights[which], first=data.first[which])
+        second = second[which]
     value, gradient, hessian = profile(data, second, np.exp(log_theta))
     return value, gradient[:, None], hessian[:, None, None]

@@ -24,14 +24,17 @@ class Rows:
 
     def edge(self, k: int) -> Floats:
         """The first margin's hazard at the left edge of a strip, for those who reach it."""
-        size, edges = self.reaching[k], self.edges[..., k, :]
+        size = self.reaching[k]
+        edges = self.edges[..., k, :]
         return (edges if edges.shape[-1] == 1 else edges.take(self.stratum[:size], axis=-1)) * self.risk[..., :size]
 
     def strip(self, k: int, joint: bool = False) -> StripData:
         size, passing = self.reaching[k : k + 2]
-        first, (first_event, second_event) = self.own[..., :size].copy(), self.events[:, :size].astype(float)
+        first = self.own[..., :size].copy()
+        (first_event, second_event) = self.events[:, :size].astype(float)
         if passing:
-            first[..., :passing], first_event[:passing] = self.edge(k + 1), 0.0
+            first[..., :passing] = self.edge(k + 1)
+            first_event[:passing] = 0.0
         if k:
             first -= self.edge(k)
         return StripData(self.weights[..., :size], first, first_event, second_event, passing, joint)

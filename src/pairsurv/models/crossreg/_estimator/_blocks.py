@@ -19,7 +19,9 @@ from pairsurv.numerics._segments import totals
 LARGEST = 100
 _BLOCKS_PER_SLOPE = 12
 # The standard deviation of a log hazard within a block past which it is split: if it has so many pairs, and always.
-_ALIKE, _SMALLEST_SPLIT, _UNLIKE = 0.15, 6, 0.3
+_ALIKE = 0.15
+_SMALLEST_SPLIT = 6
+_UNLIKE = 0.3
 _RISK_UNIT = 0.3  # the change in a log hazard that counts as one standard deviation of a covariate
 _TAIL = 0.01
 
@@ -63,10 +65,14 @@ def split_into_blocks(group: Ints, covariates: Floats, risks: Floats, counts: Fl
     scale = np.sqrt(spread_within(0 * group, _without_tails(covariates, counts), counts)[1])
     coordinates = np.vstack([(covariates - covariates[:, :1]) / scale, risks / _RISK_UNIT])
     largest = np.clip(counts.sum() / (_BLOCKS_PER_SLOPE * len(covariates)), 4, LARGEST)
-    block, rows, node, done = np.empty_like(group), np.arange(len(group)), group, 0
+    block = np.empty_like(group)
+    rows = np.arange(len(group))
+    node = group
+    done = 0
     while len(rows):
         centred, variances = spread_within(node, coordinates, counts)
-        sizes, widest = np.bincount(node, counts), variances.max(axis=0)
+        sizes = np.bincount(node, counts)
+        widest = variances.max(axis=0)
         risk_spread = _RISK_UNIT * np.sqrt(variances[len(covariates) :].max(axis=0))
         unlike = risk_spread > np.where(sizes >= _SMALLEST_SPLIT, _ALIKE, _UNLIKE)
         # A block that is wider than the whole sample holds a wild value, which would carry its mean away.
@@ -79,5 +85,7 @@ def split_into_blocks(group: Ints, covariates: Floats, risks: Floats, counts: Fl
         block[rows[~more]] = (done + np.cumsum(~splits) - 1)[node[~more]]
         done += int((~splits).sum())
         node = (2 * (np.cumsum(splits) - 1)[node] + above)[more]
-        rows, coordinates, counts = rows[more], coordinates.compress(more, axis=1), counts[more]
+        rows = rows[more]
+        coordinates = coordinates.compress(more, axis=1)
+        counts = counts[more]
     return block

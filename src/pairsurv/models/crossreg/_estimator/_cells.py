@@ -18,12 +18,15 @@ class GridCells:
 
     def moments(self, point: Floats) -> tuple[float, Floats, Floats]:
         """The loss, and its first two derivatives in each cell's log cross-ratio."""
-        linear, loss, parts = point @ self.design, 0.0, []
+        linear = point @ self.design
+        loss = 0.0
+        parts = []
         bounded = linear if -LINEAR < linear.min() <= linear.max() < LINEAR else linear.clip(-LINEAR, LINEAR)
         ratio = np.exp(bounded)
         for exposed, factor in self.terms:
             # In place, because this loop is much of the time of a fit.
-            variance, expected = self.at_risk - exposed, exposed * ratio
+            variance = self.at_risk - exposed
+            expected = exposed * ratio
             denominator = variance + expected
             expected /= denominator
             expected *= factor
@@ -49,7 +52,9 @@ class Sampler:
     """
 
     def __init__(self, spacing: float, most: int) -> None:
-        self._spacing, self._room, self._next = spacing, most, spacing / 2
+        self._spacing = spacing
+        self._room = most
+        self._next = spacing / 2
         self._drawn: list[Floats] = []
 
     def draw(self, cells: GridCells, end_to_end: list[Floats]) -> None:

@@ -43,7 +43,8 @@ class Axis:
         reached = offset + np.searchsorted(times, time, side="right")
         entered = offset if entry is None else offset + np.searchsorted(times, entry, side="right")
         slots = np.unique(reached[event] - 1)
-        start, stop = np.searchsorted(slots, entered), np.searchsorted(slots, reached)
+        start = np.searchsorted(slots, entered)
+        stop = np.searchsorted(slots, reached)
         return cls(times, slots % (len(times) + 1), start, stop, event)
 
 
@@ -95,10 +96,13 @@ class Half:
         kind = profiles.of_pair[index]
         pairs = SortedPairs._make([index, *spans, kind, stable_order(spans[0]), profiles.position[kind].T.copy()])
 
-        events, size = np.flatnonzero(pairs.row_event), len(rows.slot_time)
+        events = np.flatnonzero(pairs.row_event)
+        size = len(rows.slot_time)
         keys, centre = np.unique(pairs.profile[events] * size + size - pairs.row_stop[events], return_inverse=True)
-        profile, row = keys // size, size - 1 - keys % size
-        group, pair_group = profiles.group[profile], profiles.group[pairs.profile]
+        profile = keys // size
+        row = size - 1 - keys % size
+        group = profiles.group[profile]
+        pair_group = profiles.group[pairs.profile]
         own = _extent(centre, pairs.column_start[events], pairs.column_stop[events])
         members = [np.searchsorted(pair_group, group), np.searchsorted(pair_group, group, side="right")]
         shared = [ends[group] for ends in _extent(pair_group, pairs.column_start, pairs.column_stop)]
@@ -119,7 +123,8 @@ class Half:
 
 
 def _extent(owner: Ints, start: Ints, stop: Ints) -> tuple[Ints, Ints]:
-    lowest, highest = np.full(owner.max() + 1, stop.max()), np.zeros(owner.max() + 1, dtype=np.intp)
+    lowest = np.full(owner.max() + 1, stop.max())
+    highest = np.zeros(owner.max() + 1, dtype=np.intp)
     np.minimum.at(lowest, owner, start)
     np.maximum.at(highest, owner, stop)
     return lowest, highest
@@ -131,7 +136,9 @@ class CrossRegProblem:
     def __init__(
         self, axes: tuple[Axis, Axis], profiles: MatchedProfiles, baseline: Callable[[Ints, Ints], Floats]
     ) -> None:
-        self.axes, self.profiles, self.baseline = axes, profiles, baseline
+        self.axes = axes
+        self.profiles = profiles
+        self.baseline = baseline
         self.doubles = np.flatnonzero(axes[0].event & axes[1].event)
         self.halves = [Half.build(*axes, profiles, False)]
         # Without a kernel the two halves have the same cells, and one sweep serves both.

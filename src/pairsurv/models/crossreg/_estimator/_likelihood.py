@@ -54,10 +54,12 @@ def _orthonormaliser(design: Floats) -> Floats:
     basis = np.diag(1 / np.where(size > 0, size, 1.0))
     rows = basis @ design / np.sqrt(design.shape[1])
     for k in range(len(rows)):
-        row, recipe = rows[k], basis[k]
+        row = rows[k]
+        recipe = basis[k]
         for _ in range(2):  # the second round removes the rounding error of the first
             overlap = rows[:k] @ row
-            row, recipe = row - overlap @ rows[:k], recipe - overlap @ basis[:k]
+            row = row - overlap @ rows[:k]
+            recipe = recipe - overlap @ basis[:k]
         length = np.linalg.norm(row)
         rows[k], basis[k] = (row / length, recipe / length) if length > 1e-10 else (0.0, basis[k])
     return basis
@@ -74,7 +76,9 @@ class PartialLikelihood:
     def __init__(
         self, problem: CrossRegProblem, weights: Floats, tick: Callable[[float], None], threads: int = 1
     ) -> None:
-        self._problem, self._weights, self._tick = problem, weights, tick
+        self._problem = problem
+        self._weights = weights
+        self._tick = tick
         doubles = problem.design_of_doubles()
         self.basis = _orthonormaliser(doubles[:, :: 1 + doubles.shape[1] // _ENOUGH])
         self._doubles = 2 * self.basis @ doubles
@@ -94,7 +98,8 @@ class PartialLikelihood:
         # A block starts by rebuilding its risk set, so it must grow with the sample.
         size = max(_BLOCK, 8 * len(self._weights)) // (len(self.basis) + 5)
         for which, half in enumerate(self._problem.halves):
-            weights, ends = self._weights[half.pairs.source], np.cumsum(half.widths)
+            weights = self._weights[half.pairs.source]
+            ends = np.cumsum(half.widths)
             edges = [0, *(np.flatnonzero(np.diff(ends // size)) + 1).tolist(), len(ends)]
             for first, last in pairwise(edges):
                 room = int(ends[last - 1] - (ends[first - 1] if first else 0))
@@ -105,7 +110,8 @@ class PartialLikelihood:
         return cells + len(self._weights) + self._problem.work * self._problem.smoothed
 
     def _count(self, which: int, weights: Floats, first: int, last: int, room: int) -> _Block | None:
-        half, position = self._problem.halves[which], self._problem.profiles.position
+        half = self._problem.halves[which]
+        position = self._problem.profiles.position
         arguments = half.pairs, half.centres, position, weights, first, last, room
         bounds, columns, counts = count.run(self._steps(self._cells), *arguments)
         if not len(columns):
@@ -149,8 +155,10 @@ class PartialLikelihood:
         return self._total(point, (_sums(cells, point) for cells in parts))
 
     def _total(self, point: Floats, parts: Iterable[_Sums]) -> tuple[Derivatives, float]:
-        value, gradient = float(point @ self._observed), self._observed.copy()
-        hessian, total = np.zeros((len(point),) * 2), 0.0
+        value = float(point @ self._observed)
+        gradient = self._observed.copy()
+        hessian = np.zeros((len(point),) * 2)
+        total = 0.0
         for loss, slope, curvature, information in parts:
             value -= loss
             gradient -= slope
@@ -185,11 +193,14 @@ class PartialLikelihood:
 
     def with_slopes(self, point: Floats) -> tuple[Derivatives, Floats]:
         """The derivatives, and in the same pass that of the gradient in each pair's weight (p, n)."""
-        problem, position = self._problem, self._problem.profiles.position
+        problem = self._problem
+        position = self._problem.profiles.position
         shares = [np.zeros((len(point), len(half.pairs.source))) for half in problem.halves]
 
         def share_out(block: _Block) -> tuple[int, Floats, _Sums]:
-            half, design, own = problem.halves[block.half], block.cells.design, np.zeros(shares[block.half].shape)
+            half = problem.halves[block.half]
+            design = block.cells.design
+            own = np.zeros(shares[block.half].shape)
             ratio = np.exp(np.clip(point @ design, -LINEAR, LINEAR))
             cells = (block.bounds, block.columns, self._count_slopes(block.counts, ratio), design)
             steps = self._steps(len(block.columns)) * len(point)
@@ -210,7 +221,8 @@ class PartialLikelihood:
 
     def _count_slopes(self, counts: Floats, ratio: Floats) -> Floats:
         """The derivatives (4, m) of a cell's expected double events, M B theta / (N - A + A theta), in its counts."""
-        slopes, at_risk = np.zeros(counts.shape), counts[0]
+        slopes = np.zeros(counts.shape)
+        at_risk = counts[0]
         # The rows of counts that are A, B and M. Without a kernel the other half is this one with A and B swapped.
         for exposed, failing, own in [(1, 2, 3)] if self._problem.smoothed else [(1, 2, 1), (2, 1, 2)]:
             others = at_risk - counts[exposed]

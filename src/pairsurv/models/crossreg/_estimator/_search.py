@@ -34,7 +34,10 @@ def search(
         assert sample is not None
         return whitened(likelihood.over(point @ whiten, [sample])[0])
 
-    start, at_start, leaps, final = np.zeros(len(whiten)), whitened(at_zero), 0, None
+    start = np.zeros(len(whiten))
+    at_start = whitened(at_zero)
+    leaps = 0
+    final = None
     for last in () if sample is None else (False, True):
         proposal = maximise(_anchored(rough, start, at_start), start, at_start=at_start, max_iterations=12)
         if proposal.unsettled.any():
@@ -42,7 +45,10 @@ def search(
         found = whole_pass(proposal.point, last)
         if not found[0][0] >= at_start[0] - 1e-13 * abs(at_start[0]):
             break
-        start, at_start, leaps, final = proposal.point, whitened(found[0]), leaps + 1, found if last else None
+        start = proposal.point
+        at_start = whitened(found[0])
+        leaps = leaps + 1
+        final = found if last else None
 
     maximum = maximise(lambda point: whitened(likelihood(point @ whiten)), start, at_start=at_start)
     if final is None or np.abs(maximum.point - start).max() > _ARRIVED:
@@ -53,10 +59,13 @@ def search(
 def _anchored(rough: Callable[[Floats], Derivatives], anchor: Floats, exact: Derivatives) -> Objective:
     """``rough`` plus the quadratic that gives it the ``exact`` derivatives at ``anchor``."""
     there = rough(anchor)
-    level, slope, curvature = exact[0] - there[0], exact[1] - there[1], exact[2] - there[2]
+    level = exact[0] - there[0]
+    slope = exact[1] - there[1]
+    curvature = exact[2] - there[2]
 
     def model(point: Floats) -> Derivatives:
-        at, step = rough(point), point - anchor
+        at = rough(point)
+        step = point - anchor
         bend = curvature @ step
         return at[0] + level + float((slope + bend / 2) @ step), at[1] + slope + bend, at[2] + curvature
 

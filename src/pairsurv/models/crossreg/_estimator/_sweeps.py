@@ -24,11 +24,13 @@ def _kernel(position: Floats, around: Floats, values: Floats) -> None:
     """
     values[:] = 0.0
     for j in range(len(around)):
-        row, middle = position[j], around[j]
+        row = position[j]
+        middle = around[j]
         for i in range(len(values)):
             values[i] += (row[i] - middle) * (row[i] - middle)
     for i in range(len(values)):
-        x, power = min(values[i], _FAR) / -512.0, 1.0
+        x = min(values[i], _FAR) / -512.0
+        power = 1.0
         for k in range(11, 0, -1):
             power = 1.0 + x * (1.0 / k) * power
         for _ in range(8):
@@ -48,7 +50,8 @@ def _weigh(pairs: SortedPairs, centres: Centres, position: Floats, centre: int, 
     """Fill ``near`` with the kernel around this centre's profile, for the pairs that its rows will reach."""
     profile = centres.profile[centre]
     final = centre + np.searchsorted(centres.profile[centre:last], profile, side="right") - 1
-    start, stop = _first_after(pairs, centres, centre, centres.row[final]), centres.pair_stop[centre]
+    start = _first_after(pairs, centres, centre, centres.row[final])
+    stop = centres.pair_stop[centre]
     if len(position) < (stop - start) // 2:
         by_profile = np.empty(len(position))
         _kernel(np.ascontiguousarray(position.T), position[profile], by_profile)
@@ -70,25 +73,42 @@ def count(
     _, row_start, row_stop, row_event, column_start, column_stop, column_event, profiles, by_start, _ = pairs
     origin = centres.group_column_start[first]
     size = centres.group_column_stop[last - 1] - origin + 1
-    bounds, columns, counts = np.zeros(last - first + 1, np.intp), np.empty(room + 1, np.intp), np.empty((4, room + 1))
+    bounds = np.zeros(last - first + 1, np.intp)
+    columns = np.empty(room + 1, np.intp)
+    counts = np.empty((4, room + 1))
     # Changes from one column to the next. Whole-number tallies decide what is empty, since sums leave rounding.
-    risk, exposed, own, own_tally = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size, np.intp)
-    events, event_tally, near = np.zeros(size), np.zeros(size, np.intp), np.empty(len(weights))
+    risk = np.zeros(size)
+    exposed = np.zeros(size)
+    own = np.zeros(size)
+    own_tally = np.zeros(size, np.intp)
+    events = np.zeros(size)
+    event_tally = np.zeros(size, np.intp)
+    near = np.empty(len(weights))
     m = joining = leaving = 0
     total = 0.0
     for centre in range(first, last):
-        profile, row, floor = centres.profile[centre], centres.row[centre], centres.pair_start[centre]
-        low, high = centres.group_column_start[centre] - origin, centres.group_column_stop[centre] - origin + 1
+        profile = centres.profile[centre]
+        row = centres.row[centre]
+        floor = centres.pair_start[centre]
+        low = centres.group_column_start[centre] - origin
+        high = centres.group_column_stop[centre] - origin + 1
         if centre == first or profile != centres.profile[centre - 1]:
             _weigh(pairs, centres, position, centre, last, near)
-            risk[low:high], events[low:high], event_tally[low:high] = 0.0, 0.0, 0
+            risk[low:high] = 0.0
+            events[low:high] = 0.0
+            event_tally[low:high] = 0
             joining = leaving = centres.pair_stop[centre] - 1
             total = 0.0
         end = centres.column_stop[centre] - origin
-        exposed[low:end], own[low:end], own_tally[low:end] = 0.0, 0.0, 0
+        exposed[low:end] = 0.0
+        own[low:end] = 0.0
+        own_tally[low:end] = 0
         while joining >= floor and row_stop[joining] > row:
-            k, joining = joining, joining - 1
-            weight, start, stop = weights[k] * near[k], column_start[k] - origin, column_stop[k] - origin
+            k = joining
+            joining = joining - 1
+            weight = weights[k] * near[k]
+            start = column_start[k] - origin
+            stop = column_stop[k] - origin
             total += weight
             risk[start] += weight
             risk[stop] -= weight
@@ -103,21 +123,28 @@ def count(
                     own_tally[start] += 1
                     own_tally[stop] -= 1
         while leaving >= floor and row_start[by_start[leaving]] > row:
-            k, leaving = by_start[leaving], leaving - 1
-            weight, start, stop = weights[k] * near[k], column_start[k] - origin, column_stop[k] - origin
+            k = by_start[leaving]
+            leaving = leaving - 1
+            weight = weights[k] * near[k]
+            start = column_start[k] - origin
+            stop = column_stop[k] - origin
             risk[start] -= weight
             risk[stop] += weight
             events[stop - 1] -= weight * column_event[k]
             event_tally[stop - 1] -= column_event[k] & (weight > 0)
         at_risk = in_row = in_centre = 0.0
-        tally, opening = 0, m
+        tally = 0
+        opening = m
         for column in range(low, end):
             at_risk += risk[column]
             in_row += exposed[column]
             in_centre += own[column]
             tally += own_tally[column]
             # Always written and only sometimes kept: a branch here could not be predicted.
-            columns[m], counts[0, m], counts[1, m], counts[3, m] = column + origin, at_risk, in_row, in_centre
+            columns[m] = column + origin
+            counts[0, m] = at_risk
+            counts[1, m] = in_row
+            counts[3, m] = in_centre
             m += (tally > 0) & (event_tally[column] > 0)
         least = _ROUNDING * total
         for cell in range(opening, m):
@@ -143,13 +170,19 @@ def _settle(
     out: Floats,
 ) -> None:
     """The pairs ``first:last`` that are still at risk take the sums of ``spread``, which are now complete."""
-    starts, stops, shares = pairs.column_start[first:last], pairs.column_stop[first:last], near[first:last]
-    entered, failed = pairs.row_start[first:last], pairs.column_event[first:last]
+    starts = pairs.column_start[first:last]
+    stops = pairs.column_stop[first:last]
+    shares = near[first:last]
+    entered = pairs.row_start[first:last]
+    failed = pairs.column_event[first:last]
     for j in range(len(out)):
-        sums, own, taken = risk[j], events[j], out[j][first:last]
+        sums = risk[j]
+        own = events[j]
+        taken = out[j][first:last]
         for k in range(len(taken)):
             # Unsigned, or every look-up would check for an index that counts from the end.
-            start, stop = np.uintp(starts[k] - origin), np.uintp(stops[k] - origin)
+            start = np.uintp(starts[k] - origin)
+            stop = np.uintp(stops[k] - origin)
             gain = sums[stop] - sums[start] + failed[k] * own[stop - np.uintp(1)]
             taken[k] += shares[k] * (entered[k] <= row) * gain
 
@@ -169,32 +202,44 @@ def spread(
     """Add to ``out`` (p, pairs) each pair's share of ``slopes`` (4, m), the derivatives in the counts, times
     ``design`` (p, m). A pair takes what the running sums gain between its joining and its leaving."""
     _, row_start, row_stop, row_event, column_start, column_stop, column_event, profiles, by_start, _ = pairs
-    last, p = first + len(bounds) - 1, len(design)
+    last = first + len(bounds) - 1
+    p = len(design)
     origin = centres.group_column_start[first]
     size = centres.group_column_stop[last - 1] - origin + 1
     # risk and events add up the rows so far. risk is also summed over the earlier columns.
-    risk, events, near = np.zeros((p, size)), np.zeros((p, size)), np.empty(out.shape[1])
+    risk = np.zeros((p, size))
+    events = np.zeros((p, size))
+    near = np.empty(out.shape[1])
     # For one row: the sums over its first so many cells, and how many cells lie before each column.
-    partial, before = np.zeros((p, 3, size)), np.zeros(size, np.intp)
+    partial = np.zeros((p, 3, size))
+    before = np.zeros(size, np.intp)
     joining = leaving = 0
 
     def take(k: int, sign: float) -> None:
-        start, stop = column_start[k] - origin, column_stop[k] - origin
+        start = column_start[k] - origin
+        stop = column_stop[k] - origin
         for j in range(p):
             out[j, k] += sign * near[k] * (risk[j, stop] - risk[j, start] + column_event[k] * events[j, stop - 1])
 
     for centre in range(first, last):
-        profile, row, floor = centres.profile[centre], centres.row[centre], centres.pair_start[centre]
-        low, high = centres.group_column_start[centre] - origin, centres.group_column_stop[centre] - origin + 1
+        profile = centres.profile[centre]
+        row = centres.row[centre]
+        floor = centres.pair_start[centre]
+        low = centres.group_column_start[centre] - origin
+        high = centres.group_column_stop[centre] - origin + 1
         opens = centre == first or profile != centres.profile[centre - 1]
         if opens:
             _weigh(pairs, centres, position, centre, last, near)
             for j in range(p):
-                risk[j][low:high], events[j][low:high] = 0.0, 0.0
+                risk[j][low:high] = 0.0
+                events[j][low:high] = 0.0
             # The sums are 0, so those who joined at a later row have nothing to take.
-            joining, leaving = _first_after(pairs, centres, centre, row + 1) - 1, centres.pair_stop[centre] - 1
-        opening, closing = bounds[centre - first], bounds[centre - first + 1]
-        before[low:high], seen = 0, 0
+            joining = _first_after(pairs, centres, centre, row + 1) - 1
+            leaving = centres.pair_stop[centre] - 1
+        opening = bounds[centre - first]
+        closing = bounds[centre - first + 1]
+        before[low:high] = 0
+        seen = 0
         for cell in range(opening, closing):
             before[columns[cell] - origin + 1] = 1
         for column in range(low, high):
@@ -207,14 +252,18 @@ def spread(
                 in_row += slopes[1, cell] * design[j, cell]
                 in_centre += slopes[3, cell] * design[j, cell]
                 i = cell - opening + 1
-                partial[j, 0, i], partial[j, 1, i], partial[j, 2, i] = at_risk, in_row, in_centre
+                partial[j, 0, i] = at_risk
+                partial[j, 1, i] = in_row
+                partial[j, 2, i] = in_centre
 
         while joining >= floor and row_stop[joining] > row:
-            k, joining = joining, joining - 1
+            k = joining
+            joining = joining - 1
             if not opens:
                 take(k, -1.0)
             if row_stop[k] == row + 1 and row_event[k]:
-                start, stop = before[column_start[k] - origin], before[column_stop[k] - origin]
+                start = before[column_start[k] - origin]
+                stop = before[column_stop[k] - origin]
                 for j in range(p):
                     out[j, k] += near[k] * (partial[j, 1, stop] - partial[j, 1, start])
                     out[j, k] += (profiles[k] == profile) * (partial[j, 2, stop] - partial[j, 2, start])
@@ -225,7 +274,9 @@ def spread(
         for j in range(p):
             for cell in range(opening, closing):
                 events[j, columns[cell] - origin] += slopes[2, cell] * design[j, cell]
-            sums, gains, places = risk[j][low:high], partial[j, 0], before[low:high]
+            sums = risk[j][low:high]
+            gains = partial[j, 0]
+            places = before[low:high]
             for column in range(len(sums)):
                 sums[column] += gains[np.uintp(places[column])]
         if centre == last - 1 or profile != centres.profile[centre + 1]:

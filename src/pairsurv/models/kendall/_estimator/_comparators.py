@@ -20,7 +20,8 @@ def _ratio(numerator: Floats, denominator: Floats) -> Floats:
 
 class _OnMargins:
     def __init__(self, couples: Couples) -> None:
-        self.couples, self.sets = couples, [member.risk_sets() for member in couples.members]
+        self.couples = couples
+        self.sets = [member.risk_sets() for member in couples.members]
 
     def _margins(self, weights: Floats, each: Floats) -> list[tuple[Floats, Floats, Floats]]:
         """For each member and row: Kaplan-Meier's survival at its time; and for an event the row's part of the
@@ -38,11 +39,14 @@ class Brown(_OnMargins):
     """Equations (3) to (7). The score of an earlier and a later subject is ``1 - early * late``, a factor each."""
 
     def tau(self, weights: Floats, each: Floats) -> float:
-        (first, second), ones = self.couples.members, np.ones(len(weights))
-        terms, squares = [], []
+        (first, second) = self.couples.members
+        ones = np.ones(len(weights))
+        terms = []
+        squares = []
         for member, (survival, _, tied) in zip(self.couples.members, self._margins(weights, each), strict=True):
             # The censored subject may tie with an event, and that counts for neither order.
-            early, late = _ratio((~member.event).astype(float), survival), survival * (1 + member.event) + tied
+            early = _ratio((~member.event).astype(float), survival)
+            late = survival * (1 + member.event) + tied
             terms.append([(ones, ones), (-early, late)])
             later = [_later(member, weights * late**power) for power in range(3)]
             squares.append(weights @ (later[0] - 2 * early * later[1] + early**2 * later[2]))
@@ -70,7 +74,8 @@ class WangWells(_OnMargins):
 
     def placed(self, weights: Floats) -> float:
         """The mass that the surface puts on the grid of event times."""
-        (u, v), corners = (len(axis) - 1 for axis in self.surface.axes), np.array([1, -1, -1, 1])
+        (u, v) = (len(axis) - 1 for axis in self.surface.axes)
+        corners = np.array([1, -1, -1, 1])
         return float(corners @ self.surface.values(weights, np.array([0, u, 0, u]), np.array([0, 0, v, v])))
 
     def tau(self, weights: Floats, each: Floats) -> float:
@@ -83,6 +88,7 @@ class WangWells(_OnMargins):
         mass += grid[:-1, :-1]
         concordant = np.einsum("uv,uv->", grid[1:, 1:], mass)
         rows = np.flatnonzero(self.couples.double & (weights > 0))
-        alike, (u, v) = self.couples.ties[0].alike(weights)[rows], (sets.exit[rows] - 1 for sets in self.sets)
+        alike = self.couples.ties[0].alike(weights)[rows]
+        (u, v) = (sets.exit[rows] - 1 for sets in self.sets)
         tied_twice = (np.square(mass[u, v] / alike) * weights[rows]) @ (alike - each[rows])
         return float((4 * concordant - 1 + sum(tied) - tied_twice) / np.sqrt((1 - tied[0]) * (1 - tied[1])))

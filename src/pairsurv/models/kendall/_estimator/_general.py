@@ -25,17 +25,25 @@ class General(Independent):
     def __init__(self, couples: Couples, copies: Floats, exact: bool) -> None:
         super().__init__(couples)
         self.cells, self.lines = np.array([cell_axis(sets, copies, exact) for sets in self.sets]).swapaxes(0, 1)
-        (u, v), key = self.cells, couples.members[0].key
+        (u, v) = self.cells
+        key = couples.members[0].key
         self.shape = (int(self.lines[0].max() + 3) // 2, int(self.lines[1].max() + 3) // 2)
         # A later row that precedes one in the first order shares its u; an earlier one that follows it in the
         # second shares its v.
-        self._by_cell, self._by_column = u * self.shape[1] + v, np.unique(v * len(key) + key, return_inverse=True)[1]
+        self._by_cell = u * self.shape[1] + v
+        self._by_column = np.unique(v * len(key) + key, return_inverse=True)[1]
 
     def weigh(self, weights: Floats, gradient: bool) -> Weighting:
-        (first, second), (u, v), by_cell, by_column = self.couples.members, self.cells, self._by_cell, self._by_column
-        (one, other, carry_margins), joint = self._margins(weights), Dependence(self.lines, self.shape, weights, 2)
-        own, factor = joint.factor[u, v], one * other
-        one, other = one * first.event, other * second.event
+        (first, second) = self.couples.members
+        (u, v) = self.cells
+        by_cell = self._by_cell
+        by_column = self._by_column
+        (one, other, carry_margins) = self._margins(weights)
+        joint = Dependence(self.lines, self.shape, weights, 2)
+        own = joint.factor[u, v]
+        factor = one * other
+        one = one * first.event
+        other = other * second.event
 
         # A discordant couple reads the table at the u of the subject that is earlier in the first member, and at the
         # v of its partner. That is the former's own cell, or else the latter's, or a cell that neither is in.

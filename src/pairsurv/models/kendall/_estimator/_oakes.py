@@ -17,15 +17,18 @@ _BINS = 256
 
 def null_moments(couples: Couples, weights: Floats, copies: Floats) -> tuple[float, float]:
     """The variance and the third moment, for independent rows."""
-    places, shrinkage = [], 1.0
+    places = []
+    shrinkage = 1.0
     for member in couples.members:
         time = bin_events(member.time, member.event, None, copies, _BINS, np.empty(0))[0]
         places.append(np.searchsorted(np.unique(time[member.event]), time, side="right"))
         # The cells' skewness cancels between cells as events become common. This much of a Gehan score's is left.
         share = max(float(np.average(member.event, weights=weights)), 1e-6)
         shrinkage *= 4 * share * (1 - share) ** 3 / (1 - (1 - share) ** 4)
-    (u, v), (first, second) = places, (member.event for member in couples.members)
-    shape, squares = (u.max() + 1, v.max() + 1), weights**2 / copies
+    (u, v) = places
+    (first, second) = (member.event for member in couples.members)
+    shape = (u.max() + 1, v.max() + 1)
+    squares = weights**2 / copies
     at_risk = from_here_on(table_totals(u, v, weights, shape))
     a, a2 = (from_here_on(table_totals(u, v, x * first, shape), 1) for x in (weights, squares))
     b, b2 = (from_here_on(table_totals(u, v, x * second, shape), 0) for x in (weights, squares))

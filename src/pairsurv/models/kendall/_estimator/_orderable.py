@@ -65,7 +65,8 @@ class Orderable:
         return self._along(np.append(np.ones(5), -self.share) / self._values[5])
 
     def _along(self, slopes: Floats) -> Floats:
-        direct, through = np.zeros_like(self._sums[0].direct), np.zeros_like(self._sums[0].through)
+        direct = np.zeros_like(self._sums[0].direct)
+        through = np.zeros_like(self._sums[0].through)
         for slope, part in zip(slopes, self._sums, strict=True):
             direct += slope * part.direct
             through += slope * part.through

@@ -39,7 +39,8 @@ class Ties:
 
     def beside(self, values: Floats, later: bool) -> Floats:
         """For each row, the sum over those tied with it that are later, or else earlier, in the other member."""
-        sums, in_cell = np.zeros(len(values)), totals(self.cell, values[self.rows], self._size)
+        sums = np.zeros(len(values))
+        in_cell = totals(self.cell, values[self.rows], self._size)
         sums[self.rows] = (self._times.cumsum(in_cell, reverse=later) - in_cell)[self.cell]
         return sums
 
@@ -54,7 +55,8 @@ class Couples:
     """n pairs, sorted once."""
 
     def __init__(self, first: Member, second: Member) -> None:
-        self.members, self.double = (first, second), first.event & second.event
+        self.members = (first, second)
+        self.double = first.event & second.event
 
     @cached_property
     def ties(self) -> tuple[Ties, Ties]:
@@ -67,7 +69,8 @@ class Couples:
         ``each`` is the weight of one subject of a row. ``split`` (2, n) is the derivative of the log factor in
         those of the members, or None for no derivatives.
         """
-        (first, second), factor = self.members, factor * self.double
+        (first, second) = self.members
+        factor = factor * self.double
         leading = weights * factor
         # A threshold past every key spares the rows that cannot lead their search.
         threshold = np.where(self.double, second.key, len(weights))
@@ -92,8 +95,10 @@ class Couples:
         With ``cap``, only those in which the other member's earlier key is below the cap of the subject that is
         earlier in member ``lead``; the other member's factor is then taken to be constant.
         """
-        one, other = self.members[lead], self.members[1 - lead]
-        own, theirs = factors[lead] * one.event, factors[1 - lead] * other.event
+        one = self.members[lead]
+        other = self.members[1 - lead]
+        own = factors[lead] * one.event
+        theirs = factors[1 - lead] * other.event
         threshold = (other.key if cap is None else np.minimum(other.key, cap)) * one.event
         as_one = own * one.sums(weights * theirs, other.key, threshold, later=True, above=False)
         if not gradient:

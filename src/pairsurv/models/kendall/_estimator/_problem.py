@@ -43,9 +43,13 @@ class TauProblem:
         exact: bool = False,
         relatives: Relatives | None = None,
     ) -> None:
-        self.rows, self.copies, self.method, self.scheme = rows, copies, method, scheme
+        self.rows = rows
+        self.copies = copies
+        self.method = method
+        self.scheme = scheme
         self.relatives = relatives
-        self.couples, self._plain = couples, Unweighted(couples)
+        self.couples = couples
+        self._plain = Unweighted(couples)
         simple = {None: Unweighted, "independent": Independent, "univariate": Univariate}
         self._counting = General(couples, copies, exact) if scheme == "general" else simple[scheme](couples)
         self._other: Brown | WangWells | None = None
@@ -60,11 +64,10 @@ class TauProblem:
         return Orderable(self._counting, weights, each, self.relatives).tau(self.method == "ipcw-bounded")
 
     def estimate(self, weights: Floats, gradient: bool) -> TauEstimate:
-        sums, bounded = (
-            Orderable(self._counting, weights, weights / self.copies, self.relatives, gradient),
-            "bounded" in self.method,
-        )
-        tau, details = sums.tau(bounded), {"share": sums.share}
+        sums = Orderable(self._counting, weights, weights / self.copies, self.relatives, gradient)
+        bounded = "bounded" in self.method
+        tau = sums.tau(bounded)
+        details = {"share": sums.share}
         if self.method in WEIGHTED:
             details = {"ipcw": sums.tau(False), "ipcw-bounded": sums.tau(True), **details}
         elif self._other is not None and sums.ordered > 0:

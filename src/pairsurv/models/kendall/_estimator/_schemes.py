@@ -83,8 +83,10 @@ class Univariate(Unweighted):
 
     def __init__(self, couples: Couples) -> None:
         super().__init__(couples)
-        common, (first, second) = CommonCensoring(*couples.members), couples.members
-        self.sets, self.slots = common.risk_sets, np.array(common.before)
+        common = CommonCensoring(*couples.members)
+        (first, second) = couples.members
+        self.sets = common.risk_sets
+        self.slots = np.array(common.before)
         # For each slot, how many keys of a member lie in it or before it.
         up_to = [
             np.bincount(member.by_key(slots), minlength=len(self.sets)).cumsum()
@@ -93,7 +95,8 @@ class Univariate(Unweighted):
         self.caps = up_to[1][self.slots[0]], np.concatenate([[0], up_to[0]])[self.slots[1]]
 
     def weigh(self, weights: Floats, gradient: bool) -> Weighting:
-        curve, ones = KaplanMeier(self.sets, weights), np.ones(len(weights))
+        curve = KaplanMeier(self.sets, weights)
+        ones = np.ones(len(weights))
         first, second = _inverse_square(curve.survival)[self.slots]
         discordant = self.couples.crossed(weights, (first, ones), gradient, 0, self.caps[0])
         discordant += self.couples.crossed(weights, (ones, second), gradient, 1, self.caps[1])

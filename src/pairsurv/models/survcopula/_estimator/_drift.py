@@ -24,7 +24,8 @@ class _WholeJumps:
     """A step margin whose events count over their whole jump, and not at its midpoint."""
 
     def __init__(self, margin: StepMargin) -> None:
-        self._margin, (before, after) = margin, margin.hazard(margin.pseudo.slots)
+        self._margin = margin
+        (before, after) = margin.hazard(margin.pseudo.slots)
         # An event that takes all that is left is the same as survival to just before it.
         event = margin.risk_sets.event & (after < np.inf)
         self._sides = Sides(before, event, np.subtract(after, before, out=np.zeros(len(event)), where=event))
@@ -45,7 +46,8 @@ def on_whole_jumps(estimate: CopulaEstimate) -> CopulaEstimate:
     """The second stage again, by the copula's mass on the jumps. With ties, midpoints pass for a lack of fit."""
     if not isinstance(estimate, TwoStage) or not all(isinstance(x, StepMargin) for x in estimate.margins):
         return estimate
-    problem, weights = estimate.problem, estimate.weights
+    problem = estimate.problem
+    weights = estimate.weights
     margins = [_WholeJumps(cast(StepMargin, x)) for x in estimate.margins]
     jump = np.average(problem.clusters.together([x.jumps for x in margins]), weights=weights[problem.clusters.of_row])
     if jump * np.sqrt(max(weights.sum(), len(weights))) < _NEGLIGIBLE:
@@ -56,7 +58,8 @@ def on_whole_jumps(estimate: CopulaEstimate) -> CopulaEstimate:
 def drift_influence(estimate: CopulaEstimate, signs: Sequence[float]) -> tuple[Floats, Floats]:
     """(k, n): the derivative of the total score of each drift in each weight, and the part of it that is not owed to
     the fitted dependence. The total is the former's sum, with the weights."""
-    problem, size = replace(estimate.problem, family=Drifting(estimate.problem.family, signs)), len(signs)
+    problem = replace(estimate.problem, family=Drifting(estimate.problem.family, signs))
+    size = len(signs)
     if isinstance(estimate, Joint):
         point = np.append(estimate.search.point, np.zeros(size))
         if (at := estimate.layout.expand(problem, point)) is None:

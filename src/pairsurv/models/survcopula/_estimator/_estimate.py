@@ -38,7 +38,8 @@ class CopulaEstimate(ABC):
     reduced: Bools  # the parameters that ran to the end of their range at which they drop out of the family
 
     def _judge(self, ran_away: Bools) -> None:
-        problem, flags = self.problem, []
+        problem = self.problem
+        flags = []
         predictors = problem.predictors(self.point, problem.dependence.matrix[:, self.informative])
         for own, span, predictor in zip(problem.family.parameters, problem.spans, predictors, strict=True):
             low, high = own.link_bounds
@@ -65,7 +66,8 @@ class CopulaEstimate(ABC):
 
     def parameters(self, matrix: Floats) -> tuple[Floats, ...]:
         """For the columns of a whitened design. One that ran to the end of its range is exactly that."""
-        theta, limits = self.problem.parameters(self.point, matrix).theta, self.problem.family.independence
+        theta = self.problem.parameters(self.point, matrix).theta
+        limits = self.problem.family.independence
         return tuple(limit if done else x for x, limit, done in zip(theta, limits, self.reduced, strict=True))
 
     def in_point(self, matrix: Floats, in_parameters: Sequence[Floats]) -> Floats:

@@ -26,24 +26,30 @@ class Joint(CopulaEstimate):
     def __init__(
         self, kind: type[JointLayout], problem: CopulaProblem, alone: Sequence[Margin], weights: Floats
     ) -> None:
-        self.problem, self.weights, self._alone = problem, weights, alone
+        self.problem = problem
+        self.weights = weights
+        self._alone = alone
         self.layout = layout = kind(problem, alone, weights)
         first, self.n_double = rough_start(problem, self._sides_alone(), weights)
         start = kind.first_guess(problem, alone, weights, first)
         self.search = search = self._search(start)
         self.few: Floats = search.point[layout.n_jumps :]
-        self.point, self.n_parameters, self.iterations = self.few[len(layout.lower) :], len(self.few), search.steps
+        self.point = self.few[len(layout.lower) :]
+        self.n_parameters = len(self.few)
+        self.iterations = search.steps
         self.margins = layout.curves(search)
         self._judge(search.unsettled[len(layout.lower) :])
         if search.failure:
-            self.reduced[:], self.unsettled = False, True
+            self.reduced[:] = False
+            self.unsettled = True
 
     def _sides_alone(self) -> Sides:
         return Sides.join([margin.sides() for margin in self._alone], self.problem.clusters.together)
 
     def _search(self, start: Floats | None) -> Search:
         """From the first guess; or, if there is none or it leads nowhere, from weak dependence."""
-        problem, margins = self.problem, self.layout.start()
+        problem = self.problem
+        margins = self.layout.start()
         found = [] if start is None else [self.layout.climb(problem, np.append(margins, start))]
         if not found or found[0].failure:
             weak = problem.point_at(problem.family.start(0.1))
@@ -107,10 +113,13 @@ class Joint(CopulaEstimate):
 
     def _solve(self, gradient: Floats) -> Floats:
         """The inverse information times each row. NaN for one that involves an unsettled parameter."""
-        size, lower, result = self.layout.n_jumps, self.layout.lower, np.full(gradient.shape, np.nan)
+        size = self.layout.n_jumps
+        lower = self.layout.lower
+        result = np.full(gradient.shape, np.nan)
         if self._information is None:
             return result
-        (at, parts), free = self._information, ~self.layout.stuck(self.search)
+        (at, parts) = self._information
+        free = ~self.layout.stuck(self.search)
         free[len(lower) :] &= ~self.held
         known = np.append(self.few[: len(lower)] <= lower, self.held & (not self.unsettled))
         good = np.isfinite(gradient).all(axis=1) & ~gradient[:, size:][:, ~free & ~known].any(axis=1)

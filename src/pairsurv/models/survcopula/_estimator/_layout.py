@@ -68,7 +68,8 @@ class JointLayout(ABC):
 
     def climb(self, problem: CopulaProblem, start: Floats, fixed: Bools | bool = False) -> Search:
         """The maximum from ``start``, over all but the ``fixed`` coordinates of the dependence."""
-        (low, high, longest), size = problem.limits(), len(self.lower)
+        (low, high, longest) = problem.limits()
+        size = len(self.lower)
         return maximise(
             lambda point: self.expand(problem, point),
             start,

@@ -13,7 +13,8 @@ from pairsurv.numerics._roots import solve_increasing
 from pairsurv.numerics._segments import totals
 
 _BINS = 200
-_DOUBLES_A_STRIP, _MOST_STRIPS = 40, 8
+_DOUBLES_A_STRIP = 40
+_MOST_STRIPS = 8
 _REACH = 10.0
 
 
@@ -21,7 +22,8 @@ class Cells:
     """m pairs on a grid. A bin starts at an event, so in a small sample each event has its own."""
 
     def __init__(self, hazards: Floats, events: Bools, weights: Floats) -> None:
-        self._events, self._weights = events, weights
+        self._events = events
+        self._weights = weights
         self.edges = [_quantiles(x[seen], weights[seen], _BINS) for x, seen in zip(hazards, events, strict=True)]
         # Bin 0 holds those who are censored before any event.
         self.bins = [np.searchsorted(edges, x, side="right") for edges, x in zip(self.edges, hazards, strict=True)]
@@ -46,7 +48,8 @@ class Cells:
 
     def in_weights(self, at_risk: Floats, first: Floats, second: Floats, both: Floats) -> Floats:
         """(m,): from a gradient in the four counts to one in the pairs' weights."""
-        cell, (one, other) = tuple(self.bins), self._events
+        cell = tuple(self.bins)
+        (one, other) = self._events
         by_events = one * first.cumsum(1)[cell] + other * second.cumsum(0)[cell] + (one & other) * both[cell]
         return at_risk.cumsum(0).cumsum(1)[cell] + by_events
 
@@ -61,10 +64,13 @@ class Strips:
 
 def in_strips(cells: Cells, used: Bools, log_cross_ratio: Callable[[Floats, Floats], Floats]) -> Strips:
     """Only the ``used`` cells count. ``log_cross_ratio`` is the model's, at two hazards."""
-    starts, live = cells.strips(), used & (cells.first > 0) & (cells.second > 0)
+    starts = cells.strips()
+    live = used & (cells.first > 0) & (cells.second > 0)
     rows, columns = np.nonzero(live)
     strip = np.searchsorted(starts, rows, side="right") - 1
-    at_risk, first, second = cells.at_risk[live], cells.first[live], cells.second[live]
+    at_risk = cells.at_risk[live]
+    first = cells.first[live]
+    second = cells.second[live]
 
     def chances(log_ratio: Floats) -> list[Floats]:
         """That one who has the other event in a cell has the first there too; and the same for the second."""
@@ -88,11 +94,15 @@ def in_strips(cells: Cells, used: Bools, log_cross_ratio: Callable[[Floats, Floa
     with np.errstate(all="ignore"):
         observed = solve(totals(strip, 2 * cells.both[live], len(starts)))
         model = np.clip(log_cross_ratio(cells.centres[0][rows], cells.centres[1][columns]), -30.0, 30.0)
-        expected, (p, q), ratio = solve(doubles(model)[0]), chances(observed[strip]), np.exp(observed[strip])
+        expected = solve(doubles(model)[0])
+        (p, q) = chances(observed[strip])
+        ratio = np.exp(observed[strip])
         # The derivatives of second * p and of first * q are these, times the count of events or of those at risk.
-        x, y = second * (p / first) ** 2 / ratio, first * (q / second) ** 2 / ratio
+        x = second * (p / first) ** 2 / ratio
+        y = first * (q / second) ** 2 / ratio
         slopes = [x * first + y * second, -x * at_risk - q, -y * at_risk - p, np.full(len(p), 2.0)]
-        gradient, influence = np.zeros((4, *cells.shape)), []
+        gradient = np.zeros((4, *cells.shape))
+        influence = []
         for k, information in enumerate(doubles(observed[strip])[1]):
             gradient[:, live] = np.where(strip == k, slopes, 0.0)
             influence.append(cells.in_weights(*gradient) / information)

@@ -36,8 +36,11 @@ class ParametricLayout(JointLayout):
     def __init__(self, problem: CopulaProblem, alone: Sequence[Margin], weights: Floats) -> None:
         super().__init__(problem, alone, weights)
         self._alone = [fit for fit in alone if isinstance(fit, Parametric)]
-        self._models, self._clusters, self._whole = [fit.model for fit in self._alone], problem.clusters, problem.whole
-        self._weights, self.lower = weights / self.unit, np.concatenate([model.lower for model in self._models])
+        self._models = [fit.model for fit in self._alone]
+        self._clusters = problem.clusters
+        self._whole = problem.whole
+        self._weights = weights / self.unit
+        self.lower = np.concatenate([model.lower for model in self._models])
         stops = np.cumsum([len(model.lower) for model in self._models]).tolist()
         self._spans = list(map(slice, [0, *stops], stops))
 
@@ -46,7 +49,8 @@ class ParametricLayout(JointLayout):
 
     @cached_property
     def _parts(self) -> list[CopulaPart]:
-        clusters, parts = self._clusters, []
+        clusters = self._clusters
+        parts = []
         for k, (model, span) in enumerate(zip(self._models, self._spans, strict=True)):
             owner = clusters.of_row[clusters.span(k)]
             parts += [_of_margins(part) for part in model.densities(self._weights[owner], owner, span.start)]
@@ -61,8 +65,10 @@ class ParametricLayout(JointLayout):
     def _parameters(
         self, problem: CopulaProblem, point: Floats, owner: Ints
     ) -> tuple[tuple[Floats, ...], list[Smooth]]:
-        matrix, first = problem.dependence.matrix.take(owner, axis=1), len(self.lower)
-        at, smooth = problem.parameters(point[first:], matrix), []
+        matrix = problem.dependence.matrix.take(owner, axis=1)
+        first = len(self.lower)
+        at = problem.parameters(point[first:], matrix)
+        smooth = []
         for (span, columns), theta, slope, curvature in zip(problem.designs(matrix, first), *at, strict=True):
             value = np.broadcast_to(theta, len(owner))
             smooth.append(chain(value, [Smooth(value, span, columns)], [slope], {(0, 0): curvature}))
@@ -99,18 +105,21 @@ class ParametricLayout(JointLayout):
         def part(block: Ints) -> CopulaPart:
             assert sources[0] is not None
             own = bounds[block[0] : block[-1] + 2]
-            intervals, owner = sources[0].take(order[own[0] : own[-1]]), owners[block]
+            intervals = sources[0].take(order[own[0] : own[-1]])
+            owner = owners[block]
             whole = WholeClusters(own - own[0], intervals.event)
 
             def terms(problem: CopulaProblem, point: Floats) -> Summand:
-                sides, ((theta,), (of_clusters,)) = intervals.sides(point), self._parameters(problem, point, owner)
+                sides = intervals.sides(point)
+                ((theta,), (of_clusters,)) = self._parameters(problem, point, owner)
                 (of_rows,) = self._parameters(problem, point, np.repeat(owner, whole.sizes))[1]
                 mass = ClaytonMass(whole, sides.sides.start, theta)
                 return Summand(owner, sign, mass.smooth(sides.logs[0], of_rows, of_clusters))
 
             return terms
 
-        owners, (order, bounds) = np.flatnonzero(chosen), self._clusters.in_order(chosen)
+        owners = np.flatnonzero(chosen)
+        (order, bounds) = self._clusters.in_order(chosen)
         return map(part, in_blocks(np.arange(len(owners))))
 
     def start(self) -> Floats:

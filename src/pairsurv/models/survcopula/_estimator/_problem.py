@@ -90,7 +90,8 @@ class CopulaProblem:
         """For a search: each coordinate's lower and upper bound, and its longest step."""
         sizes = [span.stop - span.start for span in self.spans]
         low, high = np.repeat([own.link_bounds for own in self.family.parameters], sizes, axis=0).T
-        free, longest = (np.arange(len(low)) < sizes[0]) & (not self.dependence.is_constant), (high - low) / 10
+        free = (np.arange(len(low)) < sizes[0]) & (not self.dependence.is_constant)
+        longest = (high - low) / 10
         if self.whole:  # below this it is no distribution
             low = np.maximum(low, self.family.parameters[0].link(-1 / (self.clusters.largest - 1)))
         return np.where(free, -np.inf, low), np.where(free, np.inf, high), longest

@@ -18,16 +18,20 @@ class Profile:
     def __init__(self, estimate: Joint, contrast: Floats) -> None:
         """The contrast involves one of the copula's parameters."""
         # Turned so that the contrast is one coordinate. If it is one already, nothing changes.
-        self._scale, size = float(np.linalg.norm(contrast)), len(estimate.problem.dependence.matrix)
-        rotation, self._which = np.eye(len(contrast)), int(np.flatnonzero(contrast)[-1]) * (not contrast[:size].any())
+        self._scale = float(np.linalg.norm(contrast))
+        size = len(estimate.problem.dependence.matrix)
+        rotation = np.eye(len(contrast))
+        self._which = int(np.flatnonzero(contrast)[-1]) * (not contrast[:size].any())
         if not self._which:
             rotation[:size, :size] = np.linalg.qr(contrast[:size, None], mode="complete")[0].T
             rotation[0] = contrast / self._scale
         dependence = copy(estimate.problem.dependence)
         dependence.matrix = rotation[:size, :size] @ dependence.matrix
-        self._estimate, self._problem = estimate, replace(estimate.problem, dependence=dependence)
+        self._estimate = estimate
+        self._problem = replace(estimate.problem, dependence=dependence)
         best = np.append(estimate.search.point[: -len(contrast)], rotation @ estimate.point)
-        self._fixed, self._place = np.arange(len(contrast)) == self._which, self._which - len(contrast)
+        self._fixed = np.arange(len(contrast)) == self._which
+        self._place = self._which - len(contrast)
         self._centre = float(best[self._place])
         self._known = {self._centre: (best, 0.0)}
 
@@ -57,7 +61,8 @@ class Profile:
         low, high, longest = (limits[self._which] for limits in self._problem.limits())
         if high == np.inf:
             low, high = self._centre + np.array([-10, 10]) * longest
-        inner, step = self._centre, np.clip(step / self._scale, (low - high) / 10, (high - low) / 10)
+        inner = self._centre
+        step = np.clip(step / self._scale, (low - high) / 10, (high - low) / 10)
         for _ in range(_TRIALS):
             outer = float(np.clip(inner + step, low, high))
             try:

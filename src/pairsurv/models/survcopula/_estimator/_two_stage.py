@@ -25,7 +25,8 @@ def rough_start(problem: CopulaProblem, sides: Sides, weights: Floats) -> tuple[
     rows = np.flatnonzero((clusters.complete & (weights > 0))[clusters.of_row])
     if not len(rows):
         raise FitError("No pair has both members.")
-    owner, event = clusters.of_row[rows], sides.event[rows]
+    owner = clusters.of_row[rows]
+    event = sides.event[rows]
     residuals = event - sides.middle[rows]
     sums, squares, events = (np.bincount(owner, x, len(clusters)) for x in (residuals, residuals**2, event))
     spread = weights @ squares
@@ -42,7 +43,9 @@ class TwoStage(CopulaEstimate):
         self, problem: CopulaProblem, margins: Sequence[Margin], weights: Floats, near: Floats | None = None
     ) -> None:
         """``near`` is a point from which the search is shorter."""
-        self.problem, self.margins, self.weights = problem, margins, weights
+        self.problem = problem
+        self.margins = margins
+        self.weights = weights
         sides = self.sides()
         start, self.n_double = rough_start(problem, sides, weights)
         self._given = self._given_margins(sides)
@@ -55,7 +58,8 @@ class TwoStage(CopulaEstimate):
         found = maximise(
             self._objective, start if near is None else near, lower=lower, upper=upper, longest_step=longest.min()
         )
-        self.point, self.iterations = found.point, found.iterations
+        self.point = found.point
+        self.iterations = found.iterations
         self.n_parameters = len(self.point) + sum(margin.n_parameters for margin in margins)
         self._judge(found.unsettled | any(margin.failure for margin in margins))
 
@@ -70,8 +74,10 @@ class TwoStage(CopulaEstimate):
         return TwoStage(self.problem, self.problem.fit_margins(weights, self.margins), weights)
 
     def _derivatives(self, terms: Terms, at: Parameters) -> Derivatives:
-        designs, weights = self.problem.designs(self._matrix), self._weights
-        gradient, hessian = np.empty(designs[-1][0].stop), np.empty((designs[-1][0].stop,) * 2)
+        designs = self.problem.designs(self._matrix)
+        weights = self._weights
+        gradient = np.empty(designs[-1][0].stop)
+        hessian = np.empty((designs[-1][0].stop,) * 2)
         for (i, (own, matrix)), (j, (other, columns)) in product(enumerate(designs), repeat=2):
             second = terms.curvature[i][j] * (at.slopes[i] * at.slopes[j])
             if i == j:
@@ -106,8 +112,12 @@ class TwoStage(CopulaEstimate):
 
     def _equations(self, point: Floats) -> tuple[Floats, Floats]:
         """The total score's derivative (size, n) in each weight, with the margins' share, and that in ``point``."""
-        clusters, given, at = self.problem.clusters, self._given, self.problem.parameters(point, self._matrix)
-        terms, rows, gradients = given.terms(at.theta, "score"), [], []
+        clusters = self.problem.clusters
+        given = self._given
+        at = self.problem.parameters(point, self._matrix)
+        terms = given.terms(at.theta, "score")
+        rows = []
+        gradients = []
         hessian = self._derivatives(terms, at)[2]
         for k, (_, matrix) in enumerate(self.problem.designs(self._matrix)):
             rows.append(self._by_cluster(matrix * (terms.score[k] * at.slopes[k] / self._unit)))
@@ -121,15 +131,18 @@ class TwoStage(CopulaEstimate):
 
     @cached_property
     def influence(self) -> Floats:
-        shape, free = (len(self.point), len(self.weights)), ~self.held
+        shape = (len(self.point), len(self.weights))
+        free = ~self.held
         if self.unsettled:
             return np.full(shape, np.nan)
-        (total, hessian), influence = self._equations(self.point), np.zeros(shape)
+        (total, hessian) = self._equations(self.point)
+        influence = np.zeros(shape)
         influence[free] = -inverse(hessian[np.ix_(free, free)]) @ total[free]
         return influence
 
     def naive_covariance(self) -> tuple[Floats, Floats]:
-        free, at = ~self.held, self._objective(self.point)
+        free = ~self.held
+        at = self._objective(self.point)
         assert at is not None
         return inverse(-self._unit * at[2][np.ix_(free, free)]), self.influence[free]
 
@@ -144,7 +157,8 @@ class TwoStage(CopulaEstimate):
         return gradient
 
     def against_independence(self) -> tuple[float, Floats]:
-        problem, common = self.problem, self
+        problem = self.problem
+        common = self
         if not problem.dependence.is_constant:
             common = TwoStage(problem.with_one_parameter(), self.margins, self.weights)
         return 2 * common._gain, self._by_cluster(self._given.terms(problem.family.independence, "parameter").score[0])

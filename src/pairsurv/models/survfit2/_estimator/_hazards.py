@@ -20,10 +20,12 @@ class HazardSurface(Steps):
     """The risk sets have a slot for each event time and no others. A sweep stops at the furthest point asked for."""
 
     def __init__(self, first: RiskSets, second: RiskSets, method: str = "dabrowska") -> None:
-        self.axes, self._method = (first.times, second.times), method
+        self.axes = (first.times, second.times)
+        self._method = method
         line, column = (2 * sets.exit - sets.event for sets in (first, second))
         self._order = np.argsort(line)
-        self._line, self._column = line[self._order], column[self._order]
+        self._line = line[self._order]
+        self._column = column[self._order]
 
     def _sorted(self, weights: Floats, width: int) -> tuple[Ints, Ints, Floats, int]:
         return self._line, np.minimum(self._column, 2 * width), weights[self._order], width
@@ -31,7 +33,8 @@ class HazardSurface(Steps):
     def _sweep(
         self, weights: Floats, us: Ints, vs: Ints, grid: Floats | None = None, mass: bool = False
     ) -> tuple[Floats, float]:
-        pairs, grid = self._sorted(weights, int(vs.max())), np.empty((0, 0)) if grid is None else grid
+        pairs = self._sorted(weights, int(vs.max()))
+        grid = np.empty((0, 0)) if grid is None else grid
         steps = us[-1] * vs.max() + len(weights) + len(us)
         return interruptibly(surface, steps, HAZARD_METHODS.index(self._method), *pairs, us, vs, grid, mass)
 
@@ -40,13 +43,15 @@ class HazardSurface(Steps):
         return np.array([len(self.axes[0]) - 1]), np.array([len(self.axes[1]) - 1])
 
     def values(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
-        order, values = np.argsort(us), np.empty(len(us))
+        order = np.argsort(us)
+        values = np.empty(len(us))
         values[order] = self._sweep(weights, us[order], vs[order])[0]
         return values if self._method == "dabrowska" else np.where(np.abs(values) < NOISE, 0.0, values)
 
     def influence(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
         assert self._method == "dabrowska"
-        order, influence = np.argsort(us), np.empty((len(us), len(weights)))
+        order = np.argsort(us)
+        influence = np.empty((len(us), len(weights)))
         pairs = self._sorted(weights, int(vs.max()))
         influence[np.ix_(order, self._order)] = interruptibly(
             log_influence, us.max() * vs.max() + influence.size, *pairs, us[order], vs[order]
@@ -61,7 +66,8 @@ class HazardSurface(Steps):
             return grid
         # The first band of rows is swept as usual. The others hold their factors until that is done.
         rows, columns = ([size * k // threads for k in range(threads + 1)] for size in grid.shape)
-        pairs, corner = self._sorted(weights, grid.shape[1] - 1), (np.array([rows[1] - 1]), self._corner[1])
+        pairs = self._sorted(weights, grid.shape[1] - 1)
+        corner = (np.array([rows[1] - 1]), self._corner[1])
         later = [(factors, *pairs, start, grid[start:stop]) for start, stop in pairwise(rows[1:])]
         side_by_side([(surface, DABROWSKA, *pairs, *corner, grid, False), *later], self.cells)
         side_by_side([(multiply_down, grid[rows[1] - 1 :], *span) for span in pairwise(columns)], self.cells)

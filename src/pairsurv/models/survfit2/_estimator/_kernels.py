@@ -17,7 +17,8 @@ DABROWSKA, PRENTICE_CAI, VOLTERRA = range(3)
 @compiled
 def _start(column: Ints, weights: Floats, width: int) -> tuple[Floats, Floats]:
     """Each column's weight, twice, and what each pair leaves in it. Only sums, so an empty risk set is exactly 0."""
-    held, left = np.zeros((2, 2 * width + 1)), np.empty(len(column))
+    held = np.zeros((2, 2 * width + 1))
+    left = np.empty(len(column))
     for k in range(len(column) - 1, -1, -1):
         left[k] = held[0, column[k]]
         held[0, column[k]] += weights[k]
@@ -32,16 +33,25 @@ def _advance(u: int, line: Ints, column: Ints, left: Floats, held: Floats, gone:
         while gone[side] < len(line) and line[gone[side]] < 2 * u - 1 + side:
             held[side, column[gone[side]]] = left[gone[side]]
             gone[side] += 1
-    before, after = held[0], held[1]
-    at_risk, first, second, both = risk[0], risk[1], risk[2], risk[3]
-    total, survivors = 0.0, 0.0
+    before = held[0]
+    after = held[1]
+    at_risk = risk[0]
+    first = risk[1]
+    second = risk[2]
+    both = risk[3]
+    total = 0.0
+    survivors = 0.0
     for step in range(len(at_risk) - 1, 0, -1):
         # Unsigned, so that numba does not test each index for its sign.
-        v, censored, failed = np.uint64(step), np.uint64(2 * step), np.uint64(2 * step - 1)
-        second[v], both[v] = total + before[censored], survivors + after[censored]
+        v = np.uint64(step)
+        censored = np.uint64(2 * step)
+        failed = np.uint64(2 * step - 1)
+        second[v] = total + before[censored]
+        both[v] = survivors + after[censored]
         total += before[censored] + before[failed]
         survivors += after[censored] + after[failed]
-        at_risk[v], first[v] = total, survivors
+        at_risk[v] = total
+        first[v] = survivors
     at_risk[0] = second[0] = total + before[0]
     first[0] = both[0] = survivors + after[0]
 
@@ -49,7 +59,10 @@ def _advance(u: int, line: Ints, column: Ints, left: Floats, held: Floats, gone:
 @compiled
 def _next_row(method: int, risk: Floats, hazard: Floats, old: Floats, new: Floats) -> None:
     """From the surface at u - 1 to that at u. ``hazard`` is the second margin's."""
-    at_risk, first, second, both = risk[0], risk[1], risk[2], risk[3]
+    at_risk = risk[0]
+    first = risk[1]
+    second = risk[2]
+    both = risk[3]
     kept = first[0] / at_risk[0] if at_risk[0] > 0 else 1.0
     new[0] = old[0] * kept
     if method == DABROWSKA:
@@ -82,7 +95,8 @@ def _negative(old: Floats, new: Floats) -> float:
     before = old[0] - new[0]
     for v in range(len(new)):
         fall = old[v] - new[v]
-        total, before = total + max(fall - before, 0.0), fall
+        total = total + max(fall - before, 0.0)
+        before = fall
     return total
 
 
@@ -104,9 +118,14 @@ def surface(
     ``width`` is the last v, and no column exceeds twice that. The rows are also written to ``grid``, if it has any.
     """
     held, left = _start(column, weights, width)
-    risk, gone = np.empty((4, width + 1)), np.zeros(2, dtype=np.intp)
-    old, new, hazard = np.zeros(width + 1), np.ones(width + 1), np.zeros(width + 1)
-    values, point, negative = np.empty(len(us)), 0, 0.0
+    risk = np.empty((4, width + 1))
+    gone = np.zeros(2, dtype=np.intp)
+    old = np.zeros(width + 1)
+    new = np.ones(width + 1)
+    hazard = np.zeros(width + 1)
+    values = np.empty(len(us))
+    point = 0
+    negative = 0.0
     for u in range(us[-1] + 1):
         if halt[0]:
             break
@@ -134,7 +153,9 @@ def surface(
 def factors(line: Ints, column: Ints, weights: Floats, width: int, first: int, band: Floats, halt: Ints) -> None:
     """Fill ``band`` with the ratio of each row of Dabrowska's surface to the one before, from the row ``first`` on."""
     held, left = _start(column, weights, width)
-    risk, gone, ones = np.empty((4, width + 1)), np.zeros(2, dtype=np.intp), np.ones(width + 1)
+    risk = np.empty((4, width + 1))
+    gone = np.zeros(2, dtype=np.intp)
+    ones = np.ones(width + 1)
     for u in range(len(band)):
         if halt[0]:
             break
@@ -148,7 +169,8 @@ def multiply_down(band: Floats, start: int, stop: int, halt: Ints) -> None:
     for u in range(1, len(band)):
         if halt[0]:
             break
-        old, new = band[u - 1][start:stop], band[u][start:stop]
+        old = band[u - 1][start:stop]
+        new = band[u][start:stop]
         for v in range(len(new)):
             new[v] *= old[v]
 
@@ -159,7 +181,10 @@ def _slopes(u: int, risk: Floats, neither: Floats, first_only: Floats, second_on
 
     ``neither`` is summed over u and v, ``first_only`` over v in this row, and ``second_only`` over u.
     """
-    at_risk, first, second, both = risk[0], risk[1], risk[2], risk[3]
+    at_risk = risk[0]
+    first = risk[1]
+    second = risk[2]
+    both = risk[3]
     running = along = 0.0
     for v in range(len(neither)):
         double[v] = 0.0
@@ -174,7 +199,8 @@ def _slopes(u: int, risk: Floats, neither: Floats, first_only: Floats, second_on
                 along -= share
             else:
                 double[v] = share
-                through_first, through_second = share - 1 / first[v], 1 / second[v]
+                through_first = share - 1 / first[v]
+                through_second = 1 / second[v]
                 running += through_first + (1 / both[v] - through_second)
                 along += share - through_second
                 second_only[v] += through_first
@@ -189,9 +215,14 @@ def log_influence(line: Ints, column: Ints, weights: Floats, width: int, us: Int
     A pair's share in a point is complete at the earlier of their two rows, and is written then.
     """
     held, left = _start(column, weights, width)
-    risk, gone = np.empty((4, width + 1)), np.zeros(2, dtype=np.intp)
-    sums, influence = np.zeros((4, width + 1)), np.zeros((len(us), len(line)))
-    neither, first_only, second_only, double = sums[0], sums[1], sums[2], sums[3]
+    risk = np.empty((4, width + 1))
+    gone = np.zeros(2, dtype=np.intp)
+    sums = np.zeros((4, width + 1))
+    influence = np.zeros((len(us), len(line)))
+    neither = sums[0]
+    first_only = sums[1]
+    second_only = sums[2]
+    double = sums[3]
     start = 0
     for u in range(us[-1] + 1):
         if halt[0]:
@@ -221,7 +252,10 @@ def counted_negative_mass(
     """The negative mass of the weight beyond (u, v) times the larger of two factors. Lines and columns are u and v."""
     width = len(second_factor)
     held, left = _start(column, weights, width)
-    old, new, gone, negative = np.zeros(width), np.zeros(width), 0, 0.0
+    old = np.zeros(width)
+    new = np.zeros(width)
+    gone = 0
+    negative = 0.0
     for u in range(len(first_factor)):
         if halt[0]:
             break

@@ -16,8 +16,11 @@ class LinYing(Steps):
     """It steps at the censoring times too, and needs no sweep of the grid for single points."""
 
     def __init__(self, first: Member, second: Member) -> None:
-        self._members, common = (first, second), CommonCensoring(first, second)
-        self._sets, axes, self._positions = common.risk_sets, [], []
+        self._members = (first, second)
+        common = CommonCensoring(first, second)
+        self._sets = common.risk_sets
+        axes = []
+        self._positions = []
         for member in self._members:
             time = snap(member.time, common.times) if len(common.times) else member.time
             time = np.where(member.event, time, self._sets.times[self._sets.exit])
@@ -65,7 +68,8 @@ class LinYing(Steps):
 
     def negative_mass(self, weights: Floats) -> float:
         curve, slots, (first, second) = self._followed(weights)
-        order, factors = np.argsort(first), [np.exp(curve.hazard(slot)) for slot in slots]
+        order = np.argsort(first)
+        factors = [np.exp(curve.hazard(slot)) for slot in slots]
         shares = weights[order] / weights.sum()
         steps = self.cells + len(weights)
         return interruptibly(counted_negative_mass, steps, first[order], second[order], shares, *factors)

@@ -26,7 +26,8 @@ class Member(Sweep):
         # Times are not negative, so their bits sort as they do, and the sign bit makes room for the status.
         outcome = (np.ascontiguousarray(time, dtype=float).view(np.uint64) << np.uint64(1)) | ~event
         order = np.argsort(outcome)
-        ordered, key = outcome[order], np.zeros(len(time), dtype=np.intp)
+        ordered = outcome[order]
+        key = np.zeros(len(time), dtype=np.intp)
         key[order[1:]] = np.cumsum(ordered[1:] != ordered[:-1])
         return cls(key, order, time, event)
 
@@ -58,7 +59,8 @@ class CommonCensoring:
     """One censoring time for both members. It is seen, as the later of the two times, unless both are events."""
 
     def __init__(self, first: Member, second: Member) -> None:
-        last, censored = np.maximum(first.time, second.time), ~(first.event & second.event)
+        last = np.maximum(first.time, second.time)
+        censored = ~(first.event & second.event)
         self.times = np.unique(merge_near_ties(last[censored])) if censored.any() else np.empty(0)
         # For each member, how many censoring times precede each row's own.
         self.before = [self.passed(member.by_key(member.time), "left")[member.key] for member in (first, second)]

@@ -19,7 +19,9 @@ _BATCH = 512
 @compiled
 def fill(links: Links, vector: Floats, table: Floats) -> None:
     """From changes in the logs of the jumps to those in the two variables of each row."""
-    is_jump, jumps, per_hazard = links.is_jump, links.jumps, links.per_hazard
+    is_jump = links.is_jump
+    jumps = links.jumps
+    per_hazard = links.per_hazard
     running = 0.0
     for k in range(len(vector)):
         running = running + vector[k] * jumps[k] if is_jump[k] else 0.0
@@ -29,7 +31,9 @@ def fill(links: Links, vector: Floats, table: Floats) -> None:
 @compiled
 def drain(links: Links, sums: Floats, out: Floats) -> None:
     """The transpose of ``fill``, added to ``out`` (K,)."""
-    is_jump, jumps, per_hazard = links.is_jump, links.jumps, links.per_hazard
+    is_jump = links.is_jump
+    jumps = links.jumps
+    per_hazard = links.per_hazard
     running = 0.0
     for k in range(len(out) - 1, 0, -1):
         running = running + sums[k, 0] * per_hazard[k] if is_jump[k] else 0.0
@@ -40,7 +44,8 @@ def drain(links: Links, sums: Floats, out: Floats) -> None:
 def _fetch(table: Floats, rows: Ints, batch: Floats) -> None:
     for i in range(len(rows)):
         row = np.uintp(rows[i])  # unsigned, or each look-up would check for an index that counts from the end
-        batch[i, 0], batch[i, 1] = table[row, 0], table[row, 1]
+        batch[i, 0] = table[row, 0]
+        batch[i, 1] = table[row, 1]
 
 
 @compiled
@@ -63,7 +68,9 @@ def _add_second(links: Links, room: Room) -> None:
 @compiled
 def gather(links: Links, values: Floats, scale: Floats, room: Room) -> None:
     """Fill ``room.sums`` from the derivatives ``values`` (4, m) in the pairs' variables, times ``scale`` (m,)."""
-    sums, second, rows = room.sums, room.second, links.before[0]
+    sums = room.sums
+    second = room.second
+    rows = links.before[0]
     sums[:] = 0.0
     for i in range(len(scale)):
         sums[rows[i], 0] += values[0, i] * scale[i]
@@ -86,7 +93,9 @@ def _times(h: Floats, i: int, w: float, x: float, y: float, z: float) -> tuple[f
 @compiled
 def gather_along(links: Links, matrices: Floats, first: Floats, second: Floats, room: Room) -> None:
     """As ``gather``, from ``matrices`` (m, 10) times changes (m,) in the two members' log risks."""
-    sums, held, rows = room.sums, room.second, links.before[0]
+    sums = room.sums
+    held = room.second
+    rows = links.before[0]
     sums[:] = 0.0
     for i in range(len(matrices)):
         hazard, jump, held[i, 0], held[i, 1] = _times(matrices, i, first[i], first[i], second[i], second[i])
@@ -99,16 +108,23 @@ def gather_along(links: Links, matrices: Floats, first: Floats, second: Floats, 
 def product(links: Links, matrices: Floats, bend: Floats, vectors: Floats, room: Room, out: Floats) -> None:
     """Add to ``out`` the product of each row of ``vectors`` with the pairs' ``matrices`` (m, 10), and with a further
     information ``bend`` (K,) in the log of each hazard."""
-    (table, sums, second), batch = room, np.empty((_BATCH, 2))
+    (table, sums, second) = room
+    batch = np.empty((_BATCH, 2))
     for r in range(len(vectors)):
         fill(links, vectors[r], table)
         for k in range(len(bend)):
-            sums[k, 0], sums[k, 1] = bend[k] * table[k, 0], 0.0
+            sums[k, 0] = bend[k] * table[k, 0]
+            sums[k, 1] = 0.0
         for start in range(0, len(matrices), _BATCH):
-            rows, own, held = links.before[0, start : start + _BATCH], matrices[start:], second[start:]
+            rows = links.before[0, start : start + _BATCH]
+            own = matrices[start:]
+            held = second[start:]
             _fetch(table, links.before[1, start : start + _BATCH], batch)
             for i in range(len(rows)):
-                w, x, y, z = table[np.uintp(rows[i]), 0], table[np.uintp(rows[i]), 1], batch[i, 0], batch[i, 1]
+                w = table[np.uintp(rows[i]), 0]
+                x = table[np.uintp(rows[i]), 1]
+                y = batch[i, 0]
+                z = batch[i, 1]
                 batch[i, 0], batch[i, 1], held[i, 0], held[i, 1] = _times(own, i, w, x, y, z)
             _add(batch, rows, sums)
         _add_second(links, room)

@@ -46,18 +46,22 @@ class JumpLayout(JointLayout):
 
     def __init__(self, problem: CopulaProblem, alone: Sequence[Margin], weights: Floats) -> None:
         super().__init__(problem, alone, weights)
-        clusters, self._alone, self.n_clusters = problem.clusters, alone, len(weights)
+        clusters = problem.clusters
+        self._alone = alone
+        self.n_clusters = len(weights)
         self._row_weights = [clusters.row_weights(k, weights) for k in range(len(alone))]
         self.margins: list[MarginLayout] = []
         self.n_jumps = n_coefficients = 0
         for fit, own in zip(alone, self._row_weights, strict=True):
             self.margins.append(margin := MarginLayout.build(fit, own, self.n_jumps, n_coefficients))
-            self.n_jumps, n_coefficients = self.n_jumps + len(margin.knots), margin.coefficients.stop
+            self.n_jumps = self.n_jumps + len(margin.knots)
+            n_coefficients = margin.coefficients.stop
         self.lower = np.full(n_coefficients, -np.inf)
         self.is_jump: Bools = np.concatenate([np.isfinite(m.risk_sets.times[m.knots]) for m in self.margins])
         self.strata = Segments(np.append(np.flatnonzero(~self.is_jump), self.n_jumps))
 
-        pairs, both = clusters.pairs(), [(margin, margin.risk_sets) for margin in self.margins]
+        pairs = clusters.pairs()
+        both = [(margin, margin.risk_sets) for margin in self.margins]
         # An event that takes all that is left is the same as survival to just before it. An absent member is
         # censored at the first opening.
         event = pairs.of(clusters.together([s.event & ~m.exhausted[s.exit] for m, s in both]))
@@ -87,7 +91,8 @@ class JumpLayout(JointLayout):
         self.designs: Designs = []  # each member's
         self.offset = np.empty((2, len(used)))
         for member, k in enumerate(clusters.margin_of):
-            (matrix, offset), rows = self.margins[k].covariates(), pairs.rows[member] - clusters.span(k).start
+            (matrix, offset) = self.margins[k].covariates()
+            rows = pairs.rows[member] - clusters.span(k).start
             self.designs.append((self.margins[k].coefficients, matrix.take(rows, axis=1)))
             self.offset[member] = offset[rows]
 
@@ -97,8 +102,10 @@ class JumpLayout(JointLayout):
         Their own event may have been due in the same unit of time, but after the terminal one.
         """
         assert problem.shared is not None
-        margin, shared = self.margins[k], problem.shared[problem.clusters.span(k)]
-        sets, present = margin.risk_sets, (self._row_weights[k] > 0).astype(float)
+        margin = self.margins[k]
+        shared = problem.shared[problem.clusters.span(k)]
+        sets = margin.risk_sets
+        present = (self._row_weights[k] > 0).astype(float)
         # With nobody known to outlast a jump, it would be infinite.
         outlasting = sets.at_risk(present) - sets.leaving(present * (sets.event | shared))
         has_jump = np.diff(margin.position, prepend=margin.position[0]) > 0
@@ -129,7 +136,8 @@ class JumpLayout(JointLayout):
         return None if first.unsettled or first.reduced.any() else first.point
 
     def start(self) -> Floats:
-        jumps, coefficients = [], []
+        jumps = []
+        coefficients = []
         for fit, own, weights in zip(self._alone, self.margins, self._row_weights, strict=True):
             coefficients.append((fit.coefficients * own.scale)[fit.estimable] * (not fit.unsettled.any()))
             jumps.append(own.log_jumps(coefficients[-1], weights))

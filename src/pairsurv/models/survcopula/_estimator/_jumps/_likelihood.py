@@ -26,7 +26,8 @@ _BLOCK = 12_000
 
 
 def expand(problem: CopulaProblem, layout: JumpLayout, point: Floats) -> "JumpLikelihood | None":
-    few, matrix = point[layout.n_jumps :], problem.dependence.matrix.take(layout.pairs.cluster, axis=1)
+    few = point[layout.n_jumps :]
+    matrix = problem.dependence.matrix.take(layout.pairs.cluster, axis=1)
     designs = [*layout.designs, *problem.designs(matrix, len(layout.lower))]
     with np.errstate(all="ignore"):
         jumps, hazards = layout.baselines(point)
@@ -36,7 +37,8 @@ def expand(problem: CopulaProblem, layout: JumpLayout, point: Floats) -> "JumpLi
             scores = [few[own] @ covariates[:, span] for own, covariates in layout.designs]
             parameters = problem.parameters(few[len(layout.lower) :], matrix[:, span])
             risk = np.exp(scores + layout.offset[:, span])
-            start, width = hazards.take(layout.before[:, span]) * risk, jumps.take(layout.own[:, span]) * risk
+            start = hazards.take(layout.before[:, span]) * risk
+            width = jumps.take(layout.own[:, span]) * risk
             if not np.isfinite(start + width).all():
                 return None
             sides = Sides(start, layout.event[:, span], width, halfway=layout.halfway[:, span])
@@ -55,26 +57,34 @@ class JumpLikelihood:
     diagonal: Floats
 
     def __init__(self, layout: JumpLayout, jumps: Floats, hazards: Floats, designs: Designs) -> None:
-        self._layout, self._designs = layout, designs
+        self._layout = layout
+        self._designs = designs
         per_hazard = np.divide(1.0, hazards, out=np.zeros(len(hazards)), where=hazards > 0)
         self._links = Links(layout.before, layout.by_second, layout.second_rows, layout.is_jump, jumps, per_hazard)
-        pairs, size = len(layout.weights), designs[-1][0].stop
-        self.value, self.gradient, self.corner = 0.0, np.zeros(len(jumps) + size), np.zeros((size, size))
+        pairs = len(layout.weights)
+        size = designs[-1][0].stop
+        self.value = 0.0
+        self.gradient = np.zeros(len(jumps) + size)
+        self.corner = np.zeros((size, size))
         self._scores = np.empty((len(designs) + 2, pairs))
         # Each pair's information: within its four variables, and between those and the dependence.
-        self._pairs, self._crossed = np.empty((pairs, 10)), np.empty((len(designs) - 2, 4, pairs))
+        self._pairs = np.empty((pairs, 10))
+        self._crossed = np.empty((len(designs) - 2, 4, pairs))
         self._own_information = np.zeros(len(jumps))
 
     def add(self, span: slice, cells: Cells, at: Parameters) -> None:
         """Some of the pairs. It overwrites the arrays of ``cells``."""
-        weights, scores, information = self._layout.weights[span], cells.gradient, cells.hessian
+        weights = self._layout.weights[span]
+        scores = cells.gradient
+        information = cells.hessian
         for k, (slope, curvature) in enumerate(zip(at.slopes, at.curvatures, strict=True), start=4):
             information[k] *= slope
             information[:, k] *= slope
             information[k, k] += scores[k] * curvature
             scores[k] *= slope
         information *= -weights
-        self._scores[:, span], self._crossed[..., span] = scores, information[4:, :4]
+        self._scores[:, span] = scores
+        self._crossed[..., span] = information[4:, :4]
         self._pairs[span] = information[_UPPER].T
         np.add.at(self._own_information, self._layout.own[:, span].ravel(), information[[1, 3], [1, 3]].ravel())
 
@@ -87,8 +97,12 @@ class JumpLikelihood:
                 self.corner[own, other] += matrix * cross[also].sum(axis=0) @ columns.T
 
     def finish(self) -> None:
-        layout, links, room, absent = self._layout, self._links, self._layout.room(), np.zeros(len(self._pairs))
-        self.border, many = np.zeros((len(self.corner), layout.n_jumps)), self.gradient[: layout.n_jumps]
+        layout = self._layout
+        links = self._links
+        room = self._layout.room()
+        absent = np.zeros(len(self._pairs))
+        self.border = np.zeros((len(self.corner), layout.n_jumps))
+        many = self.gradient[: layout.n_jumps]
         for k, out in enumerate(self.border):
             moves = [x[k - own.start] if own.start <= k < own.stop else absent for own, x in self._designs]
             if k < len(layout.lower):
@@ -100,7 +114,8 @@ class JumpLikelihood:
         gather(links, self._scores, layout.weights, room)
         drain(links, room.sums, many)
         # The log of a cumulative hazard is curved in the logs of its jumps, which gives two more terms.
-        self._bend, self._direct = room.sums[:, 0].copy(), np.roll(room.sums[:, 1], 1) - many
+        self._bend = room.sums[:, 0].copy()
+        self._direct = np.roll(room.sums[:, 1], 1) - many
         # Under independence this diagonal is the whole matrix.
         self.diagonal = np.maximum(np.abs(self._direct + self._own_information), layout.failing / 20) + ~layout.is_jump
         del self._crossed, self._own_information
@@ -117,7 +132,8 @@ class JumpLikelihood:
 
     def scores_along(self, directions: Floats) -> Floats:
         many, few = np.split(directions, [self._layout.n_jumps], axis=1)
-        along, table = np.empty((len(directions), self._scores.shape[1])), np.empty((self._layout.n_jumps, 2))
+        along = np.empty((len(directions), self._scores.shape[1]))
+        table = np.empty((self._layout.n_jumps, 2))
         for vector, out in zip(np.ascontiguousarray(many), along, strict=True):
             fill(self._links, vector, table)
             changes = table.take(self._layout.before, axis=0)

@@ -30,8 +30,10 @@ class MarginLayout:
     def build(cls, alone: Margin, weights: Floats, first_jump: int, first_coefficient: int) -> "MarginLayout":
         """``alone`` is the margin's own fit, and ``weights`` are those of its rows."""
         assert isinstance(alone, StepMargin)
-        sets, counts = alone.risk_sets, KaplanMeier(alone.risk_sets, weights)
-        data, estimable = alone.data if isinstance(alone, Cox) else None, alone.estimable
+        sets = alone.risk_sets
+        counts = KaplanMeier(alone.risk_sets, weights)
+        data = alone.data if isinstance(alone, Cox) else None
+        estimable = alone.estimable
         exhausted = counts.minus_log_survival == np.inf
         has_entry = ((counts.events > 0) & ~exhausted) | (sets.times == -np.inf)
         position = first_jump + np.cumsum(has_entry) - 1
@@ -49,7 +51,8 @@ class MarginLayout:
 
     def log_jumps(self, coefficients: Floats, weights: Floats) -> Floats:
         """The maximum under independence, exactly so unless tied events differ in their risks."""
-        sets, (matrix, offset) = self.risk_sets, self.covariates()
+        sets = self.risk_sets
+        (matrix, offset) = self.covariates()
         risk = weights * np.exp(coefficients @ matrix + offset)
         count, failing = (sets.leaving(x * sets.event)[self.knots] for x in (weights, risk))
         # Those who stay are summed, since taking the events from those at risk can cancel.
@@ -63,10 +66,15 @@ class JumpCurves(StepCurves, JointCurves):
     """``S(t | z) = exp(-baseline(t) risk(z))``. ``strata`` and ``jumps`` are those of all margins."""
 
     def __init__(self, layout: MarginLayout, strata: Segments, jumps: Floats, search: Search) -> None:
-        self.layout, self._strata, self._jumps = layout, strata, jumps
-        self.risk_sets, self.estimable, self.span = layout.risk_sets, layout.estimable, layout.coefficients
+        self.layout = layout
+        self._strata = strata
+        self._jumps = jumps
+        self.risk_sets = layout.risk_sets
+        self.estimable = layout.estimable
+        self.span = layout.coefficients
         self.baseline: Floats = np.where(layout.exhausted, np.inf, strata.cumsum(jumps)[layout.position])
-        self._standardised, self.unsettled = search.point[len(jumps) :][self.span], np.zeros_like(self.estimable)
+        self._standardised = search.point[len(jumps) :][self.span]
+        self.unsettled = np.zeros_like(self.estimable)
         self.unsettled[self.estimable] = search.unsettled[self.span]
 
     @property
@@ -86,8 +94,10 @@ class JumpCurves(StepCurves, JointCurves):
         return self.baseline[slots] * self._risk(profiles)
 
     def add_gradient(self, times: Floats, slopes: Floats, who: Profiles, out: Floats) -> None:
-        slots, (many, few) = self.risk_sets.locate(times, who.stratum), np.split(out, [len(self._jumps)], axis=1)
-        finite, placed = ~self.layout.exhausted[slots], np.zeros(many.shape)
+        slots = self.risk_sets.locate(times, who.stratum)
+        (many, few) = np.split(out, [len(self._jumps)], axis=1)
+        finite = ~self.layout.exhausted[slots]
+        placed = np.zeros(many.shape)
         placed[np.arange(len(slots)), self.layout.position[slots]] = scaled = slopes * self._risk(who) * finite
         many += self._strata.cumsum(placed, reverse=True) * self._jumps
         few[:, self.span] += (self.layout.covariates(who)[0] * scaled * np.where(finite, self.baseline[slots], 0.0)).T
