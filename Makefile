@@ -3,6 +3,8 @@ VENV := .venv
 BIN := $(VENV)/bin
 # One BLAS thread a worker: the workers already fill the cores.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+# Where tools/install_copula.sh installs.
+export R_LIBS := $(abspath $(VENV))/r/lib/R/library$(if $(R_LIBS),:$(R_LIBS))
 
 .PHONY: demo test test-long test-pandas2 lint docs validate bench record r
 
@@ -44,7 +46,7 @@ record: r
 	$(BIN)/python -m pytest -q -m live_r --record-r
 
 r: $(VENV)/.dev
-	@sh tools/setup_r.sh $(BIN)/python
+	@sh tools/setup_r.sh $(VENV)
 
 # The stamp names the interpreter, so an environment made by another one is rebuilt.
 MADE_BY := $(VENV)/.python-$(shell $(PYTHON) -c "import sys, zlib; print(zlib.crc32((sys.base_prefix + sys.version).encode()))")

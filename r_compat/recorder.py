@@ -12,6 +12,7 @@
 import functools
 import json
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +20,8 @@ import pytest
 
 RECORDED = Path(__file__).parent / "recorded"
 
-# Debian has no package for these, so CI cannot demand them.
-CRAN_ONLY = {"copula"}
+# Where tools/install_copula.sh installs.
+R_LIBRARY = Path(sys.prefix) / "r" / "lib" / "R" / "library"
 
 _fresh = {}
 
@@ -34,6 +35,9 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "r_packages(*names): the R packages that the test needs")
     if config.getoption("--record-r") and config.getoption("numprocesses", None):
         raise pytest.UsageError("--record-r needs a single process")
+    libraries = os.environ.get("R_LIBS", "").split(os.pathsep)
+    if R_LIBRARY.is_dir() and str(R_LIBRARY) not in libraries:
+        os.environ["R_LIBS"] = os.pathsep.join([str(R_LIBRARY), *libraries])
 
 
 def pytest_sessionfinish(session):
@@ -118,11 +122,10 @@ def _probe(packages):
 def _start_r(request):
     marker = request.node.get_closest_marker("r_packages")
     packages = marker.args if marker else ("survival",)
-    required = _probe(tuple(name for name in packages if name not in CRAN_ONLY))
-    if isinstance(required, str) and os.environ.get("PAIRSURV_REQUIRE_R"):
-        pytest.fail(required)
     versions = _probe(packages)
     if isinstance(versions, str):
+        if os.environ.get("PAIRSURV_REQUIRE_R"):
+            pytest.fail(versions)
         pytest.skip(versions)
     from pairsurv.r._session import evaluate
 
