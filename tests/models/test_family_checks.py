@@ -109,7 +109,8 @@ def test_the_influence_of_the_score(family, grid, options):
     data = copula_pairs(family, 250, 0.5, grid=grid)
 
     def influence(weights):
-        estimate = on_whole_jumps(ps.survcopula(COX, data, family, weights=weights, se="none", **options)._estimate)
+        fit = ps.survcopula(COX, data, family, weights=weights, se="none", **options)
+        estimate = on_whole_jumps(fit._estimate, are_counts=False)
         return drift_influence(estimate, (1.0, -1.0))[0] * weights.mean()
 
     weights, direction = data["share"].to_numpy(), np.random.default_rng(0).normal(size=250)

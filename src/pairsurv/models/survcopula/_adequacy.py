@@ -28,7 +28,7 @@ def drift_test(method: Method) -> HypothesisTest:
     estimate = method.estimate
     units = method.errors.units
     family = method.estimate.problem.family
-    if estimate.unsettled or (estimate := on_whole_jumps(estimate)).unsettled:
+    if estimate.unsettled or (estimate := on_whole_jumps(estimate, units.are_counts)).unsettled:
         raise FitError(
             "The test of fit needs an estimate inside the family's range, and this one is a boundary value. "
             "See compare_families()."

@@ -40,7 +40,7 @@ def within_bb1(method: Method) -> dict[int, HypothesisTest]:
     problem = method.estimate.problem
     if problem.family.unrotated_name != "bb1":
         return {}
-    estimate = on_whole_jumps(method.estimate)
+    estimate = on_whole_jumps(method.estimate, method.errors.units.are_counts)
     return {k: _drops_out(method, estimate, k) for k in range(not problem.dependence.is_constant, 2)}
 
 
@@ -49,7 +49,8 @@ def _drops_out(method: Method, estimate: CopulaEstimate, k: int) -> HypothesisTe
     smaller = get_family(WITHIN_BB1[k], family.rotation)
     statistic = 0.0 if estimate.reduced[k] else np.nan
     if not (estimate.reduced[k] or estimate.unsettled):
-        null = on_whole_jumps(refit(method, PositiveClayton() if smaller.name == "clayton" else smaller).estimate)
+        null = refit(method, PositiveClayton() if smaller.name == "clayton" else smaller).estimate
+        null = on_whole_jumps(null, method.errors.units.are_counts)
         if not (isinstance(null, Joint) and null.search.failure):
             statistic = 2 * (estimate.log_likelihood - null.log_likelihood) / _inflation(estimate, method.errors, k)
     hypothesis = f"{smaller.name} within {family.name}"

@@ -42,7 +42,7 @@ class _WholeJumps:
         return self._margin.influence(self._margin.pseudo.slots, [gradient[0] - in_width, in_width])
 
 
-def on_whole_jumps(estimate: CopulaEstimate) -> CopulaEstimate:
+def on_whole_jumps(estimate: CopulaEstimate, are_counts: bool) -> CopulaEstimate:
     """The second stage again, by the copula's mass on the jumps. With ties, midpoints pass for a lack of fit."""
     if not isinstance(estimate, TwoStage) or not all(isinstance(x, StepMargin) for x in estimate.margins):
         return estimate
@@ -50,7 +50,9 @@ def on_whole_jumps(estimate: CopulaEstimate) -> CopulaEstimate:
     weights = estimate.weights
     margins = [_WholeJumps(cast(StepMargin, x)) for x in estimate.margins]
     jump = np.average(problem.clusters.together([x.jumps for x in margins]), weights=weights[problem.clusters.of_row])
-    if jump * np.sqrt(max(weights.sum(), len(weights))) < _NEGLIGIBLE:
+    # Only counts add to the sample's size. The scale of sampling weights means nothing.
+    n_units = weights.sum() if are_counts else len(weights)
+    if jump * np.sqrt(n_units) < _NEGLIGIBLE:
         return estimate
     return TwoStage(problem, cast(Sequence[Margin], margins), weights, None if estimate.unsettled else estimate.point)
 
