@@ -54,8 +54,8 @@ predict.pairsurv <- function(object, ...) forward(object, "predict", list(...))
 quantile.pairsurv <- function(x, ...) forward(x, "quantile", list(...))
 
 anova.pairsurv <- function(object, ...) {
-  if (...length() != 1) fail("ArgumentError", "anova() compares two nested fits.")
-  invoke(NULL, "anova", list(object, ..1), sys.call())
+  if (...length() == 0) fail("ArgumentError", "anova() compares two or more nested fits.")
+  invoke(NULL, "anova", unname(list(object, ...)), sys.call())
 }
 
 tidy.pairsurv <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...) {

@@ -45,7 +45,7 @@
   \item{\dots}{The arguments of the Python method. \code{predict} takes \code{t1, t2, newdata, type, level}, where
     \code{type} is \code{"joint"}, \code{"given_event"}, \code{"given_survival"}, \code{"given_between"} or
     \code{"crossratio"}, as far as the model defines it. \code{quantile} takes \code{probs, t1, newdata}, and \code{plot}
-    takes \code{kind}. For \code{anova}, the other of two nested fits.}
+    takes \code{kind}. For \code{anova}, the other nested fits.}
 }
 \details{
   A fit of \code{survfit2} has no coefficients, and one of \code{kendall} no predictions. \code{plot} needs Python's
@@ -53,7 +53,8 @@
 }
 \value{
   \code{summary}: a list with the \code{facts}, \code{tables} and \code{notes} that it prints. \code{coef}: a named
-  vector. \code{vcov} and \code{confint}: matrices. \code{anova}: an \code{"htest"}. \code{predict}, \code{quantile},
+  vector. \code{vcov} and \code{confint}: matrices. \code{anova}: an \code{"htest"}, or for three fits or more a data frame.
+  \code{predict}, \code{quantile},
   \code{tidy} and \code{glance}: data frames.
 }
 \examples{

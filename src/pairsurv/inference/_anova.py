@@ -1,15 +1,33 @@
-"""Comparison of two nested fits."""
+"""Comparison of nested fits."""
+
+from itertools import pairwise
+from typing import overload
 
 import numpy as np
+import pandas as pd
 
 from pairsurv._errors import ArgumentError
 from pairsurv._types import Floats
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._fit import CoefficientFit
 from pairsurv.inference._hypotheses import HypothesisTest
+from pairsurv.numerics._linalg import row_space
+from pairsurv.observations._observations import Observations
+
+SAME_MODEL = "The two fits are the same model, so there is nothing to test."
 
 
-def anova(fit_a: CoefficientFit, fit_b: CoefficientFit) -> HypothesisTest:
+@overload
+def anova(fit_a: CoefficientFit, fit_b: CoefficientFit) -> HypothesisTest: ...
+
+
+@overload
+def anova(
+    fit_a: CoefficientFit, fit_b: CoefficientFit, third: CoefficientFit, /, *more: CoefficientFit
+) -> pd.DataFrame: ...
+
+
+def anova(fit_a: CoefficientFit, fit_b: CoefficientFit, *more: CoefficientFit) -> HypothesisTest | pd.DataFrame:
     """Test whether the smaller of two nested fits is enough. Their order does not matter.
 
     For ``crossratio`` fits, it is a Wald test that the fine fit's strips can be merged into the coarse fit's.
@@ -21,10 +39,13 @@ def anova(fit_a: CoefficientFit, fit_b: CoefficientFit) -> HypothesisTest:
     ----------
     fit_a, fit_b : fits
         From the same call, on the same rows.
+    *more : fits
+        As in R, each fit is compared with the one before it.
 
     Returns
     -------
-    HypothesisTest
+    HypothesisTest or DataFrame
+        For three fits or more, a table with a row for each comparison.
 
     Examples
     --------
@@ -35,28 +56,53 @@ def anova(fit_a: CoefficientFit, fit_b: CoefficientFit) -> HypothesisTest:
     >>> ps.anova(coarse, fine).df
     2
     """
+    if not more:
+        return _test(fit_a, fit_b)
+    rows = {}
+    for position, (earlier, later) in enumerate(pairwise([fit_a, fit_b, *more]), start=1):
+        label = f"{position} and {position + 1}"
+        try:
+            rows[label] = vars(_test(earlier, later))
+        except ArgumentError as error:
+            raise ArgumentError(f"Fits {label} cannot be compared. {error}") from None
+    table = pd.DataFrame(list(rows.values()))
+    table.insert(0, "fits", list(rows))
+    if np.isinf(table["denominator_df"]).all():
+        return table.drop(columns="denominator_df")
+    return table
+
+
+def _test(fit_a: CoefficientFit, fit_b: CoefficientFit) -> HypothesisTest:
     if not isinstance(fit_a, CoefficientFit) or type(fit_a) is not type(fit_b):
         kinds = f"a {type(fit_a).__name__} and a {type(fit_b).__name__}"
         raise ArgumentError(f"anova() compares two fits of one kind that have coefficients; got {kinds}.")
-    if not same_sample(fit_a._frame, fit_b._frame):
-        raise ArgumentError(
-            f"The fits differ in their rows ({fit_a.n:,} and {fit_b.n:,} used), times, weights or clusters. "
-            "If a covariate has missing values, drop those rows for both."
-        )
+    difference = _difference_in_samples(fit_a._frame, fit_b._frame)
+    if difference:
+        raise ArgumentError(f"The fits differ in their {difference}")
     smaller, larger = sorted((fit_a, fit_b), key=lambda fit: fit.coef().notna().sum())
     return larger._compare(smaller)
 
 
 def same_sample(a: Frame, b: Frame) -> bool:
-    def arrays(frame: Frame) -> list[object]:
-        return [
-            frame.weights,
-            frame.cluster,
-            frame.terminal,
-            *(x for t in frame.times for x in (t.time, t.event, t.entry, t.upper, t.cause)),
-        ]
+    return not _difference_in_samples(a, b)
 
-    return len(a.times) == len(b.times) and all(map(np.array_equal, arrays(a), arrays(b)))  # type: ignore[arg-type]
+
+def _difference_in_samples(a: Frame, b: Frame) -> str:
+    """What differs, and the advice for it. The text is empty if nothing does."""
+    if len(a) != len(b):
+        return f"rows ({len(a):,} and {len(b):,} used). If a covariate has missing values, drop those rows for both."
+    if len(a.times) != len(b.times) or a.terminal != b.terminal or not all(map(_same_times, a.times, b.times)):
+        return "rows or times. Fit both to the same rows, in the same order and with the same response."
+    if not np.array_equal(a.weights, b.weights):
+        return "weights. Give both the same."
+    if not np.array_equal(a.cluster, b.cluster):  # type: ignore[arg-type]
+        return "clusters, on which robust errors depend. Give both the same cluster()."
+    return ""
+
+
+def _same_times(a: Observations, b: Observations) -> bool:
+    fields = ("time", "event", "entry", "upper", "cause")
+    return all(np.array_equal(getattr(a, name), getattr(b, name)) for name in fields)
 
 
 def require_same_margins(a: Frame, b: Frame, compared: str) -> None:
@@ -68,23 +114,39 @@ def require_same_margins(a: Frame, b: Frame, compared: str) -> None:
             raise ArgumentError(f"The fits have different margins. anova() compares {compared} only.")
 
 
-def require_nested(smaller: Floats, larger: Floats) -> Floats:
-    """The designs are (p, n), each of full rank. Nesting is judged by their columns' span, not by their names.
+def require_nested(smaller: Floats, larger: Floats) -> None:
+    """The designs are (p, n). Nesting is judged by the span of their terms, and not by their names.
 
-    Returns the smaller one's columns in terms of the larger one's, all scaled to length 1.
+    The terms are made orthogonal first. A covariate that is far from 0 would otherwise pass for the intercept.
     """
-    unit_smaller, unit_larger = (x.T / np.linalg.norm(x, axis=1) for x in (smaller, larger))
-    combination = np.linalg.lstsq(unit_larger, unit_smaller)[0]
-    if np.abs(np.linalg.norm(unit_larger @ combination - unit_smaller, axis=0)).max(initial=0) > 1e-7:
+    inner = row_space(smaller)
+    outer = row_space(larger)
+    outside = np.linalg.norm(inner - inner @ outer.T @ outer, axis=1)
+    # Nearly collinear terms fix their span less exactly.
+    rounding = 100 * np.finfo(float).eps * max(_condition(smaller, inner), _condition(larger, outer))
+    if outside.max(initial=0) > 1e-7 + rounding:
         raise ArgumentError("The fits are not nested: the larger model does not contain the smaller one's terms.")
-    return combination
+
+
+def _condition(design: Floats, span: Floats) -> float:
+    """The condition number of a design whose terms have length 1. ``span`` is its ``row_space``."""
+    if not len(span):
+        return 1.0
+    return float(np.linalg.cond(span @ design.T / np.linalg.norm(design, axis=1)))
 
 
 def nesting_contrasts(smaller: Floats, larger: Floats) -> Floats:
     """The contrasts of the larger design's coefficients that vanish in the smaller model."""
-    from scipy.linalg import null_space
+    from scipy.linalg import qr
 
-    combination = require_nested(smaller, larger)
-    if len(smaller) == len(larger):
-        raise ArgumentError("The two fits are the same model, so there is nothing to test.")
-    return (null_space(combination.T).T if len(smaller) else np.eye(len(larger))) * np.linalg.norm(larger, axis=1)
+    require_nested(smaller, larger)
+    inner = row_space(smaller)
+    outer = row_space(larger)
+    if len(inner) == len(outer):
+        raise ArgumentError(SAME_MODEL)
+    added = qr(outer @ inner.T)[0][:, len(inner) :].T @ outer
+    lengths = np.linalg.norm(larger, axis=1)
+    contrasts = added @ larger.T / lengths
+    # Each contrast gets a term of its own, so that a term in large units cannot swamp them all.
+    leading = qr(contrasts, pivoting=True)[2][: len(contrasts)]
+    return np.linalg.solve(contrasts[:, leading], contrasts) * lengths

@@ -235,7 +235,10 @@ class Spline(Law):
         return np.full(len(self.names), min(1.0, 4 * self.log_spread / max(residuals.max(), 1e-9)))
 
     def contains(self, other: Law) -> bool:
-        return np.array_equal(self.knots, other.knots) if isinstance(other, Spline) else super().contains(other)
+        """Another spline also needs knots that are among these, which depends on the strata of the two."""
+        if isinstance(other, Spline):
+            return len(other.names) <= len(self.names)
+        return super().contains(other)
 
 
 LAWS: dict[str, type[Law]] = {x.name: x for x in (Exponential, Weibull, LogLogistic, LogNormal, Gompertz, Spline)}

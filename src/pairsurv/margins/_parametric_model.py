@@ -9,7 +9,7 @@ from scipy import special
 
 from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._laws import LAWS
+from pairsurv.margins._laws import LAWS, Spline
 from pairsurv.margins._margin import Curves, Profiles
 from pairsurv.margins._rows import Intervals, Subjects
 from pairsurv.numerics._dense import Summand
@@ -30,9 +30,20 @@ def in_blocks(rows: Ints) -> Iterator[Ints]:
 
 
 class ParametricModel:
-    """The location has ``n_intercepts`` columns before the covariates: none, one, or one for each stratum."""
+    """The location has ``n_intercepts`` columns before the covariates: none, one, or one for each stratum.
 
-    def __init__(self, seen: Observations, who: Profiles, dist: str, df: int | None, n_intercepts: int) -> None:
+    ``knots`` (strata, knots) are log times that replace those which a spline would choose.
+    """
+
+    def __init__(
+        self,
+        seen: Observations,
+        who: Profiles,
+        dist: str,
+        df: int | None,
+        n_intercepts: int,
+        knots: Floats | None = None,
+    ) -> None:
         self.seen = seen
         self.who = who
         self._df = df
@@ -45,6 +56,8 @@ class ParametricModel:
         if not all((self._ends[own & seen.event] > 0).any() for own in strata):
             raise FitError("A stratum has no events after time 0, so its distribution has no estimate. Merge strata.")
         self.law = law = LAWS[dist]([x[x > 0] for x in times], df)
+        if knots is not None and isinstance(law, Spline):
+            law.knots = knots
         self.last_times: Floats = np.array([self._ends[own].max() for own in strata])
 
         columns = self.columns(who)
@@ -138,3 +151,6 @@ class ParametricModel:
 
     def with_covariates(self, who: Profiles) -> "ParametricModel":
         return ParametricModel(self.seen, who, self.law.name, self._df, self.n_intercepts)
+
+    def with_knots(self, knots: Floats) -> "ParametricModel":
+        return ParametricModel(self.seen, self.who, self.law.name, self._df, self.n_intercepts, knots)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -10,7 +11,7 @@ import numpy as np
 from pairsurv._errors import ArgumentError, FitError
 from pairsurv._types import Floats
 from pairsurv.families._clayton import IRREGULAR_BELOW
-from pairsurv.inference._anova import nesting_contrasts, require_nested
+from pairsurv.inference._anova import SAME_MODEL, nesting_contrasts, require_nested
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, wald_test
 from pairsurv.inference._intervals import critical_value
 from pairsurv.inference._units import Units
@@ -27,7 +28,13 @@ from pairsurv.models.survcopula._joint_margins import JointSource, parametric_re
 from pairsurv.models.survcopula._method import Errors, Method
 from pairsurv.models.survcopula._scales import Reported
 from pairsurv.models.survcopula._variances import Information, Robust
-from pairsurv.models.survreg._nesting import require_special_case, same_baselines
+from pairsurv.models.survreg._nesting import (
+    NO_FIT_ON_SHARED_KNOTS,
+    ON_SHARED_KNOTS,
+    on_shared_knots,
+    require_special_case,
+    same_baselines,
+)
 from pairsurv.models.survreg._result import OTHER_BASELINES
 from pairsurv.numerics._segments import centred_within
 
@@ -138,6 +145,9 @@ class JointMethod(Method):
             return wald_test(
                 gaps, variance.covariance, np.eye(len(gaps)), np.zeros(len(gaps)), hypothesis, variance.least_df
             )
+        estimate = larger._containing(smaller)
+        if estimate is not larger.estimate:
+            hypothesis += ON_SHARED_KNOTS
         gain = estimate.log_likelihood - smaller.estimate.log_likelihood
         return chi_square_test(
             "Likelihood-ratio test", hypothesis, 2 * gain, estimate.n_parameters - smaller.estimate.n_parameters
@@ -156,6 +166,10 @@ class JointMethod(Method):
             "The fits differ in their baselines (strata, or common and separate margins) or offsets. "
             "anova() compares covariates and dependence terms only."
         )
+
+    def _containing(self, smaller: JointMethod) -> Joint:
+        """The estimate whose likelihood is compared with the smaller fit's."""
+        return self.estimate
 
     def _design(self) -> Floats:
         """A row for each covariate and dependence term. Covariates are less their strata's means, which the baselines
@@ -219,7 +233,18 @@ class MleMethod(JointMethod):
             *(x.estimate.problem.dependence.matrix[:, x.estimate.problem.clusters.complete] for x in (smaller, self))
         )
         if smaller.estimate.n_parameters == self.estimate.n_parameters:
-            raise ArgumentError("The two fits are the same model, so there is nothing to test.")
+            raise ArgumentError(SAME_MODEL)
+
+    def _containing(self, smaller: JointMethod) -> Joint:
+        models = on_shared_knots(_models(smaller), _models(self))
+        if models is None:
+            return self.estimate
+        problem = replace(self.estimate.problem, models=models)
+        weights = self.estimate.weights
+        estimate = self.estimate.of(problem, problem.fit_margins(weights), weights)
+        if estimate.unsettled and not estimate.at_independence:
+            raise FitError(NO_FIT_ON_SHARED_KNOTS)
+        return estimate
 
     def _terms(self) -> str:
         names = " and ".join(dict.fromkeys(model.law.title for model in _models(self)))

@@ -7,7 +7,14 @@ import numpy as np
 from pairsurv._errors import ArgumentError
 from pairsurv._types import Floats, Ints
 from pairsurv.inference._anova import require_nested
+from pairsurv.margins._laws import Spline
 from pairsurv.margins._parametric_model import ParametricModel
+
+ON_SHARED_KNOTS = ", on the former's knots"
+NO_FIT_ON_SHARED_KNOTS = (
+    "The test fits the larger model again on the smaller one's knots, and that fit did not converge. The times of one "
+    "margin or stratum may miss part of their range. Lower df=, or compare the AIC."
+)
 
 
 def same_baselines(a: Sequence[ParametricModel], b: Sequence[ParametricModel]) -> bool:
@@ -47,3 +54,43 @@ def require_special_case(smaller: Sequence[ParametricModel], larger: Sequence[Pa
             "Compare their AIC."
         )
     require_nested(locations(smaller), locations(larger))
+
+
+def on_shared_knots(
+    smaller: Sequence[ParametricModel], larger: Sequence[ParametricModel]
+) -> list[ParametricModel] | None:
+    """The larger margins with the smaller ones' knots, or None if they contain those margins as they are.
+
+    Each margin and stratum puts its knots at its own quantiles. So separate splines contain a common one only when they
+    are fitted again on its knots. The margins have passed ``require_special_case``.
+    """
+    coarse = _groups(smaller)
+    shared = list(larger)
+    first_row = 0
+    for k, model in enumerate(larger):
+        parents = coarse[first_row + np.unique(model.who.stratum, return_index=True)[1]]
+        first_row += len(model.who)
+        if not isinstance(model.law, Spline):
+            continue
+        knots = model.law.knots.copy()
+        for stratum, parent in enumerate(parents):
+            law = smaller[parent % 2].law
+            # With one slope a spline is the Weibull, whatever its knots.
+            if not isinstance(law, Spline) or len(law.names) == 1:
+                continue
+            if len(law.names) == len(model.law.names):
+                knots[stratum] = law.knots[parent // 2]
+            else:
+                _require_among(law.knots[parent // 2], knots[stratum])
+        if not np.array_equal(knots, model.law.knots):
+            shared[k] = model.with_knots(knots)
+    return None if shared == list(larger) else shared
+
+
+def _require_among(few: Floats, many: Floats) -> None:
+    equal = np.abs(few[:, None] - many) < 1e-10
+    if not (equal.any(axis=1).all() and equal[0, 0] and equal[-1, -1]):
+        raise ArgumentError(
+            "The fits are not nested: the knots of one spline are not among those of the other. "
+            "Give both the same df=, or compare their AIC."
+        )

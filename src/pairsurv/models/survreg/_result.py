@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import ArgumentError, FitError, check_choice, check_numbers, listing
 from pairsurv._types import Floats
 from pairsurv.frames._frame import Frame
-from pairsurv.inference._anova import nesting_contrasts
+from pairsurv.inference._anova import SAME_MODEL, nesting_contrasts
 from pairsurv.inference._fit import CoefficientFit, Coefficients
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, outcome
 from pairsurv.inference._intervals import LOG, survival_columns
@@ -29,7 +29,14 @@ from pairsurv.models import _plotting
 from pairsurv.models._margin_fit import QUARTILES, MarginFit, coefficient_problems
 from pairsurv.models._subjects import subject_names, subjects
 from pairsurv.models.survreg import _plots
-from pairsurv.models.survreg._nesting import locations, require_special_case, same_baselines
+from pairsurv.models.survreg._nesting import (
+    NO_FIT_ON_SHARED_KNOTS,
+    ON_SHARED_KNOTS,
+    locations,
+    on_shared_knots,
+    require_special_case,
+    same_baselines,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -353,10 +360,18 @@ class SurvRegFit(CoefficientFit, MarginFit):
             if self._se_method == "influence":
                 kept = np.eye(len(large.model.kept), len(self._names))[large.model.kept]
                 return self._wald(contrasts @ kept, np.zeros(size), hypothesis)
-        if "influence" in (self._se_method, other._se_method) or not size:
-            raise ArgumentError(
-                OTHER_BASELINES if size else "The two fits are the same model, so there is nothing to test."
-            )
+            if other._se_method == "influence":
+                raise ArgumentError("The smaller fit has robust errors and the larger has not. Give both one robust=.")
+        if not size:
+            raise ArgumentError(SAME_MODEL)
+        if "influence" in (self._se_method, other._se_method):
+            raise ArgumentError(OTHER_BASELINES)
+        shared = on_shared_knots([small.model], [large.model])
+        if shared is not None:
+            large = shared[0].fit(self._frame.weights)
+            hypothesis += ON_SHARED_KNOTS
+            if large.failure:
+                raise FitError(NO_FIT_ON_SHARED_KNOTS)
         return chi_square_test(
             "Likelihood-ratio test", hypothesis, 2 * (large.log_likelihood - small.log_likelihood), size
         )
