@@ -19,6 +19,8 @@ class Outcome:
     terminal: bool = False  # its event ends follow-up for the other member
     upper: Node | None = None
     type: str = "right"
+    composite: bool = False  # it also counts the other member's terminal event as its own
+    serial: bool = False  # it starts when the other member's time ends
 
     @property
     def parts(self) -> tuple[Node, ...]:
@@ -40,15 +42,7 @@ def outcomes(response: Node, call: str, accepted: Sequence[str]) -> tuple[Outcom
         raise FormulaError(f"{call}() needs {usage} to the left of ~; got {response}.{hint}")
     given = len(response.arguments) + sum(name not in ("type", "entry") for name, _ in response.keywords)
     if response.function == "Surv2":
-        kind = _type(response, ("right", "left", "interval2"))
-        names = ("l1", "r1", "l2", "r2") if kind == "interval2" else ("x1", "d1", "x2", "d2")
-        found = _bind(response, names, optional=("entry1", "entry2", "terminal", "type"))
-        if (terminal := _terminal(found.get("terminal"))) and kind != "right":
-            raise FormulaError(f'terminal= is for right-censored times, and cannot go with type = "{kind}".')
-        members = (
-            _outcome(kind, [found[x] for x in names[2 * k : 2 * k + 2]], found.get(f"entry{k + 1}")) for k in (0, 1)
-        )
-        return tuple(replace(own, terminal=terminal == k) for k, own in enumerate(members, start=1))
+        return _pair(response)
     kind = _type(response, {1: ("right",), 3: ("counting", "interval")}.get(given, ("right", "left", "interval2")))
     arguments = {1: ("time",), 3: ("time", "time2", "event")}.get(
         given, ("time", "time2" if kind == "interval2" else "event")
@@ -57,6 +51,42 @@ def outcomes(response: Node, call: str, accepted: Sequence[str]) -> tuple[Outcom
     if kind == "counting":
         return (Outcome(found["time2"], found["event"], found["time"]),)
     return (_outcome(kind, [found[name] for name in arguments], found.get("entry")),)
+
+
+def _pair(response: Call) -> tuple[Outcome, Outcome]:
+    kind = _type(response, ("right", "left", "interval2"))
+    names = ("l1", "r1", "l2", "r2") if kind == "interval2" else ("x1", "d1", "x2", "d2")
+    found = _bind(response, names, optional=("entry1", "entry2", "terminal", "composite", "serial", "type"))
+    first = _outcome(kind, [found[name] for name in names[:2]], found.get("entry1"))
+    second = _outcome(kind, [found[name] for name in names[2:]], found.get("entry2"))
+    terminal = _terminal(found.get("terminal"))
+    composite = _flag("composite", found.get("composite"))
+    serial = _flag("serial", found.get("serial"))
+    if terminal and kind == "left":
+        raise FormulaError('terminal= cannot go with type = "left". Give the two ends, with type = "interval2".')
+    if composite and not terminal:
+        raise FormulaError(
+            "composite=TRUE says that one time also counts the other's terminal event, so it needs terminal= too. "
+            "For progression-free and overall survival, write Surv2(pfs, d1, os, d2, terminal=2, composite=TRUE)."
+        )
+    if serial and (terminal or kind != "right" or second.entry is not None):
+        raise FormulaError(
+            "serial=TRUE is for two right-censored gaps, of which the second is followed from its start. It cannot go "
+            "with terminal=, type= or entry2=."
+        )
+    return (
+        replace(first, terminal=terminal == 1, composite=composite and terminal == 2),
+        replace(second, terminal=terminal == 2, composite=composite and terminal == 1, serial=serial),
+    )
+
+
+def _flag(name: str, node: Node | None) -> bool:
+    match node:
+        case None:
+            return False
+        case Constant(bool(value)):
+            return value
+    raise FormulaError(f"{name} must be TRUE or FALSE; got {node}.")
 
 
 def _outcome(kind: str, nodes: Sequence[Node], entry: Node | None) -> Outcome:

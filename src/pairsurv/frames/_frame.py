@@ -18,7 +18,7 @@ from pairsurv.formula._response import USAGE, Outcome, outcomes
 from pairsurv.formula._syntax import Call, Node, column_names, is_call, parse
 from pairsurv.formula._terms import Right, Terms, parse_argument, parse_formula
 from pairsurv.formula._times import read_outcomes
-from pairsurv.frames import _lone, _long
+from pairsurv.frames import _lone, _long, _order
 from pairsurv.frames._rows import blank_text, missing_rows, read_subset, read_weights, row_argument
 from pairsurv.observations._observations import Observations
 from pairsurv.tables._table import Table
@@ -106,6 +106,16 @@ class Frame:
         return next((k for k, outcome in enumerate(self.source.outcomes) if outcome.terminal), None)
 
     @property
+    def composite(self) -> bool:
+        """Whether the table counted the terminal event as the other time's event too. ``times`` do not."""
+        return any(outcome.composite for outcome in self.source.outcomes)
+
+    @property
+    def serial(self) -> bool:
+        """Whether the second time starts when the first ends. One that never began is censored at 0."""
+        return any(outcome.serial for outcome in self.source.outcomes)
+
+    @property
     def shares_strata(self) -> bool:
         return np.array_equal(self.sides[0].design.stratum, self.sides[-1].design.stratum)
 
@@ -140,6 +150,8 @@ def read_formula(
     na_action: str = "omit",
     entry: bool = False,
     terminal: bool = False,
+    composite: bool = False,
+    serial: bool = False,
     intervals: bool = False,
     causes: Causes = "never",
     lone: bool = False,
@@ -152,8 +164,8 @@ def read_formula(
     """Evaluate ``formula`` on the complete rows of ``data``. The table holds those rows; no fit should keep it.
 
     ``call`` names the public function in messages, and ``response`` lists which of Surv and Surv2 it takes.
-    ``right`` says what the right-hand side is; only "margins" may have ``a | b``. ``entry``, ``terminal`` and
-    ``intervals`` are whether the call honours entry times, a terminal event, and left or interval censoring. With
+    ``right`` says what the right-hand side is; only "margins" may have ``a | b``. ``entry``, ``terminal``,
+    ``composite``, ``serial`` and ``intervals`` are whether the call honours a response of that kind. With
     ``intercept``, a formula that removes its intercept codes its first factor in full.
     A ``symmetric`` call treats the members alike, and so
     also takes one row for each. ``extras`` are further right-hand sides, by argument name, which share the
@@ -180,6 +192,7 @@ def read_formula(
     wanted = [x for node in (parsed.response, *(parse(x, table) for x in more)) for x in outcomes(node, call, accepted)]
     if is_long and not (symmetric and clusters):
         raise _long.needs_wide_form(call, wanted[0], clusters, symmetric)
+    _check_order(call, wanted, composite, serial)
     _check_call(call, wanted, rights, right, entry, terminal)
     if not intervals and wanted[0].type != "right":
         raise FormulaError(
@@ -204,12 +217,17 @@ def read_formula(
     readings = read_outcomes(wanted, evaluator, whole, notes, cautions, causes)
     if call not in _OF_HAZARDS:
         notes += lumped_causes([x.status for x in wanted], evaluator)
+    is_serial = wanted[-1].serial
+    if is_serial:
+        readings = _order.with_unbegun_gaps(readings, evaluator.table)
     present = None
     if lone and not is_long and na_action == "omit":
         readings, present = _lone.wide_members(readings)
     variables = [*(node for side in (*rights, *others.values()) for node in side.terms.variables), *also]
     gaps = {name: rows for reading in readings for name, rows in reading.gaps.items()}
     gaps |= {str(node): evaluator.column(node).missing for node in variables}
+    if is_serial:
+        _order.require_unbegun_kept(readings[0], gaps)
     weightless = case_weights == 0
     missing = missing_rows(gaps, weightless, evaluator.table, na_action)
     named = [*(node for x in wanted for node in x.parts), *variables, *filter(None, [subset_node])]
@@ -253,6 +271,9 @@ def read_formula(
         )
     extra_sides = {name: build_side(side, side.terms, fresh[0], True) for name, side in others.items()}
     times = [reading.checked(rows, own.table) for reading, rows, own in zip(readings, used, fresh, strict=True)]
+    for which, outcome in enumerate(wanted):
+        if outcome.terminal:
+            times = _order.with_terminal(times, which, wanted[1 - which].composite, fresh[0].table)
     if pairs is not None:
         times = [replace(own, name=f"{own.name}{k}") for k, own in enumerate(times, start=1)]
         times = times if present is None else list(map(_lone.blanked, times, present))
@@ -311,6 +332,16 @@ def _with_cluster(sides: Sequence[Right], cluster: Node | None) -> list[Right]:
     if len({*given, *(node for side in sides for node in side.terms.clusters)}) > 1:
         raise FormulaError("A formula can have only one cluster(), and cluster= counts as one.")
     return [replace(side, terms=replace(side.terms, clusters=side.terms.clusters or given)) for side in sides]
+
+
+def _check_order(call: str, wanted: Sequence[Outcome], composite: bool, serial: bool) -> None:
+    if not composite and any(outcome.composite for outcome in wanted):
+        raise FormulaError(f"{call}() cannot honour composite=TRUE. survcopula() allows for it.")
+    if not serial and any(outcome.serial for outcome in wanted):
+        raise FormulaError(
+            f"{call}() cannot honour serial=TRUE: a long first gap leaves less follow-up for the second, which would "
+            "bias it. survcopula() allows for that."
+        )
 
 
 def _check_call(

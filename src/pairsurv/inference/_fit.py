@@ -106,6 +106,16 @@ class Fit(ABC):
         if frame.terminal is not None and len(frame.times) == 2:
             ends, other = (frame.times[k].name for k in (frame.terminal, 1 - frame.terminal))
             facts["Terminal"] = f"the event of {ends} ends follow-up for {other}"
+            if frame.composite:
+                facts["Composite"] = (
+                    f"{other} is censored where it ended with the event of {ends}. So its margin is that of the time "
+                    "to progression, and not of progression-free survival (PFS)"
+                )
+        if frame.serial and len(frame.times) == 2:
+            first, second = frame.times
+            facts["Serial"] = (
+                f"{second.name} starts with the event of {first.name}; in {(~first.event).sum():,} pairs it never began"
+            )
         if frame.cluster is not None:
             facts["Clusters"] = f"{self._units.n_clusters:,}"
             if not self._corrected and self._units.has_few_clusters():

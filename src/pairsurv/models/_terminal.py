@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pairsurv._errors import DataError, listing
 from pairsurv._types import Bools
 from pairsurv.frames._frame import Frame
-from pairsurv.numerics._ties import rounding_gap
+from pairsurv.frames._order import beside_terminal
 from pairsurv.observations._observations import Observations
 
 _FEWEST_CENSORED = 4
@@ -17,27 +16,13 @@ _MOST_RANKED = 200
 _CLEAR = 2.33  # 1%, one-sided
 
 
-def _order(other: Observations, terminal: Observations) -> tuple[Bools, Bools]:
-    """Of the pairs with the terminal event: those whose other time is the same, and those in which it is later."""
-    gap = other.time - terminal.time
-    slack = 100 * rounding_gap(terminal.time)  # each column's near ties were merged on their own
-    return terminal.event & (np.abs(gap) <= slack), terminal.event & (gap > slack)
-
-
 def shared_times(frame: Frame) -> Bools:
     """(2, n): the members whose time is that of their partner's terminal event, if one is declared."""
-    if frame.terminal is None:
-        return np.zeros((2, len(frame)), dtype=bool)
-    other = frame.times[1 - frame.terminal]
-    terminal = frame.times[frame.terminal]
-    same, later = _order(other, terminal)
-    if later.any():
-        raise DataError(
-            f"terminal={frame.terminal + 1} says that the event of {terminal.name} ends follow-up, but {other.name} "
-            f"is later than it in {later.sum():,} row(s): {listing(frame.index[later])}. Check which member is "
-            "terminal, and record both times in one unit, with one rounding."
-        )
-    return same & (np.arange(2) != frame.terminal)[:, None]
+    shared = np.zeros((2, len(frame)), dtype=bool)
+    if frame.terminal is not None:
+        other = 1 - frame.terminal
+        shared[other] = beside_terminal(frame.times[other], frame.times[frame.terminal])[0]
+    return shared
 
 
 def without_shared_times(frame: Frame) -> tuple[Observations, ...]:
@@ -51,7 +36,7 @@ def without_shared_times(frame: Frame) -> tuple[Observations, ...]:
 
 
 def _ends_follow_up(other: Observations, terminal: Observations) -> bool:
-    later = _order(other, terminal)[1]
+    later = beside_terminal(other, terminal)[1]
     censored = np.flatnonzero(terminal.event & ~other.event & ~later)
     if len(censored) < _FEWEST_CENSORED or later.sum() > _MOST_FOLLOWED * len(censored):
         return False
@@ -68,7 +53,7 @@ def _ends_follow_up(other: Observations, terminal: Observations) -> bool:
 def undeclared_terminal(first: Observations, second: Observations, *, joint: bool = False) -> list[str]:
     """A warning's text if the data look so. A ``joint`` method is harmed only by events at one recorded time."""
     for member, (terminal, other) in enumerate(((first, second), (second, first)), start=1):
-        same, later = _order(other, terminal)
+        same, later = beside_terminal(other, terminal)
         tied = int((same & other.event).sum())
         double = int((first.event & second.event).sum())
         # The bias is about the tied share of the double events, and the standard error one over their root.
