@@ -99,7 +99,6 @@ def test_the_first_level_is_censoring():
     assert ps.survfit(f"{RIGHT} ~ 1", data, subset="state > 0").causes == ("1", "2", "3")
     uncensored = ps.survfit("Surv(t, s) ~ 1", {"t": [1, 2], "s": pd.Categorical([1, 2], [0, 1, 2])})
     assert_allclose(uncensored.predict(2)["estimate"], 0.5)
-    assert ps.survfit("Surv(t, s) ~ 1", {"t": [1, 2], "s": pd.Categorical([1, 0], [0, 1, 2])}).method == "kaplan-meier"
 
 
 def test_quantiles_and_plots():

@@ -17,3 +17,9 @@ def test_the_few_near_ties_of_a_long_sample_are_all_found():
     exact = np.append(rng.permutation(5000) / 7, [0.0, 1.0, 1.0, 300 / 7, 300 / 7])
     blurred = exact + np.append(np.zeros(5000), [1e-9, 1e-9, 2e-9, 1e-12, 1e-12])
     assert_array_equal(merge_near_ties(blurred), exact)
+
+
+def test_an_extreme_time_does_not_change_which_others_merge():
+    for far in (1e4, 999999999, 1e300):
+        times = np.array([0, 0.1 + 0.2 - 0.3, 0.3, 0.1 + 0.2, 1, 1.000001, far])
+        assert_array_equal(merge_near_ties(times), [0, 0, 0.3, 0.3, 1, 1.000001, far])

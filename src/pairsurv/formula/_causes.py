@@ -1,5 +1,6 @@
 """Reads a status that tells competing causes apart."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -9,6 +10,7 @@ import numpy as np
 from pairsurv._errors import DataError, FormulaError, listing
 from pairsurv._types import Floats
 from pairsurv.formula._evaluate import Evaluator
+from pairsurv.formula._status import sets_levels
 from pairsurv.formula._syntax import Call, Name, Node, column_names, is_call
 from pairsurv.tables._values import Factor, Numbers, Unusable, as_factor, as_numbers, kind_of, label, levels_as_numbers
 
@@ -17,6 +19,7 @@ Causes: TypeAlias = Literal["never", "factor", "always"]
 
 _MOST_CAUSES = 50
 _CENSORINGS = ("0", "alive", "cens", "censor", "censored", "censoring", "event-free", "no event", "none")
+_CENSORING_WORDS = r"cens|alive|\b(0|false|no|not|none|free|healthy|well|ongoing)\b"
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ def read_causes(
         with evaluator.blame(f"the status {node}"):
             if isinstance(value, Factor) and not value.is_text:
                 levels = _all_levels(node, value, whole)
-                if mode == "always" or (len(levels) > 2 and not _is_binary(value, levels[0])):
+                if mode == "always" or len(levels) > 2:
                     found[node] = _from_factor(node, value, levels, cautions)
             elif mode == "always":
                 found[node] = _from_numbers(node, evaluator)
@@ -68,12 +71,6 @@ def _all_levels(node: Node, value: Factor, whole: Evaluator) -> list[str]:
     return levels if set(value.labels) <= set(levels) else value.labels
 
 
-def _is_binary(value: Factor, first: str) -> bool:
-    """Whether the levels in use are a plain status, whose censoring is the first level too."""
-    used = set(levels_as_numbers(value.without_unused()).tolist())
-    return used <= {0, 1} if first == "0" else first == "1" and used == {1, 2}
-
-
 def _from_factor(node: Node, value: Factor, levels: list[str], cautions: list[str]) -> States:
     _check_number(levels, value)
     likelier = [level for level in levels if level.casefold() in _CENSORINGS]
@@ -82,7 +79,24 @@ def _from_factor(node: Node, value: Factor, levels: list[str], cautions: list[st
             f"The first level of {node}, {levels[0]!r}, is taken as censoring, and {likelier[0]!r} as a cause. If that "
             f'is not meant, put the censoring first, as relevel(status, "{likelier[0]}") does.'
         )
+    elif not sets_levels(node) and _first_by_chance(levels):
+        cautions.append(
+            f"The first level of {node}, {levels[0]!r}, is taken as censoring, as in R, although it may be a cause. If "
+            "nobody is censored, add a level for censoring, as in factor(status, levels = 0:2). If it does mean "
+            f'censored, write relevel({node}, "{levels[0]}").'
+        )
     return States(np.where(value.missing, np.nan, value.recode(levels)), levels[0], tuple(levels[1:]))
+
+
+def _first_by_chance(levels: list[str]) -> bool:
+    """Whether the first level does not look like censoring, and comes first only because the levels are sorted."""
+    first = levels[0].casefold()
+    numbers = levels_as_numbers(Factor(np.arange(len(levels)), np.array(levels, dtype=object)))
+    if not np.isnan(numbers).any():
+        return bool(0 < numbers[0] == numbers.min())
+    if first in _CENSORINGS or re.search(_CENSORING_WORDS, first):
+        return False
+    return levels in (sorted(levels), sorted(levels, key=str.casefold))
 
 
 def _from_numbers(node: Node, evaluator: Evaluator) -> States:

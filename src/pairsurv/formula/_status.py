@@ -1,5 +1,6 @@
 """Reads a status: which rows had the event."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from pairsurv._errors import DataError, FormulaError, listing
 from pairsurv._types import Floats
 from pairsurv.formula._evaluate import Evaluator
-from pairsurv.formula._syntax import Node, column_names
-from pairsurv.tables._values import Factor, Unusable, as_factor, as_numbers, kind_of, levels_as_numbers
+from pairsurv.formula._syntax import Call, Name, Node, column_names, is_call, walk
+from pairsurv.tables._values import Column, Factor, Unusable, as_factor, as_numbers, kind_of, levels_as_numbers
 
 # Labels that can only mean the event. "yes" and "TRUE" are not among them: the column may be named alive.
 _EVENTS = ("dead", "death", "died", "deceased", "event", "failed", "failure", "relapse")
@@ -16,6 +17,8 @@ _COMPETING = (
     " But if the values are competing events, such as a disease and death, that overstates the risk. Then use "
     "survfit() with a factor status whose first level is censoring, and for pairs cuminc2() or crossreg(cause=)."
 )
+# CDISC's CNSR is 0 for an event. "cens" and "censor" are not here, since many tables have 1 for an event in them.
+_MARKS_CENSORING = r"cnsr|^(is[_.]?)?censored\d*$"
 
 
 def read_statuses(
@@ -27,11 +30,22 @@ def read_statuses(
     undecided = []
     for node in dict.fromkeys(nodes):
         codes, is_from_one = _codes(node, evaluator)
-        if not is_from_one and column_names(node) and kind_of(evaluator.column(node)) != "logical" and 0 not in codes:
+        kind = kind_of(evaluator.column(node))
+        if is_from_one and 0 in _known_codes(node, evaluator, whole):
+            cautions.append(
+                f"{node} is read as coded 1/2, with 1 as censoring, because it has no 0 in the rows used. But outside "
+                f"the subset it has. Say which value is the event, as in {node} == 2 or {node} > 0."
+            )
+        elif is_from_one and kind == "factor" and 1 in codes and not sets_levels(node):
+            cautions.append(
+                f"{node} is a factor with the values 1 and 2, and 1 is taken as censoring. If that is meant, write "
+                f"{node} == 2. If both are causes and nobody is censored, write factor(status, levels = 0:2)."
+            )
+        elif not is_from_one and column_names(node) and kind != "logical" and 0 not in codes:
             # Nothing but 1s, which are events beside a 0 and censorings beside a 2.
-            has_0, has_2 = np.isin([0, 2], () if whole is evaluator else _lenient_codes(node, whole))
+            has_0, has_2 = np.isin([0, 2], _known_codes(node, evaluator, whole))
             is_from_one = has_2 and not has_0
-            if has_0 and has_2:
+            if has_0 and has_2 and 0 not in _declared_codes(evaluator.column(node)):
                 cautions.append(_ambiguity(node, "outside the subset it also has 0 and 2"))
             elif not (has_0 or has_2):
                 undecided.append(node)
@@ -50,12 +64,53 @@ def _ambiguity(node: Node, doubt: str) -> str:
     )
 
 
-def _lenient_codes(node: Node, evaluator: Evaluator) -> Floats:
+def sets_levels(node: Node) -> bool:
+    """Whether the formula itself says which level of a factor comes first."""
+    for call in walk(node):
+        if is_call(call, "relevel"):
+            return True
+        if isinstance(call, Call) and is_call(call, "factor", "C"):
+            return len(call.arguments) > 1 or "levels" in dict(call.keywords)
+    return False
+
+
+def _censoring_flag(node: Node) -> Name | None:
+    """The column that is the whole of this status, if its name says that it marks the censored rows."""
+    while isinstance(node, Call) and is_call(node, "(", "I", "factor", "as.factor", "C", "as.numeric"):
+        if len(node.arguments) != 1 or node.keywords:
+            return None
+        node = node.arguments[0]
+    if isinstance(node, Name) and re.search(_MARKS_CENSORING, node.name.casefold()):
+        return node
+    return None
+
+
+def reversed_statuses(nodes: Sequence[Node]) -> list[str]:
+    """A caution for each status whose name suggests that 1 means censored."""
+    flags = dict.fromkeys(filter(None, map(_censoring_flag, nodes)))
+    return [
+        f"The name {flag} suggests that 0 is an event and 1 a censoring, as in CDISC's tables. But a status is read "
+        f"the other way round. If 0 is the event, write {flag} == 0. If 1 is, write {flag} == 1."
+        for flag in flags
+    ]
+
+
+def _declared_codes(value: Column) -> Floats:
+    """The levels of a factor as numbers, whether or not they occur."""
+    if isinstance(value, Factor) and not value.is_text:
+        return levels_as_numbers(value)
+    return np.empty(0)
+
+
+def _known_codes(node: Node, evaluator: Evaluator, whole: Evaluator) -> Floats:
+    """The codes that a status has besides those of the rows used: its levels, or its values outside the subset."""
+    if whole is evaluator:
+        return _declared_codes(evaluator.column(node))
     try:
-        value = evaluator.column(node)
+        value = whole.column(node)
     except (DataError, FormulaError):  # what lies outside the subset is no error
-        return np.empty(0)
-    return value.spread(levels_as_numbers(value), np.nan) if isinstance(value, Factor) else value.values
+        return _declared_codes(evaluator.column(node))
+    return levels_as_numbers(value) if isinstance(value, Factor) else value.values
 
 
 def _codes(node: Node, evaluator: Evaluator) -> tuple[Floats, bool]:
@@ -72,11 +127,16 @@ def _codes(node: Node, evaluator: Evaluator) -> tuple[Floats, bool]:
         other = (status != 0) & (status != 1) & ~np.isnan(status)
         if not other.any():
             return status, False
-        if (status[other] == 2).all() and not (status == 0).any():
+        declares_0 = 0 in _declared_codes(value)
+        if (status[other] == 2).all() and not (status == 0).any() and not declares_0:
             return status, True
-        found = as_factor(value).without_unused().levels
+        factor = as_factor(value)
+        found = factor.levels if declares_0 else factor.without_unused().levels
         cure = f"Use 0/1, FALSE/TRUE or 1/2, or say which value is the event, as in {node} == 1."
-        if len(found) > 8:
+        flag = _censoring_flag(node)
+        if flag is not None:
+            cure = f"If 0 is the event and the others are reasons for censoring, as in CDISC, write {flag} == 0."
+        elif len(found) > 8:
             cure += " If these are times, note that the time comes before its status."
         elif len(found) > 2:
             cure += _COMPETING

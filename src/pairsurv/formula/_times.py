@@ -10,7 +10,7 @@ from pairsurv._types import Bools, Floats, Ints
 from pairsurv.formula._causes import Causes, read_causes
 from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._response import Outcome
-from pairsurv.formula._status import read_statuses
+from pairsurv.formula._status import read_statuses, reversed_statuses
 from pairsurv.formula._syntax import Constant, Name, Node, is_call, walk
 from pairsurv.observations._observations import Observations
 from pairsurv.tables._table import Table
@@ -62,6 +62,7 @@ def read_outcomes(
     competing = read_causes(binary if wanted[0].type == "right" else [], causes, evaluator, whole, notes, cautions)
     statuses = {node: states.codes for node, states in competing.items()}
     statuses |= read_statuses([node for node in binary if node not in competing], evaluator, whole, notes, cautions)
+    cautions += reversed_statuses(binary)
     readings = []
     for one, time in zip(wanted, times, strict=True):
         entry = None if one.entry is None else _read_time(one.entry, evaluator, notes)
@@ -76,6 +77,8 @@ def read_outcomes(
         else:
             status = statuses[one.status] if upper is None else _interval_codes(one.status, evaluator)
             gaps |= {str(one.time): np.isnan(time), str(one.status): np.isnan(status)}
+            if upper is not None:
+                cautions += _unused_ends(one, time, upper, status)
             if one.type == "left":
                 status = 2 - status
                 upper = time
@@ -85,7 +88,7 @@ def read_outcomes(
                 time, upper = time * (status != 2), np.select([status == 0, status == 3], [np.inf, upper], time)
                 event = upper < np.inf
         name = one.time.name if isinstance(one.time, Name) else str(one.time)
-        seen = Observations(name, time, event, entry, upper)
+        seen = Observations(name, time, event, entry, upper, unit=_duration_unit(one.time, evaluator))
         if one.status is not None and (states := competing.get(one.status)):
             seen = replace(seen, cause=np.nan_to_num(states.codes).astype(np.intp), causes=states.causes)
         readings.append(Reading(one, seen, gaps))
@@ -101,6 +104,26 @@ def _interval_codes(node: Node, evaluator: Evaluator) -> Floats:
     return codes
 
 
+def _unused_ends(outcome: Outcome, time: Floats, upper: Floats, status: Floats) -> list[str]:
+    """With type="interval" only a status of 3 reads the upper end, which a plain status of 0 and 1 never does."""
+    wide = (status > 0) & (upper > time) & (upper < np.inf)
+    if (status == 3).any() or not wide.any():
+        return []
+    return [
+        f'{outcome.upper} is not used: with type = "interval", a status of 1 is an event exactly at {outcome.time}, '
+        f"and only 3 is an interval. If the events lie between the two ends, write Surv({outcome.time}, "
+        f'{outcome.upper}, type = "interval2"), with {outcome.upper} missing where there was no event.'
+    ]
+
+
+def _duration_unit(node: Node, evaluator: Evaluator) -> str | None:
+    """The unit of a time that is a duration. One that is multiplied or divided has lost it."""
+    value = evaluator.column(node)
+    if isinstance(value, Numbers) and value.kind == "duration" and not any(is_call(x, "*", "/") for x in walk(node)):
+        return value.unit
+    return None
+
+
 def _read_time(node: Node, evaluator: Evaluator, notes: list[str], open_end: float | None = None) -> Floats:
     """NaN where missing. ``open_end`` is the infinity that it may hold."""
     value = evaluator.column(node)
@@ -112,6 +135,7 @@ def _read_time(node: Node, evaluator: Evaluator, notes: list[str], open_end: flo
         times = as_numbers(value, "Write decimals with a point, and mark a censoring in the status alone.")
         if (bad := ((times < 0) | np.isinf(times)) & (open_end is None or times != open_end)).any():
             raise Unusable(f"there are negative or infinite values, {listing(times[bad])}", bad, "Correct them.")
-    if isinstance(value, Numbers) and value.kind == "duration" and not any(is_call(x, "*", "/") for x in walk(node)):
-        notes.append(f"{node} is a duration, read in {value.unit}.")
+    unit = _duration_unit(node, evaluator)
+    if unit is not None:
+        notes.append(f"{node} is a duration, read in {unit}.")
     return times

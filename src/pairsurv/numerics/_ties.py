@@ -6,9 +6,19 @@ from pairsurv._types import Floats
 
 TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 
+# A time this many times the median, such as 999999999 for "never", says nothing of the others' precision.
+_EXTREME = 1000
+# Times below this may be what rounding has left of 0.
+_NEARLY_ZERO = 1e-13
+
 
 def rounding_gap(distinct: Floats) -> float:
     """The largest difference that counts as rounding error among these distinct times."""
+    positive = distinct[distinct > _NEARLY_ZERO]
+    if len(positive):
+        middle = (len(positive) - 1) // 2
+        median = np.partition(positive, middle)[middle]
+        distinct = distinct[distinct / _EXTREME <= median]
     size = float(distinct.mean())
     # survival's rule is never finer than TOLERANCE itself, which would merge real times in a tiny unit.
     return TOLERANCE * (max(size, 1.0) if size > 1e-3 else size)

@@ -23,6 +23,7 @@ class Observations:
     upper: Floats | None = None  # infinite without an event; None if every event is exact
     cause: Ints | None = None  # of competing risks: 0 without an event, and otherwise 1 more than an index of causes
     causes: tuple[str, ...] = ()
+    unit: str | None = None  # such as "days", if the times were given as durations
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:

@@ -24,7 +24,7 @@ def from_narwhals(column: Any) -> pd.Series:
     if dtype == nw.Enum:
         return pd.Series(pd.Categorical(column.to_list(), list(dtype.categories), ordered=True))
     if dtype == nw.Categorical and column.implementation.is_pyarrow():  # polars' own has no order of levels
-        return column.to_native().to_pandas()  # narwhals' own conversion drops it
+        return _from_dictionary(column.to_native())  # narwhals' own conversion drops it
     if dtype.is_nested() or dtype in (nw.Int128, nw.UInt128, nw.Object, nw.Unknown):
         return pd.Series(column.to_list(), dtype=object)
     if dtype.is_integer() and column.null_count():  # as floats, long ids would merge
@@ -32,10 +32,24 @@ def from_narwhals(column: Any) -> pd.Series:
     return pd.Series(column.to_numpy(), copy=False)
 
 
+def _from_dictionary(column: Any) -> pd.Series:
+    """An Arrow dictionary as a Categorical. Arrow allows a null among the levels, and pandas does not."""
+    import pyarrow.compute
+
+    whole = column.unify_dictionaries().combine_chunks()
+    levels = whole.dictionary.drop_null().unique()
+    codes = pyarrow.compute.index_in(whole.dictionary, levels).take(whole.indices)
+    return pyarrow.DictionaryArray.from_arrays(codes, levels, ordered=whole.type.ordered).to_pandas()
+
+
 def as_series(values: Any) -> pd.Series:
     """Any one-dimensional array."""
     if isinstance(values, pd.Series):
         return values
+    if isinstance(values, np.ma.MaskedArray):
+        # A float could not hold every whole number, such as a long id.
+        kind = object if values.dtype.kind in "iu" else None
+        return pd.Series(values.data, dtype=kind).mask(np.ma.getmaskarray(values))
     import narwhals as nw
 
     if isinstance(column := nw.from_native(values, series_only=True, pass_through=True), nw.Series):

@@ -131,6 +131,8 @@ def _as_pandas(data: Any, what: str) -> pd.DataFrame | None:
         return data
     if isinstance(data, pd.Series) and what == "newdata":  # one row, as table.iloc[0] gives
         return data.to_frame().T.infer_objects()
+    if isinstance(data, np.ma.MaskedArray) and data.dtype.names:
+        data = {name: data[name] for name in data.dtype.names}
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame(data)
     if not isinstance(data, Mapping):
@@ -139,7 +141,8 @@ def _as_pandas(data: Any, what: str) -> pd.DataFrame | None:
     if any(not index.equals(indexes[0]) for index in indexes):
         raise DataError(f"The Series in {what} have different indexes, so it is unclear which rows go together.")
     try:
-        return pd.DataFrame(dict(data), index=[0] if all(np.ndim(x) == 0 for x in data.values()) else None)
+        columns = {name: as_series(x).array if np.ma.isMaskedArray(x) and x.ndim else x for name, x in data.items()}
+        return pd.DataFrame(columns, index=[0] if all(np.ndim(x) == 0 for x in data.values()) else None)
     except (TypeError, ValueError) as error:
         raise DataError(f"The columns of {what} must be one-dimensional and equally long: {error}") from None
 
