@@ -15,6 +15,8 @@ import pairsurv as ps
 from tests.calls import CALLS, assert_same, each_call
 from tests.support import pairs, past_follow_up, short_follow_up
 
+# Half of the samples are rounded, of which a parametric margin rightly warns.
+pytestmark = pytest.mark.filterwarnings("ignore:.*which a parametric margin takes as exact")
 quick = settings(max_examples=8, derandomize=True, deadline=None, database=None)
 samples = st.builds(
     pairs,

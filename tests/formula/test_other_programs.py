@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pairsurv as ps
-from tests.calls import CALLS, assert_same, each_call
+from tests.calls import CALLS, assert_same, each_call, each_call_of_one_cause
 from tests.support import pairs
 
 DATA = pairs(80, 2.5, [], grid=1 / 16)[["x1", "d1", "x2", "d2", "g"]]
@@ -65,7 +65,7 @@ def test_labels_are_not_codes(call):
         call(DATA.assign(s="décédé".encode("latin-1")), status='s == "décédé"')
 
 
-@each_call()
+@each_call_of_one_cause
 def test_the_hint_for_a_status_cannot_swap_its_values(call):
     unknown = "<the value that means an event>"
     for values, named in [(("Alive", "Dead"), "Dead"), (("censor", "event"), "event"), (("FALSE", "TRUE"), unknown)]:
@@ -73,7 +73,7 @@ def test_the_hint_for_a_status_cannot_swap_its_values(call):
             call(DATA.assign(d1=np.array(values)[DATA["d1"]]))
 
 
-@each_call(lambda call: call.on_pairs)
+@each_call(lambda call: call.on_pairs and not call.reads_causes)
 def test_ones_beside_a_status_of_ones_and_twos(call):
     data = DATA.assign(d1=1, d2=DATA["d2"] + 1)
     with pytest.warns(ps.DataWarning, match="d1 is ambiguous.*all events, write d1 == 1.*censored, write d1 == 2"):

@@ -10,17 +10,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pairsurv as ps
-from tests.calls import assert_same, each_call, with_entry
+from tests.calls import assert_same, each_call, each_call_of_one_cause, with_entry
 from tests.support import pairs
 
 DATA = pairs(80, 2.5, [], grid=1 / 16)
 
 regressions = each_call(lambda call: call.takes == "covariates")
-predictors = each_call(lambda call: call.function.__name__ != "kendall")
+predictors = each_call(lambda call: call.predicts)
 
 SAME = {
     "status as booleans": lambda d: d.assign(d1=d["d1"] == 1),
-    "status as 1/2": lambda d: d.assign(d1=d["d1"] + 1),
     "nullable types": lambda d: d.convert_dtypes().astype({"d1": "boolean"}),
     "Python objects": lambda d: d.astype(object),
     "status as text or a factor": lambda d: d.astype({"d1": str, "d2": "category"}),
@@ -69,7 +68,15 @@ def test_other_ways_to_write_the_response(call):
     split = DATA.assign(died=DATA["x1"].where(DATA["d1"] == 1), lost=DATA["x1"].where(DATA["d1"] == 0))
     assert_same(call, call(split, time="ifelse(is.na(died), lost, died)", status="!is.na(died)"), clean)
     assert_same(call, call(DATA, status="1"), call(DATA.assign(d1=True)))
-    assert "d1 is coded 1/2: 2 is the event" in str(call(DATA.assign(d1=DATA["d1"] + 1)))
+
+
+@each_call_of_one_cause
+def test_the_codes_of_a_status(call):
+    fit = call(DATA.assign(d1=DATA["d1"] + 1))
+    assert_same(call, fit, call(DATA))
+    assert "d1 is coded 1/2: 2 is the event" in str(fit)
+    with pytest.raises(ps.DataError, match=r"status d1, the values are 0, 1, 2 \(row 7\).*d1 == 1"):
+        call(with_entry(DATA, "d1", 7, 2))
 
 
 @each_call(lambda call: call.by_ranks and (call.takes == "covariates" or call.function is ps.kendall))
@@ -86,7 +93,8 @@ def test_missing_values_drop_the_row_and_are_counted(call, gap):
     for status in ("d1", "d1 == 1", "d1 %in% c(1, 3)", "!(d1 < 1)"):
         fit = call(data, "x", status=status)
         assert_same(call, fit, call(DATA.drop([2, 5, 9]), "x"))
-    assert "77 used, 3 dropped for missing values" in str(fit)
+    n_dropped = 1 if call.keeps_lone_members else 3
+    assert f"{80 - n_dropped} used, {n_dropped} dropped for missing values" in str(fit)
     with pytest.raises(ps.DataError, match=r"x1 is missing in row 2\. d1 is missing in row 5\. x is missing in row 9"):
         call(data, "x", na_action="fail")
 
@@ -103,7 +111,6 @@ def test_transforms_learn_from_the_complete_rows(call):
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
-        ("d1", 2, r"status d1, the values are 0, 1, 2 \(row 7\).*d1 == 1"),
         ("d1", 0.5, r"status d1.*row 7"),
         ("x1", "12,5", r"time x1.*'12,5' \(row 7\).*with a point"),
         ("x1", "12+", r"time x1.*'12\+' \(row 7\).*status"),
@@ -122,10 +129,11 @@ def test_one_bad_entry(call, column, value, message):
 
 @each_call()
 def test_bad_columns_and_tables(call):
+    advice = "Make it a factor" if call.reads_causes else 'd1 == "dead"'
     for data, options, message in [
-        (DATA.assign(d1=np.where(DATA["d1"], "dead", "alive")), {}, "'alive', 'dead'.*d1 == \"dead\""),
+        (DATA.assign(d1=np.where(DATA["d1"], "dead", "alive")), {}, f"'alive', 'dead'.*{advice}"),
         (DATA.assign(d1=["dead"] * 79 + ["Dead "]), {"status": 'd1 == "dead"'}, r"'Dead ' differs.*\(row 79\)"),
-        (DATA, {"time": "d1", "status": "x1"}, "the time comes before its status"),
+        (DATA, {"time": "d1", "status": "x1"}, "[Tt]he time comes before its status"),
         (DATA.assign(x1=pd.Timestamp("2020-01-01")), {}, "time x1, dates are not numbers.*Subtract"),
         (DATA.assign(x1=datetime.date(2020, 1, 1)), {}, "time x1, dates are not numbers"),
         (DATA[:0], {}, "no rows"),
@@ -150,9 +158,10 @@ def test_a_weight_of_zero_drops_the_row(call):
     assert "1 dropped for a weight of 0" in str(fit)
 
 
-@each_call(lambda call: call.function is not ps.survfit)
+@each_call(lambda call: call.function not in (ps.survfit, ps.rmst))
 def test_no_events(call):
-    with pytest.raises(ps.FitError, match=r"no (\w+ )?events?"):
+    error = ps.ArgumentError if call.reads_causes else ps.FitError  # the cause that was asked for is not there
+    with pytest.raises(error, match=r"no (\w+ )?events?"):
         call(DATA.assign(d1=0))
 
 

@@ -49,7 +49,7 @@ def test_few_clusters_get_the_correction_by_default_only(name, data):
     assert "too narrow" in plain.summary().facts["Clusters"]
 
 
-@each_call(lambda call: call.on_pairs and call.function is not ps.kendall)
+@each_call(lambda call: call.on_pairs and call.predicts)
 def test_predictions_follow_the_correction(call, data):
     fit, plain = (call(data, "cluster(site)", se=se) for se in ("auto", "influence"))
     ours, theirs = (call.predict(x) for x in (fit, plain))

@@ -17,13 +17,14 @@ def data():
     return seen(times(np.random.default_rng(0), 4000), 0.5 + g, g=np.array(["a", "b"])[g])
 
 
-@each_call(lambda call: call.function is not ps.kendall)
+@each_call(lambda call: call.predicts)
 def test_a_prediction_past_follow_up_warns(call, data):
     fit = call(data[:300], "1")
     call.predict(fit, t1=1.5, t2=1.5)
-    with pytest.warns(
-        ps.DataWarning, match=r"1 result\(s\) have (t1|a time) past the end of follow-up, which is at 1.5"
-    ):
+    message = r"1 result\(s\) have (t1|a time) past the end of follow-up, which is at 1.5"
+    if call.function is ps.cuminc2:
+        message = r"1 result\(s\) are past the end of follow-up.*ends at 1.5"
+    with pytest.warns(ps.DataWarning, match=message):
         call.predict(fit, t1=[1.0, 1.6], t2=1.0)
 
 
