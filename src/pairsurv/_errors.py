@@ -101,7 +101,7 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 
 # R's names, with _ for its dot, and ours.
-_R_ARGUMENTS = {"method": "ties", "id": "cluster", "weight": "weights", "R": "n_boot", "B": "n_boot"}
+_R_ARGUMENTS = {"method": "ties", "weight": "weights", "R": "n_boot", "B": "n_boot"}
 _R_HABITS = {
     **dict.fromkeys(["conf_int", "conf_level"], "Pass level= to the result's summary, tidy, confint or predict."),
     **dict.fromkeys(["x", "y", "model"], "A fit keeps what its methods need, so leave it out."),
@@ -109,7 +109,9 @@ _R_HABITS = {
     **dict.fromkeys(["control", "init", "iter_max", "eps"], "The search has no settings, and warns if it fails."),
     **dict.fromkeys(["type", "stype", "ctype"], "Curves are Kaplan-Meier's, and their tidy() has Nelson-Aalen's too."),
     "se_fit": "Standard errors are part of every result.",
-    "start_time": "To condition on survival to a time, give it as the entry: Surv(start, stop, status).",
+    "start_time": 'survfit() has it. Here keep the rows that last until then, as in subset="time >= 50".',
+    "id": "cluster= gives errors that allow for a subject's several rows, but it does not join them: a row that "
+    "follows an event counts as a new subject. For the time to the first event, keep each subject's rows up to it.",
     "tt": "For an effect that changes with time, split the follow-up and write Surv(start, stop, status).",
 }
 
@@ -165,6 +167,6 @@ def check_numbers(name: str, values: object) -> NDArray[np.float64]:
         floats = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         raise ArgumentError(f"{name} must be a number or a sequence of numbers; got {values!r}.") from None
-    if np.isnan(floats).any():
+    if np.isnan(floats).any() or np.ma.is_masked(values):
         raise ArgumentError(f"{name} has missing values.")
     return floats

@@ -1,5 +1,7 @@
 """Tables that are easily misread. Each gives the right number, or a warning that names the cause."""
 
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import pairsurv as ps
 from tests.calls import assert_same, each_call, with_entry
-from tests.support import pairs
+from tests.support import PAIR, pairs
 
 DATA = pairs(120, 2.5, [])
 FIVE = {"t": [1, 2, 3, 4, 5], "c": [1, 0, 0, 0, 0]}
@@ -106,3 +108,57 @@ def test_a_null_among_the_levels_of_an_arrow_dictionary_is_missing(call):
     expected = call(DATA[1:].assign(g=pd.Categorical(DATA["g"][1:], DATA["g"][1:].unique())))
     assert_same(call, call(table), expected)
     assert_same(call, call(table.to_pandas(types_mapper=pd.ArrowDtype)), expected)
+
+
+@each_call()
+@pytest.mark.parametrize("stray", ["a ", "A", "a\xa0"])
+def test_a_stray_spelling_warns(call, stray):
+    data = DATA.assign(g=DATA["g"].where((DATA["g"] != "a") | (DATA.index < 60), stray))
+    with pytest.warns(ps.DataWarning, match="g has both") as caught:
+        call(data)
+    assert repr(stray) in str(caught[0].message)
+    assert "'a'" in str(caught[0].message)
+
+
+def test_spellings_of_strata_and_ids():
+    data = with_entry(DATA, "g", 0, "a ")
+    with pytest.warns(ps.DataWarning, match="g has both 'a' and 'a '"):
+        ps.coxph("Surv(x1, d1) ~ z + strata(g)", data)
+    ps.survfit('Surv(x1, d1) ~ factor(g, levels = c("a", "a ", "b"))', data)
+    ps.survfit("Surv(x1, d1) ~ g", DATA.assign(g=["AA", "Aa", "aa"] * 40))
+    assert len(ps.pair({"id": ["k", "k", "K", "K"], "x": [1, 2, 3, 4]}, "id")) == 2
+    with pytest.warns(ps.DataWarning, match="id has both 'k' and 'k '"):
+        ps.pair({"id": ["k", "k ", "m", "m"], "x": [1, 2, 3, 4]}, "id")
+
+
+DAYS = DATA.assign(x1=np.ceil(100 * DATA["x1"]), x2=np.ceil(100 * DATA["x2"]))
+DURATIONS = DAYS.assign(x1=pd.to_timedelta(DAYS["x1"], "D"), x2=pd.to_timedelta(DAYS["x2"], "D"))
+
+
+@each_call(lambda call: call.predicts)
+def test_durations_in_a_prediction(call):
+    fit = call(DURATIONS)
+    expected = call.predict(fit, t1=[30, 42], t2=[14, 14])
+    t1 = [pd.Timedelta(hours=720), timedelta(weeks=6)]
+    assert call.predict(fit, t1=t1, t2=np.timedelta64(2, "W")).equals(expected)
+    with pytest.raises(ps.ArgumentError, match="their unit is not known"):
+        call.predict(call(DAYS), t1=t1, t2=14)
+    with pytest.raises(ps.ArgumentError, match="has missing values"):
+        call.predict(fit, t1=np.ma.array([30, 42], mask=[False, True]), t2=14)
+
+
+@pytest.mark.parametrize(
+    ("function", "response", "argument"),
+    [(ps.rmst, "Surv(x1, d1)", "horizon"), (ps.kendall, PAIR, "horizon"), (ps.crossratio, PAIR, "breaks")],
+)
+def test_durations_as_arguments(function, response, argument):
+    fit = function(f"{response} ~ 1", DURATIONS, **{argument: pd.Timedelta(weeks=10)})
+    assert fit.coef().equals(function(f"{response} ~ 1", DAYS, **{argument: 70}).coef())
+
+
+def test_a_duration_takes_the_unit_of_the_fit():
+    data = {"a": pd.to_datetime(["2020-01-01"] * 2), "b": pd.to_datetime(["2020-01-08", "2020-01-29"])}
+    fit = ps.rmst('Surv(difftime(b, a, units = "weeks")) ~ 1', data, timedelta(days=21))
+    assert_allclose(fit.coef(), (1 + 3) / 2)
+    with pytest.raises(ps.ArgumentError, match="their unit is not known"):
+        ps.rmst("Surv((b - a) / 7) ~ 1", data, timedelta(days=21))

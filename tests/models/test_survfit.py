@@ -106,6 +106,7 @@ def test_robust_errors_equal_finite_differences():
     assert_allclose(curve(data["share"])["se"], numerical_se(lambda w: curve(w)["estimate"], data["share"]), 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.* falls to 0 before all rows have entered")
 def test_many_groups_equal_separate_fits():
     data = rows(600, seed=2)
     together = ps.survfit(f"{LEFT} ~ age", data, weights="share").tidy()

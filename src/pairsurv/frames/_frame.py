@@ -15,6 +15,7 @@ from pairsurv.formula._causes import Causes, lumped_causes
 from pairsurv.formula._design import Design, Encoder
 from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._response import USAGE, Outcome, outcomes
+from pairsurv.formula._spellings import stray_spellings
 from pairsurv.formula._syntax import Call, Node, column_names, is_call, parse
 from pairsurv.formula._terms import Right, Terms, parse_argument, parse_formula
 from pairsurv.formula._times import read_outcomes
@@ -278,6 +279,7 @@ def read_formula(
         times = [replace(own, name=f"{own.name}{k}") for k, own in enumerate(times, start=1)]
         times = times if present is None else list(map(_lone.blanked, times, present))
     cautions += blank_text(named, [own.table for own in dict.fromkeys(fresh)])
+    cautions += stray_spellings(variables, evaluator)
     for caution in cautions:
         warn(caution, DataWarning)
 

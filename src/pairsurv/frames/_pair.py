@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pairsurv import _limits
-from pairsurv._errors import ArgumentError, DataError, check_flag, listing
+from pairsurv._errors import ArgumentError, DataError, DataWarning, check_flag, listing, warn
 from pairsurv._types import Ints
+from pairsurv.formula._spellings import alike_labels, describe_alike
 from pairsurv.observations._clusters import Clusters
 from pairsurv.tables._table import Table, as_frame
 from pairsurv.tables._values import Factor, as_factor, label
@@ -54,6 +55,9 @@ def pair(
     if not len(table):
         raise DataError("data has no rows.")
     ids = _key(table, id)
+    alike = alike_labels(ids, are_ids=True)
+    if alike:
+        warn(describe_alike(id, alike), DataWarning)
     number, _ = pd.factorize(ids.codes)
     check_flag("all_pairs", all_pairs)
     if order is not None and (member is None or all_pairs):

@@ -13,8 +13,10 @@ from pairsurv._errors import ArgumentError, DataWarning, check_choice, check_lev
 from pairsurv._types import Floats, Ints
 from pairsurv.inference._intervals import LOG, SURVIVAL_SCALES, survival_columns
 from pairsurv.inference._quantiles import check_probs, step_quantiles
+from pairsurv.numerics._durations import in_unit
 from pairsurv.numerics._roots import solve_increasing
 from pairsurv.numerics._ties import TOLERANCE
+from pairsurv.observations._observations import Observations
 
 TYPES = ("joint", "given_event", "given_survival", "given_between", "either", "crossratio")
 
@@ -146,9 +148,19 @@ def _with_errors(surface: Surface, type: str, points: Floats, subject: Ints) -> 
 
 
 def _points(
-    type: str, t1: ArrayLike, t2: ArrayLike, until: ArrayLike | None, after: ArrayLike | None, given: Given = None
+    type: str,
+    t1: ArrayLike,
+    t2: ArrayLike,
+    until: ArrayLike | None,
+    after: ArrayLike | None,
+    given: Given = None,
+    *,
+    seen: Sequence[Observations] = (),
 ) -> Floats:
-    """The rows t1, t2, until, and the times that the second and the first member are known to outlast."""
+    """The rows t1, t2, until, and the times that the second and the first member are known to outlast.
+
+    ``seen`` are the two members' fitted times, into whose units any durations are converted.
+    """
     since = None
     if given is not None:
         if after is not None or isinstance(given, str) or not isinstance(given, Sized) or len(given) != 2:
@@ -161,7 +173,8 @@ def _points(
     until = np.inf if until is None else until
     after = -np.inf if after is None else after
     named = {"t1": t1, "t2": t2, "until": until, "after": after, "given": -np.inf if since is None else since}
-    arrays = [check_numbers(name, value) for name, value in named.items()]
+    units = {name: seen[name in ("t2", "after")].unit if seen else None for name in named}
+    arrays = [check_numbers(name, in_unit(name, value, units[name])) for name, value in named.items()]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
     except ValueError:
@@ -208,6 +221,7 @@ def predict(
     after: ArrayLike | None,
     quiet: bool = False,
     given: Given = None,
+    seen: Sequence[Observations] = (),
 ) -> pd.DataFrame:
     """All points for each subject. ``subjects`` has a row for each, with any columns that identify it.
 
@@ -215,7 +229,7 @@ def predict(
     """
     check_choice("type", type, surface.types)
     check_level(level)
-    points = _points(type, t1, t2, until, after, given)
+    points = _points(type, t1, t2, until, after, given, seen=seen)
     check_size(points.shape[1] * len(subjects))
     subject = np.repeat(np.arange(len(subjects)), points.shape[1])
     points = np.tile(points, len(subjects))
@@ -245,11 +259,12 @@ def quantile(
     t1: ArrayLike,
     level: float,
     after: ArrayLike | None,
+    seen: Sequence[Observations] = (),
 ) -> pd.DataFrame:
     """Quantiles of T2 given T1 = t1, with Woodruff's interval: the curve, read at the limits of its own level."""
     check_level(level)
     wanted = check_probs(probs)
-    conditions = _points("given_event", t1, 0.0, None, after)
+    conditions = _points("given_event", t1, 0.0, None, after, seen=seen)
     check_size(len(wanted) * conditions.shape[1] * len(subjects))
     rows = [np.empty((5, 0))]
     undefined = 0

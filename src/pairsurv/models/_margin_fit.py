@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import check_choice, check_numbers, listing
+from pairsurv._errors import check_choice, listing
 from pairsurv._types import Floats, Ints
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._fit import Fit
@@ -104,7 +104,7 @@ class StepFit(MarginFit):
 
     def _predict(self, columns: Columns, times: ArrayLike, newdata: object) -> pd.DataFrame:
         (who,), labels = subjects(self._frame, newdata)
-        grid = check_numbers("times", times).ravel()
+        grid = self._frame.times[0].check_times("times", times).ravel()
         check_size(len(grid) * len(who))
         subject = np.repeat(np.arange(len(who)), len(grid))
         grid = np.tile(grid, len(who))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import ArgumentError, check_numbers
+from pairsurv._errors import ArgumentError
 from pairsurv.inference import _joint_survival
 from pairsurv.inference._fit import Fit
 from pairsurv.models import _pair_plots, _plotting
@@ -69,7 +69,9 @@ class SurfaceFit(Fit):
         DataFrame
             ``t1, t2, estimate, se, lower, upper``.
         """
-        return _joint_survival.predict(*self._surface(newdata), t1, t2, type, level, until, after, given=given)
+        return _joint_survival.predict(
+            *self._surface(newdata), t1, t2, type, level, until, after, given=given, seen=self._frame.times
+        )
 
     def _plot_of_pairs(self, kind: str, ax: Axes | None, newdata: object) -> Axes:
         """One of ``PAIR_PLOTS``."""
@@ -122,7 +124,7 @@ def plot_conditional(
         steps = np.quantile(steps, np.linspace(0, 1, _MOST_STEPS), method="lower")
     times = np.unique([observed[0], *steps, observed[-1]])
     ax = _plotting.axes(ax, second.name, f"Survival of {second.name}, given {first.name}")
-    for time in check_numbers("t1", t1).ravel():
+    for time in first.check_times("t1", t1).ravel():
         # The curve is 1 until the first observed time.
         curve = _joint_survival.predict(surface, labels, time, [-np.inf, *times], "given_event", level, None, None)
         _plotting.step_curve(ax, [times[0], *times], curve, f"{first.name} = {time:.4g}", conf_int)

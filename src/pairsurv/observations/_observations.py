@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from pairsurv._errors import check_numbers
 from pairsurv._types import Bools, Floats, Ints
+from pairsurv.numerics._durations import in_unit
 from pairsurv.numerics._ties import merge_near_ties
 
 
@@ -43,6 +45,14 @@ class Observations:
     def has_intervals(self) -> bool:
         """Whether any event is known only to lie in an interval."""
         return self.upper is not None and bool((self.event & ~self.exact).any())
+
+    def in_unit(self, name: str, values: Any) -> Any:
+        """The argument ``name``, with any durations as numbers in the unit of these times."""
+        return in_unit(name, values, self.unit)
+
+    def check_times(self, name: str, values: object) -> Floats:
+        """The argument ``name`` as numbers in the unit of these times, at least one-dimensional."""
+        return check_numbers(name, self.in_unit(name, values))
 
     def with_ties_merged(self) -> "Observations":
         """Times that differ by rounding error become equal, across all ends and entries."""

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pairsurv._errors import listing
 from pairsurv._types import Floats
+from pairsurv.numerics._durations import SECONDS
 from pairsurv.tables._values import (
     Numbers,
     State,
@@ -16,7 +17,6 @@ from pairsurv.tables._values import (
     kind_of,
 )
 
-SECONDS = {"secs": 1, "mins": 60, "hours": 3_600, "days": 86_400, "weeks": 604_800}
 _YEAR_FIRST = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}(?:[ T].*)?"
 
 

@@ -114,7 +114,6 @@ def crossratio(
     check_choice("method", method, METHODS)
     check_choice("ties", ties, TIES)
     options = VarianceOptions(se, n_boot, seed, n_jobs, progress)
-    cuts = check_breaks(breaks)
     rows = Rows(weights=weights, weight_type=weight_type, subset=subset, cluster=cluster)
     frame = model_frame(
         formula,
@@ -122,10 +121,11 @@ def crossratio(
         call="crossratio",
         response=["Surv2"],
         right="margins",
-        symmetric=not len(cuts),
+        symmetric=breaks is None or not np.size(np.array(breaks, dtype=object)),
         **rows,
         na_action=na_action,
     )
+    cuts = check_breaks(frame.times[0].in_unit("breaks", breaks))
     if method == "direct":
         _check_direct(frame)
     units = options.units(frame)

@@ -138,7 +138,9 @@ class CrossRatioFit(Bootstrapped, SurfaceFit):
         DataFrame
             ``t1, prob, estimate, lower, upper``; NaN where the curve does not fall so far.
         """
-        return _joint_survival.quantile(*self._surface(newdata, method=method), probs, t1, level, after)
+        return _joint_survival.quantile(
+            *self._surface(newdata, method=method), probs, t1, level, after, self._frame.times
+        )
 
     def glance(self) -> pd.DataFrame:
         """The counts and the method, as one row."""

@@ -20,7 +20,6 @@ from pairsurv._errors import (
     FitError,
     check_choice,
     check_level,
-    check_numbers,
     listing,
     silenced,
     warn,
@@ -125,7 +124,7 @@ class CumInc2(Fit):
 
     def _estimates(self, groups: ArrayLike, type: str, t1: ArrayLike, t2: ArrayLike | None) -> tuple[Floats, Estimates]:
         check_choice("type", type, tuple(MEASURES))
-        times = _points("joint", t1, t1 if t2 is None else t2, None, None)[:2]
+        times = _points("joint", t1, t1 if t2 is None else t2, None, None, seen=self._frame.times)[:2]
         chosen = [self._groups[k] for k in np.ravel(groups)]
         check_size(times.shape[1] * len(chosen))
         found = Estimates(chosen, MEASURES[type], times, self._options)
@@ -274,7 +273,7 @@ class CumInc2(Fit):
             raise ArgumentError(f"heritability() is of one cause, and this fit has two: {listing(self.cause)}.")
         if (chosen := [self._group("mz", mz), self._group("dz", dz)])[0] == chosen[1]:
             raise ArgumentError("mz and dz must name two different groups.")
-        times, found = self._few(chosen, "correlation", check_numbers("t", t).ravel(), None)
+        times, found = self._few(chosen, "correlation", self._frame.times[0].check_times("t", t).ravel(), None)
         (covariance, df) = self._covariance(found)
         tables = []
         for k, age in enumerate(times[0]):
@@ -396,7 +395,11 @@ class CumInc2(Fit):
         level : float
         """
         check_choice("kind", kind, ("incidence", *MEASURES))
-        ages = self._ages(np.linspace(0, 1, _PLOTTED)) if times is None else np.unique(check_numbers("times", times))
+        ages = (
+            self._ages(np.linspace(0, 1, _PLOTTED))
+            if times is None
+            else np.unique(self._frame.times[0].check_times("times", times))
+        )
         with _quiet(times is None):
             curves = {} if kind == "incidence" else {"": self.predict(ages, type=kind, level=level)}
             alike = self._settings.common and len(set(self.cause)) == 1

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import ArgumentError, FitError, check_numbers, explains_arguments
+from pairsurv._errors import ArgumentError, FitError, explains_arguments
 from pairsurv._types import Rows
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._variance import VarianceOptions
@@ -97,7 +97,6 @@ def kendall(
     0      0.23       0.06   0.99
     """
     check_method(method, censoring)
-    limits = _check_horizon(horizon)
     options = VarianceOptions(se, n_boot, seed, n_jobs, progress, SE_METHODS)
     if sampling is not None and censoring == "univariate":
         raise ArgumentError('In a registry only the time after onset is censored. Use censoring="independent".')
@@ -113,6 +112,7 @@ def kendall(
         **rows,
         na_action=na_action,
     )
+    limits = _check_horizon(horizon, *frame.times)
     frame.require_events()
     (first, second) = frame.times
     names = frame.sides[0].encoder.strata
@@ -134,13 +134,14 @@ def kendall(
     return KendallFit(call, frame, *fit_taus(frame, targets, method, censoring, options), limits)
 
 
-def _check_horizon(horizon: ArrayLike | None) -> tuple[float, float] | None:
+def _check_horizon(horizon: ArrayLike | None, first: Observations, second: Observations) -> tuple[float, float] | None:
     if horizon is None:
         return None
-    limits = check_numbers("horizon", horizon)
+    limits = first.check_times("horizon", horizon)
     if limits.shape not in ((1,), (2,)) or (limits <= 0).any():
         raise ArgumentError(f"horizon must be two positive times, as in (5, 5), or one for both; got {horizon!r}.")
-    return (float(limits[0]), float(limits[-1])) if np.isfinite(limits).any() else None
+    last = second.check_times("horizon", horizon)[-1]
+    return (float(limits[0]), float(last)) if np.isfinite(limits).any() else None
 
 
 def _cut_off(times: Observations, limit: float) -> Observations:

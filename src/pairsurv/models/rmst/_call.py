@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pairsurv import _limits
-from pairsurv._errors import ArgumentError, FormulaError, check_numbers, explains_arguments, listing
+from pairsurv._errors import ArgumentError, FormulaError, explains_arguments, listing
 from pairsurv._types import Rows
 from pairsurv.frames._frame import Frame, model_frame
 from pairsurv.inference._fit import Coefficients
@@ -16,6 +17,7 @@ from pairsurv.inference._summary import format_call
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance, check_robust
 from pairsurv.models._cautions import cautioned, doubtful_counts, too_few_clusters
+from pairsurv.models._late_entry import emptied, rows_after_events
 from pairsurv.models._subjects import risk_sets
 from pairsurv.models.rmst._estimator import RestrictedMeans
 from pairsurv.models.rmst._result import RmstFit, within
@@ -27,7 +29,7 @@ from pairsurv.sampling._frame import refuses_sampling
 def rmst(
     formula: str,
     data: object,
-    horizon: float | None = None,
+    horizon: float | timedelta | None = None,
     *,
     robust: bool | str | None = None,
     weights: str | ArrayLike | None = None,
@@ -44,7 +46,7 @@ def rmst(
         As in :func:`survfit`. With ``cluster(id)`` the means have a joint covariance, so that a difference or a
         ratio within pairs has the right error.
     data : table
-    horizon : float
+    horizon : float or timedelta
         The time at which to stop counting. It must be given, and should lie within every group's follow-up.
     robust : bool or "corrected", optional
         As in :func:`survfit`.
@@ -65,17 +67,17 @@ def rmst(
     {'rx=Obs': 1339.0, 'rx=Lev': 1322.0, 'rx=Lev+5FU': 1450.0}
     """
     check_robust(robust)
-    limit = None if horizon is None else check_numbers("horizon", horizon)
-    if limit is not None and (limit.shape != (1,) or not 0 < limit[0] < np.inf):
-        raise ArgumentError(f"horizon must be one positive, finite time; got {horizon!r}.")
     rows = Rows(weights=weights, weight_type=weight_type, subset=subset, cluster=cluster)
     frame = model_frame(
         formula, data, call="rmst", response=["Surv"], right="groups", **rows, na_action=na_action, entry=True
     )
     (side,) = frame.sides
     sets = risk_sets(frame)
-    if limit is None:
+    if horizon is None:
         raise ArgumentError(f"rmst() needs horizon=, a time. All groups are followed to {sets.last_times.min():.6g}.")
+    limit = frame.times[0].check_times("horizon", horizon)
+    if limit.shape != (1,) or not 0 < limit[0] < np.inf:
+        raise ArgumentError(f"horizon must be one positive, finite time; got {horizon!r}.")
     names = side.encoder.strata if side.encoder.has_strata else ("rmst",)
     if len(names) * len(frame) > _limits.ENTRIES:
         raise FormulaError(
@@ -84,7 +86,8 @@ def rmst(
     end = float(limit[0])
     estimate = RestrictedMeans(sets, frame.weights, end)
     few = too_few_clusters(frame, robust, side.design.stratum)
-    frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *few, *_cautions(frame, estimate)])
+    late = [*emptied(frame, "Start follow-up when more are at risk.", end), *rows_after_events(frame)]
+    frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *few, *late, *_cautions(frame, estimate)])
     coefficients = Coefficients(names, estimate.means, _variance(frame, estimate, robust), within(end), np.nan)
     call = format_call("rmst", formula, horizon=end, robust=robust, **rows)
     return RmstFit(call, frame, coefficients, end, estimate)
@@ -107,11 +110,6 @@ def _cautions(frame: Frame, estimate: RestrictedMeans) -> list[str]:
             estimate.extrapolated,
             "the horizon is past the end of follow-up. The curve only keeps its last value there, so the mean may be "
             f"too large. All groups are followed to {last.min():.6g}.",
-        ),
-        (
-            estimate.cut_short,
-            "the curve falls to 0 before all rows have entered, so the mean ignores the later ones. Start follow-up "
-            "when more are at risk.",
         ),
         (
             estimate.eventless,

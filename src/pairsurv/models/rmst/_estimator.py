@@ -39,12 +39,5 @@ class RestrictedMeans:
         return (self._sets.last_times < self._horizon * (1 - 1e-9)) & (self.curves.survival[self._lasts] > 0)
 
     @property
-    def cut_short(self) -> Bools:
-        """Those that fall to 0 before the horizon although rows have yet to enter."""
-        early = (self.curves.survival == 0) & (self._sets.times < self._horizon)
-        early[self._lasts] = False
-        return np.logical_or.reduceat(early, self._openings)
-
-    @property
     def eventless(self) -> Bools:
         return ~np.logical_or.reduceat((self.curves.events > 0) & (self._sets.times < self._horizon), self._openings)

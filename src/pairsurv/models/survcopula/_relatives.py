@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import ArgumentError, DataError, check_level, check_numbers
+from pairsurv._errors import ArgumentError, DataError, check_level
 from pairsurv._types import Floats
 from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._times import read_outcomes
@@ -50,8 +50,8 @@ def given_relatives(
         raise ArgumentError("This needs Clayton's family, fitted to one row for each member. For pairs, see predict().")
     check_level(level)
     table = read_newdata(pd.DataFrame(index=[0]) if newdata is None else newdata)
-    grid = check_numbers("times", times).ravel()
-    (since,) = check_numbers("after", after)
+    grid = frame.times[0].check_times("times", times).ravel()
+    (since,) = frame.times[0].check_times("after", after)
     (seen, known) = _read_relatives(frame, relatives)
     size = len(grid) * len(table)
     check_size(size * (len(known) + 1))

@@ -302,7 +302,7 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         after : float or array, optional
             Also condition on the second member's being free of its event at this time.
         """
-        return _joint_survival.quantile(*self._surface(newdata), probs, t1, level, after)
+        return _joint_survival.quantile(*self._surface(newdata), probs, t1, level, after, self._frame.times)
 
     def given_relatives(
         self, times: ArrayLike, relatives: object, newdata: object = None, level: float = 0.95, *, after: float = 0.0

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from datetime import timedelta
+
+import numpy as np
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import check_choice, explains_arguments
+from pairsurv._errors import ArgumentError, check_choice, explains_arguments
 from pairsurv._types import Rows
-from pairsurv.frames._frame import model_frame
+from pairsurv.frames._frame import Frame, model_frame
 from pairsurv.inference._intervals import CONF_TYPES
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import check_robust
 from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.models._cautions import cautioned, doubtful_counts, too_few_clusters
+from pairsurv.models._late_entry import emptied, from_start, rows_after_events
 from pairsurv.models._subjects import risk_sets
 from pairsurv.models.survfit._incidence import IncidenceFit, fit_incidence
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.models.survfit._turnbull import TurnbullFit, fit_turnbull
+from pairsurv.numerics._ties import snap
 from pairsurv.sampling._frame import refuses_sampling
 
 
@@ -26,6 +31,7 @@ def survfit(
     formula: str,
     data: object,
     *,
+    start_time: float | timedelta | None = None,
     conf_type: str = "log",
     robust: bool | str | None = None,
     weights: str | ArrayLike | None = None,
@@ -44,6 +50,9 @@ def survfit(
         or more levels gives the cumulative incidence of each cause; its first level is censoring.
         ``Surv(left, right, type="interval2")`` and the other types of ``survival`` give Turnbull's estimate.
     data : table
+    start_time : float or timedelta, optional
+        The curves are then for those who are free of the event just before this time. With delayed entry, choose one
+        at which enough rows are at risk.
     conf_type : {"log", "log-log", "plain", "logit", "arcsin", "none"}
         The scale of the intervals.
     robust : bool or "corrected", optional
@@ -88,13 +97,26 @@ def survfit(
         intervals=True,
         causes="factor",
     )
-    call = format_call("survfit", formula, conf_type=unless(conf_type, "log"), robust=robust, **rows)
+    start = _check_start(start_time, frame)
+    if start is not None:
+        frame = from_start(frame, start)
+    call = format_call("survfit", formula, start_time=start, conf_type=unless(conf_type, "log"), robust=robust, **rows)
     if frame.times[0].has_intervals:
         return fit_turnbull(call, frame, conf_type, robust)
     few = too_few_clusters(frame, robust, frame.sides[0].design.stratum)
-    frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *few])
+    late = [*emptied(frame, "Give a start_time= at which more are at risk."), *rows_after_events(frame)]
+    frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *few, *late])
     if frame.times[0].cause is not None:
         return fit_incidence(call, frame, conf_type, robust)
     estimate = KaplanMeier(risk_sets(frame), frame.weights)
     wanted = Units.of(frame).wants_robust(robust)
     return SurvFit(call, frame, estimate, conf_type, wanted, _few_clusters=robust == "corrected")
+
+
+def _check_start(start_time: object, frame: Frame) -> float | None:
+    if start_time is None:
+        return None
+    start = frame.times[0].check_times("start_time", start_time)
+    if start.shape != (1,) or not 0 <= start[0] < np.inf:
+        raise ArgumentError(f"start_time must be one finite time that is not negative; got {start_time!r}.")
+    return float(snap(start, frame.times[0].time)[0])

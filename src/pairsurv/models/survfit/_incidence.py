@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import ArgumentError, check_choice, check_numbers
+from pairsurv._errors import ArgumentError, check_choice
 from pairsurv._types import Floats, Ints
 from pairsurv.formula._causes import cause_labels
 from pairsurv.frames._frame import Frame
@@ -22,7 +22,6 @@ from pairsurv.inference._units import Units
 from pairsurv.margins._aalen_johansen import AalenJohansen
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.models import _plotting
-from pairsurv.models._cautions import cautioned
 from pairsurv.models._margin_fit import QUARTILES, StepFit
 from pairsurv.models._subjects import risk_sets, subject_names, subjects
 from pairsurv.models.survfit._result import SurvFit
@@ -39,20 +38,8 @@ def fit_incidence(call: str, frame: Frame, conf_type: str, robust: bool | str | 
     if not (wanted or units.are_counts):
         raise ArgumentError("With competing risks and sampling weights, all errors are robust. Drop robust=False.")
     estimate = AalenJohansen(risk_sets(frame), times.cause, len(times.causes), frame.weights)
-    frame = cautioned(frame, _emptied(estimate))
     overall = SurvFit(call, frame, estimate.any_cause, conf_type, wanted, _few_clusters=robust == "corrected")
     return IncidenceFit(call, frame, estimate, overall)
-
-
-def _emptied(estimate: AalenJohansen) -> list[str]:
-    sets = estimate.any_cause.risk_sets
-    ended = np.flatnonzero((np.roll(estimate.any_cause.survival, 1) == 0) & np.isfinite(sets.times))
-    if not len(ended):
-        return []
-    return [
-        f"All who were at risk had had an event by {sets.times[ended[0] - 1]:g}, so those who enter later count for "
-        "nothing, and the curves rest on the first few entries. Start them later, as in Surv(pmax(start, 50), ...)."
-    ]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -149,7 +136,7 @@ class IncidenceFit(StepFit):
         1     2     0.267  0.226
         """
         (who,), labels = subjects(self._frame, newdata)
-        grid = check_numbers("times", times).ravel()
+        grid = self._frame.times[0].check_times("times", times).ravel()
         sets = self._risk_sets
         chosen = self._chosen(cause)
         check_size(len(grid) * len(who) * len(chosen))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import ArgumentError, check_numbers
+from pairsurv._errors import ArgumentError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.inference._intervals import survival_columns
 from pairsurv.inference._record import Record
@@ -122,7 +122,9 @@ class SurvFit(StepFit):
     def _predict(self, columns: Columns, times: ArrayLike, newdata: object) -> pd.DataFrame:
         table = super()._predict(columns, times, newdata)
         (who,) = subjects(self._frame, newdata)[0]
-        return table.assign(n_risk=self._at_risk(check_numbers("times", times).ravel(), who.stratum).ravel())
+        return table.assign(
+            n_risk=self._at_risk(self._frame.times[0].check_times("times", times).ravel(), who.stratum).ravel()
+        )
 
     def predict(self, times: ArrayLike, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
         """Survival at ``times``, with columns ``time, estimate, se, lower, upper``, and last the number at risk,
@@ -250,7 +252,9 @@ class SurvFit(StepFit):
         """
         columns = partial(self._columns, level)
         names = self._frame.sides[0].encoder.strata
-        times = None if isinstance(risk_table, bool | np.bool_) else np.unique(check_numbers("risk_table", risk_table))
+        times = None
+        if not isinstance(risk_table, bool | np.bool_):
+            times = np.unique(self._frame.times[0].check_times("risk_table", risk_table))
         if times is None and not risk_table:
             return self._plot(columns, kind, ax, None, conf_int, mark_censored)
         if times is not None and not (len(times) and np.isfinite(times).all()):

@@ -17,7 +17,6 @@ from pairsurv._errors import (
     FormulaError,
     check_choice,
     check_level,
-    check_numbers,
     warn,
 )
 from pairsurv._types import Floats
@@ -121,7 +120,7 @@ class TurnbullFit(MarginFit):
         conf_int : bool
             Whether to give confidence limits.
         """
-        grid = check_numbers("times", times).ravel()
+        grid = self._frame.times[0].check_times("times", times).ravel()
         (curves, labels) = self._chosen(newdata)
         check_size(len(grid) * len(curves))
         tables = {curve: self._values(curve, grid, level, conf_int) for curve in dict.fromkeys(curves)}

@@ -108,7 +108,7 @@ class SurvFit2(SurfaceFit, MaybeSampled):
     def _points(self, t1: ArrayLike | None, t2: ArrayLike | None) -> tuple[ArrayLike, ArrayLike]:
         """By default every quartile of the first member's event times with every one of the second's."""
         if t1 is not None and t2 is not None:
-            return t1, t2
+            return self._frame.times[0].in_unit("t1", t1), self._frame.times[1].in_unit("t2", t2)
         if t1 is not None or t2 is not None:
             raise ArgumentError("Pass both t1 and t2, or neither.")
         first, second = (np.unique(np.quantile(x.time[x.event], _QUARTILES, method="lower")) for x in self._frame.times)
@@ -189,7 +189,7 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         return pd.DataFrame(self._surface(None)[0].replicates(*self._in_each_group(t1, t2, self._options.n_boot)).T)
 
     def _in_each_group(self, t1: ArrayLike, t2: ArrayLike, width: int) -> tuple[Floats, Floats, Ints]:
-        (first, second) = _flat(t1, t2)
+        (first, second) = _flat(*self._points(t1, t2))
         size = len(self._groups)
         _check_held(size * len(first) * max(width, len(first)), "Ask for fewer points.")
         return np.tile(first, size), np.tile(second, size), np.repeat(np.arange(size), len(first))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import ArgumentError, FitError, check_choice, check_numbers, listing
+from pairsurv._errors import ArgumentError, FitError, check_choice, listing
 from pairsurv._types import Floats
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._anova import SAME_MODEL, nesting_contrasts
@@ -223,7 +223,7 @@ class SurvRegFit(CoefficientFit, MarginFit):
         level : float
             The intervals are on the log(-log) scale.
         """
-        grid, who, labels = self._for_each(check_numbers("times", times).ravel(), newdata)
+        grid, who, labels = self._for_each(self._frame.times[0].check_times("times", times).ravel(), newdata)
         values = self._survival(grid, who, level)
         warn_past_follow_up("a time", grid, self._curves.last_times[who.stratum], values["estimate"])
         return pd.concat([pd.DataFrame({"time": grid, **values}), labels], axis=1)
