@@ -111,13 +111,22 @@ def test_a_null_among_the_levels_of_an_arrow_dictionary_is_missing(call):
 
 
 @each_call()
-@pytest.mark.parametrize("stray", ["a ", "A", "a\xa0"])
+@pytest.mark.parametrize("stray", ["a ", "A"])
 def test_a_stray_spelling_warns(call, stray):
     data = DATA.assign(g=DATA["g"].where((DATA["g"] != "a") | (DATA.index < 60), stray))
     with pytest.warns(ps.DataWarning, match="g has both") as caught:
         call(data)
     assert repr(stray) in str(caught[0].message)
     assert "'a'" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("stray", ["dose\u0301", "dosé.", "dosé\xa0", "\uff44osé", "\ufeffdosé", "\x1b[31mdosé\x1b[0m"])
+def test_spellings_that_look_alike(stray):
+    data = with_entry(DATA.assign(g=DATA["g"].replace("a", "dosé")), "g", 0, stray)
+    with pytest.warns(ps.DataWarning, match="g has both"):
+        ps.survfit("Surv(x1, d1) ~ g", data)
+    with pytest.raises(ps.DataError, match="differs from 'dosé' only in"):
+        ps.survfit('Surv(x1, d1) ~ I(g == "dosé")', data)
 
 
 def test_spellings_of_strata_and_ids():

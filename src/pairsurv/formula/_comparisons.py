@@ -23,6 +23,7 @@ from pairsurv.tables._values import (
     kind_of,
     label,
     levels_as_numbers,
+    plain_spelling,
 )
 
 _LABELLED = {"text", "factor"}
@@ -118,10 +119,10 @@ def _spelled_alike(state: State, left: Value, right: Value) -> tuple[Factor, Fac
 def _refuse_near_misses(factor: Factor, wanted: Value) -> None:
     """``status == "dead"`` must not pass over "Dead " unseen. Single letters may well differ by their case."""
     if isinstance(wanted, str) and len(wanted) > 1 and factor.codes.ndim:
-        folded = wanted.strip().casefold()
-        near = np.array([x != wanted and x.strip().casefold() == folded for x in factor.labels], dtype=bool)
+        folded = plain_spelling(wanted).casefold()
+        near = np.array([x != wanted and plain_spelling(x).casefold() == folded for x in factor.labels], dtype=bool)
         if (rows := _rows(factor, near)).any():
-            problem = f"{listing(factor.levels[near])} differs from {wanted!r} only in case or spaces"
+            problem = f"{listing(factor.levels[near])} differs from {wanted!r} only in case, spaces or how it is typed"
             raise Unusable(problem, rows, "Spell them alike; or if they do differ, use %in%.")
 
 

@@ -1,7 +1,6 @@
 """Finds labels that are one label typed in two ways, such as "adult" and "Adult "."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._syntax import Constant, Node, is_call, walk
 from pairsurv.formula._terms import unwrapped
-from pairsurv.tables._values import Column, Factor
+from pairsurv.tables._values import Column, Factor, plain_spelling
 
 # In a genotype, such as Aa or aa, the case is the meaning.
 _GENOTYPE = re.compile(r"(?:([a-z])/?\1)+")
@@ -28,7 +27,7 @@ def stray_spellings(variables: Sequence[Node], evaluator: Evaluator) -> list[str
 
 
 def alike_labels(column: Column, are_ids: bool) -> list[str]:
-    """The first two labels in use that differ only in spaces, in how an accent is stored, or in case.
+    """The first two labels in use that have one plain spelling, but for case.
 
     Generated ids often differ in case alone, so for ids case counts.
     """
@@ -36,7 +35,7 @@ def alike_labels(column: Column, are_ids: bool) -> list[str]:
         return []
     seen: dict[str, str] = {}
     for label in column.without_unused().labels:
-        plain = " ".join(unicodedata.normalize("NFC", label).replace("\u200b", "").replace("\ufeff", "").split())
+        plain = plain_spelling(label)
         if not are_ids and not _GENOTYPE.fullmatch(plain.casefold()):
             plain = plain.casefold()
         if plain in seen:
@@ -48,5 +47,5 @@ def alike_labels(column: Column, are_ids: bool) -> list[str]:
 def describe_alike(name: object, labels: Sequence[str]) -> str:
     return (
         f"{name} has both {labels[0]!r} and {labels[1]!r}, which count as different values. If they are one, correct "
-        "the spelling. If they are two, give them names that differ by more than case or spaces."
+        "the spelling. If they are two, give them names that differ in their letters."
     )

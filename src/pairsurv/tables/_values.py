@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
@@ -12,6 +14,9 @@ from numpy.typing import NDArray
 
 from pairsurv._errors import listing
 from pairsurv._types import Bools, Floats, Ints
+
+# Terminal colour codes, NUL, and the characters of no width.
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00\u00ad\u200b-\u200f\ufeff]")
 
 
 class Unusable(Exception):
@@ -129,6 +134,14 @@ def label(level: object) -> str:
         number = float(level)
         return f"{number:.0f}" if number.is_integer() and abs(number) < 1e17 else f"{number:.15g}"
     return str(level)
+
+
+def plain_spelling(text: str) -> str:
+    """The text with one form of each letter, and without extra spaces, unseen characters or a closing full stop."""
+    if text.isascii() and text.isalnum():
+        return text
+    words = _UNSEEN.sub("", unicodedata.normalize("NFKC", text)).split()
+    return " ".join(words).removesuffix(".")
 
 
 def text_factor(values: NDArray[Any]) -> Factor:
