@@ -77,6 +77,17 @@ def test_an_rpy2_that_does_not_fit_names_one_that_does(live_r, tmp_path):
     assert output.count(f"pip install '{fitting}'") == 4
 
 
+@pytest.mark.parametrize(("status", "cause"), [(0, "a library that it needs"), (127, "fails without Python too")])
+def test_a_missing_library_is_not_blamed_on_rpy2(tmp_path, status, cause):
+    absent = "libicuuc.so.72: cannot open shared object file"
+    (tmp_path / "rpy2.py").write_text(f"raise OSError('{absent}')")
+    (tmp_path / "Rscript").write_text(f"#!/bin/sh\nexit {status}")
+    (tmp_path / "Rscript").chmod(0o755)
+    output = in_new_python(TRY_EACH_CALL, PATH=str(tmp_path), PYTHONPATH=os.pathsep.join([str(tmp_path), *sys.path]))
+    assert output.count(cause) == output.count(absent) == 4
+    assert "pip install" not in output
+
+
 def test_a_python_started_after_r_is_the_same_python(live_r):
     child = subprocess.run([sys.executable, "-c", "import sys; print(sys.version)"], capture_output=True, text=True)
     assert child.stdout.strip() == sys.version

@@ -7,6 +7,7 @@ kernels of its module.
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
 from functools import cache, partial, update_wrapper
 from types import FunctionType
@@ -80,9 +81,37 @@ def _native(function: Callable[..., Result]) -> Callable[..., Result]:
 
     _announce_compiling()
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        dispatcher = numba.njit(function, cache=True, nogil=True, error_model="numpy")
     except RuntimeError:  # a read-only install, with nowhere to keep the cache
         return numba.njit(function, nogil=True, error_model="numpy")
+    if hasattr(dispatcher, "_cache"):
+        dispatcher._cache = _OptionalCache(dispatcher._cache)
+    return dispatcher
+
+
+class _OptionalCache:
+    """numba's cache of one kernel, whose faults cost only the time to compile.
+
+    numba itself lets a full disk or a damaged file stop the call. A damaged pickle can raise any exception.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._files, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._files.load_overload(*arguments)
+        except Exception:
+            with suppress(OSError):
+                self._files.flush()  # a new index, so that the next run finds the code
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._files.save_overload(*arguments)
 
 
 @cache

@@ -1,17 +1,40 @@
 """Threads within one fit. Their results are combined in a fixed order, so their number changes no bit."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # joblib sets these in its workers, so threads do not multiply with processes.
 _LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+_blas_is_limited = threading.Lock()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep the BLAS to one thread, unless a fit in another thread already does.
+
+    The limit is the whole process's. A fit that began during another would take that one's limit for the original, and
+    would restore it for good.
+    """
+    if not _blas_is_limited.acquire(blocking=False):
+        yield
+        return
+    try:
+        with threadpool_limits(1, "blas"):
+            yield
+    finally:
+        _blas_is_limited.release()
 
 
 def thread_count(n_jobs: int | None) -> int:

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import shutil
 import subprocess
 import warnings
@@ -16,19 +17,29 @@ _INSTALL_R = (
     "elsewhere see r-project.org)"
 )
 
+# How the loaders of Linux and macOS report a library that is absent or too old.
+_LACKS_LIBRARY = re.compile(r"cannot open shared object file|version `[^']+' not found|Library not loaded")
+
 
 class RError(PairsurvError, RuntimeError):
     """R signalled an error."""
 
 
-def _rpy2_advice() -> str:
-    """What to install, given the R on the path: rpy2 3.6 needs R 4.5, and R 4.6 needs rpy2 3.6.7."""
+def _advice(error: Exception) -> str:
+    """What to do about a failed start, given the R on the path. rpy2 3.6 needs R 4.5, and R 4.6 needs rpy2 3.6.7."""
     rscript = shutil.which("Rscript")
     if rscript is None:
         return f"{_INSTALL_R} and put it on the PATH, then install rpy2."
     reached = subprocess.run(
         [rscript, "-e", 'cat(sum(getRversion() >= c("4.5", "4.6")))'], capture_output=True, text=True
     )
+    if reached.returncode:
+        return f"R fails without Python too, so repair its installation. {rscript} says: {reached.stderr.strip()}"
+    if _LACKS_LIBRARY.search(str(error)):
+        return (
+            "R runs alone, but within Python a library that it needs is missing or too old. Before Python starts, put "
+            "R's copy of that library on the loader's path: on Linux, in LD_LIBRARY_PATH or LD_PRELOAD."
+        )
     fitting = {"0": "rpy2==3.5.17", "1": "rpy2>=3.6"}.get(reached.stdout, "rpy2>=3.6.7")
     return f"For this R, run: pip install '{fitting}'"
 
@@ -44,7 +55,7 @@ def _interface() -> Any:
             warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
             rinterface.initr()
     except Exception as error:  # rpy2 fails in many ways, by version and platform
-        raise DependencyError(f"R cannot be started ({error}). {_rpy2_advice()}") from error
+        raise DependencyError(f"R cannot be started ({error}). {_advice(error)}") from error
     finally:
         # R puts the system's libraries first. A Python started later, such as a bootstrap's worker, could then load
         # the system's libpython in place of its own. This process read the variable at its start and needs it no more.

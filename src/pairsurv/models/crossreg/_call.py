@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from pairsurv import _limits
 from pairsurv._errors import (
@@ -38,7 +37,7 @@ from pairsurv.models.crossreg._estimator._layout import Axis, CrossRegProblem, R
 from pairsurv.models.crossreg._matching import Matching, basis_arguments, match
 from pairsurv.models.crossreg._result import CrossRegFit, CrossRegModel, masked_influence, problems
 from pairsurv.numerics._bins import bin_events
-from pairsurv.numerics._threads import thread_count
+from pairsurv.numerics._threads import one_blas_thread, thread_count
 from pairsurv.observations._observations import Observations
 from pairsurv.sampling._frame import refuses_sampling
 
@@ -228,7 +227,7 @@ def _problem(members: Sequence[Recorded], baseline: Baseline, matching: Matching
 def _solve(problem: CrossRegProblem, units: Units, options: VarianceOptions) -> CrossRegEstimate:
     influence = options.method in ("influence", "leverage")
     # The products are small, so the threads of the BLAS would only take the cores from ours.
-    with progress_bar(100 * _USUAL_PASSES, "crossreg", options.progress) as bar, threadpool_limits(1, "blas"):
+    with progress_bar(100 * _USUAL_PASSES, "crossreg", options.progress) as bar, one_blas_thread():
         done = 0.0
 
         def tick(share: float) -> None:
