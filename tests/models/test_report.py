@@ -1,5 +1,8 @@
 """Ratios in tidy(), tables of fits and forest plots."""
 
+import csv
+import io
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -75,6 +78,52 @@ def test_text_is_escaped_for_html_and_latex(odd):
 def test_text_is_escaped_for_markdown(odd):
     pytest.importorskip("tabulate")
     assert r"| g=\[a\]\_\<b\>\|50% \& \$x\$\\y " in ps.table(odd).to_markdown()
+
+
+def test_options_name_columns_as_the_user_sees_them(cox):
+    pytest.importorskip("jinja2")
+    table = ps.table({"model_1": cox, "=other": cox})
+    assert f"age & {table.loc['age', 'model_1']} \\\\" in table.to_latex(columns=["model_1"])
+    assert "HAZARD RATIO" in table.to_latex(formatters={"model_1": str.upper})
+    assert table.loc["age", "=other"] in table.to_csv(columns=["=other"])
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+A1", "-1+A1", "@SUM(A1)", " =1"])
+def test_a_spreadsheet_gets_text(cox, name):
+    table = ps.table({name: cox})
+    heading, *lines = csv.reader(io.StringIO(table.to_csv()))
+    assert heading == ["", f"'{name}"]
+    assert table[name].str.startswith("-").any()
+    assert [cell for _, cell in lines] == table[name].tolist()
+
+
+def test_a_styled_table_is_escaped(cox):
+    pytest.importorskip("jinja2")
+    table = ps.table({"<script>": cox})
+    for shown in (table, table.T, table.T.reset_index()):
+        assert "&lt;script&gt;" in shown.style.to_html()
+        assert "<script>" not in shown.style.to_html()
+
+
+def test_a_name_with_an_underscore_has_its_legend(cox):
+    curves = ps.survfit(f"{RIGHT} ~ `_arm`", rows().assign(_arm=lambda x: x["sex"]))
+    for ax, names in ((curves.plot(), ["_arm=f", "_arm=m"]), (ps.forest({"_a": cox, "b": cox}), ["_a", "b"])):
+        assert [text.get_text() for text in ax.get_legend().get_texts()] == names
+
+
+@pytest.mark.parametrize("dist", ["weibull", "gompertz", "spline"])
+def test_only_effects_are_ratios(dist):
+    fit = ps.survreg(f"{RIGHT} ~ age + strata(sex)", rows(), dist, df=2 if dist == "spline" else None)
+    plain = fit.tidy().set_index("term")
+    ratios = fit.tidy(exponentiate=True).set_index("term")
+    assert ratios.drop("age").equals(plain.drop("age"))
+    assert ratios.estimate["age"] == pytest.approx(np.exp(plain.estimate["age"]))
+    assert ps.table(fit, exponentiate=True).index[:2].tolist() == ["age", "Estimate"]
+    assert [label.get_text() for label in ps.forest(fit, exponentiate=True).get_yticklabels()] == ["age"]
+    assert ps.table(fit).loc["Estimate"].item() == "coefficient"
+    assert ps.table(fit, terms="age").loc["Estimate"].item().endswith("ratio")
+    with pytest.raises(ps.ArgumentError, match="has no ratio"):
+        ps.table(fit, terms=plain.index[-1], exponentiate=True)
 
 
 def test_a_forest_plot_draws_the_intervals(cox):

@@ -59,11 +59,9 @@ anova.pairsurv <- function(object, ...) {
 }
 
 tidy.pairsurv <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...) {
-  table <- forward(x, "tidy", list(level = conf.level, ...))
-  if (exponentiate) {
-    shown <- c("estimate", "conf.low", "conf.high")
-    table[shown] <- exp(table[shown])
-  }
+  # Not every tidy() in Python has the argument.
+  ratios <- if (exponentiate) list(exponentiate = TRUE)
+  table <- forward(x, "tidy", c(list(level = conf.level, ...), ratios))
   if (conf.int) table else table[!names(table) %in% c("conf.low", "conf.high")]
 }
 

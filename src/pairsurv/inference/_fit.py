@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, check_flag, check_numbers
-from pairsurv._types import Floats
+from pairsurv._types import Bools, Floats
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._hypotheses import HypothesisTest, parse_hypothesis, wald_test
 from pairsurv.inference._intervals import IDENTITY, Scale, two_sided_p
@@ -191,7 +191,7 @@ class CoefficientFit(Fit):
         """One row a coefficient, with broom's columns in snake case. The tests agree with the intervals.
 
         ``exponentiate`` turns log ratios and their limits into ratios. As in broom, ``std_error`` stays that of the
-        logarithm.
+        logarithm. The intercepts and shapes of a parametric model are no log ratios, and stay as they are.
 
         Parameters
         ----------
@@ -220,13 +220,19 @@ class CoefficientFit(Fit):
         """The same for their exponentials; None unless they are log ratios, whose intervals need no other scale."""
         return "ratio" if self._coefficients.scale is IDENTITY else None
 
+    @property
+    def _is_effect(self) -> Bools:
+        """Which coefficients those two names describe. The others belong to a baseline."""
+        return np.ones(len(self._names), dtype=bool)
+
     def _exponentiated(self, table: pd.DataFrame) -> pd.DataFrame:
         if self._ratio_name is None:
             raise ArgumentError(
                 f"exponentiate=True is for log ratios, and the coefficients of this {type(self).__name__} are not."
             )
         with np.errstate(over="ignore"):
-            return table.assign(**{name: np.exp(table[name]) for name in ("estimate", "conf_low", "conf_high")})
+            logs = table[["estimate", "conf_low", "conf_high"]]
+            return table.assign(**{name: np.where(self._is_effect, np.exp(x), x) for name, x in logs.items()})
 
     def influence(self) -> pd.DataFrame:
         """The derivative of each coefficient (columns) in the weight of each row used (the table's own index)."""

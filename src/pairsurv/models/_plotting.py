@@ -22,8 +22,13 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def text(label: object) -> str:
-    """A label as plain text: between two dollar signs, matplotlib would read mathematics."""
-    return str(label).replace("$", r"\$")
+    """A label as plain text.
+
+    matplotlib would read mathematics between two dollar signs, and would leave a label that starts with an underscore
+    out of the legend.
+    """
+    plain = str(label).replace("$", r"\$")
+    return f" {plain}" if plain.startswith("_") else plain
 
 
 def panels(number: int, height: float) -> list[Axes]:
@@ -66,9 +71,13 @@ def step_curve(ax: Axes, times: Any, values: pd.DataFrame, label: str, band: boo
     return str(style["color"])
 
 
-def legend(ax: Axes, title: str | None = None, ncols: int = 1) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, title=None if title is None else text(title), ncols=ncols)
+def legend(ax: Axes, title: str | None = None, **layout: Any) -> None:
+    if not ax.get_legend_handles_labels()[0]:
+        return
+    drawn = ax.legend(frameon=False, title=None if title is None else text(title), **layout)
+    for entry in drawn.get_texts():
+        if entry.get_text().startswith(" _"):
+            entry.set_text(entry.get_text()[1:])
 
 
 def probability_axis(ax: Axes) -> None:

@@ -18,6 +18,7 @@ test_that("coef, vcov, confint and tidy have R's shapes, and agree", {
   expect_named(table, c("term", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high"))
   expect_equal(table$conf.low, unname(expected[, 1]))
   expect_equal(glance(fit)[c("n", "converged")], data.frame(n = 562, converged = TRUE))
+  expect_error(tidy(fit, exponentiate = TRUE), "for log ratios")
   skip_if_not_installed("broom")
   expect_identical(broom::tidy(fit), tidy(fit))
   expect_equal(broom::tidy(fit$margins[[1]], exponentiate = TRUE)$estimate, unname(exp(coef(fit$margins[[1]]))))

@@ -1,7 +1,7 @@
 """What a table and a forest plot read of their fits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -49,15 +49,27 @@ def gather(
     known = list(dict.fromkeys(term for own in gathered for term in own.values.index))
     chosen = known if terms is None else list(terms) if np.ndim(terms) else [terms]
     for term in chosen:
+        if term not in known and any(term in fit._names for _, fit in named):
+            raise ArgumentError(f"{term!r} belongs to a baseline, and has no ratio. Show it without exponentiate=True.")
         check_choice("terms", term, known)
     if not chosen:
         raise ArgumentError(f"{call}() has no coefficient to show.")
-    return gathered, list(dict.fromkeys(map(str, chosen)))
+    shown = list(dict.fromkeys(map(str, chosen)))
+    return [_named_for(shown, own) for own in gathered], shown
+
+
+def _named_for(shown: list[str], own: Estimates) -> Estimates:
+    """The name of the effects does not fit a baseline's coefficients beside them."""
+    baseline = own.fit._names[~own.fit._is_effect]
+    if own.values.index.intersection(baseline).isin(shown).any():
+        return replace(own, measure="coefficient")
+    return own
 
 
 def _read(name: str, fit: CoefficientFit, exponentiate: bool, level: float) -> Estimates:
     values = fit.tidy(level).set_index("term")
     null = pd.Series(fit._coefficients.null, values.index, dtype=float)
     if exponentiate:
-        return Estimates(name, fit, fit._exponentiated(values), str(fit._ratio_name), np.exp(null), True)
+        ratios = fit._exponentiated(values)[fit._is_effect]
+        return Estimates(name, fit, ratios, str(fit._ratio_name), np.exp(null), True)
     return Estimates(name, fit, values, fit._estimate_name, null, fit._coefficients.scale is LOG)

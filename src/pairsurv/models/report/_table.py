@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
     }
 )
+# A negative estimate starts like a formula, and can run nothing.
+_ESTIMATE = re.compile(r"-[\d.e+]+( \((no interval|[-\d.e+inf]+ to [-\d.e+inf]+)\))?")
 
 
 def _latex(text: str) -> str:
@@ -43,25 +46,54 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$~^])", r"\\\1", text)
 
 
+def _spreadsheet(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula. A leading apostrophe keeps it text."""
+    if text.lstrip().startswith(("=", "+", "-", "@")) and not _ESTIMATE.fullmatch(text):
+        return f"'{text}"
+    return text
+
+
+def _escape(escape: Callable[[str], str], value: object) -> object:
+    return escape(" ".join(value.splitlines())) if isinstance(value, str) else value
+
+
 class _TextTable(pd.DataFrame):  # type: ignore[misc]
-    """pandas escapes text for HTML by itself. This does so for LaTeX and Markdown too."""
+    """pandas escapes text in ``to_html`` by itself. This does so in the other formats too."""
 
     @property
     def _constructor(self) -> type[_TextTable]:
         return _TextTable
 
     def _escaped(self, escape: Callable[[str], str]) -> pd.DataFrame:
-        def one(value: object) -> object:
-            return escape(" ".join(value.splitlines())) if isinstance(value, str) else value
-
+        one = partial(_escape, escape)
         return pd.DataFrame(self).map(one).rename(index=one, columns=one)
 
+    def _write(self, method: str, escape: Callable[[str], str], arguments: Any, options: dict[str, Any]) -> Any:
+        """Call a writer of pandas on the escaped table. Its options name columns as the user sees them."""
+        if options.get("columns") is not None:
+            options["columns"] = [_escape(escape, name) for name in options["columns"]]
+        if isinstance(options.get("formatters"), dict):
+            options["formatters"] = {_escape(escape, name): x for name, x in options["formatters"].items()}
+        return getattr(self._escaped(escape), method)(*arguments, **options)
+
     def to_latex(self, *arguments: Any, escape: bool | None = None, **options: Any) -> Any:
-        plain = pd.DataFrame(self) if escape is False else self._escaped(_latex)
-        return plain.to_latex(*arguments, escape=False, **options)
+        if escape is False:
+            return pd.DataFrame(self).to_latex(*arguments, escape=False, **options)
+        return self._write("to_latex", _latex, arguments, options | {"escape": False})
 
     def to_markdown(self, *arguments: Any, **options: Any) -> Any:
-        return self._escaped(_markdown).to_markdown(*arguments, **{"disable_numparse": True, **options})
+        return self._write("to_markdown", _markdown, arguments, {"disable_numparse": True} | options)
+
+    def to_csv(self, *arguments: Any, **options: Any) -> Any:
+        return self._write("to_csv", _spreadsheet, arguments, options)
+
+    def to_excel(self, *arguments: Any, **options: Any) -> Any:
+        return self._write("to_excel", _spreadsheet, arguments, options)
+
+    @property
+    def style(self) -> Any:
+        styler = pd.DataFrame(self).style.format(escape="html")
+        return styler.format_index(escape="html", axis="index").format_index(escape="html", axis="columns")
 
 
 def table(
@@ -81,6 +113,7 @@ def table(
         The coefficients to show, in order. By default all.
     exponentiate : bool
         Show ratios for the fits whose coefficients are log ratios. The row ``Estimate`` says what each column holds.
+        The intercepts and shapes of a parametric model are then left out.
     level : float
     digits : int
         The number of decimals. A narrow interval gets more, so that its width keeps two digits.
@@ -88,7 +121,8 @@ def table(
     Returns
     -------
     DataFrame
-        Of text. Its ``to_html``, ``to_latex`` and ``to_markdown`` escape all names and levels. pandas needs
+        Of text. Its ``to_html``, ``to_latex``, ``to_markdown`` and ``style`` escape all names and levels, and
+        ``to_csv`` and ``to_excel`` put an apostrophe before one that starts like a formula. pandas needs
         jinja2 for LaTeX, and tabulate for Markdown.
 
     Examples

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, FitError, check_choice, listing
-from pairsurv._types import Floats
+from pairsurv._types import Bools, Floats
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._anova import SAME_MODEL, nesting_contrasts
 from pairsurv.inference._fit import CoefficientFit, Coefficients
@@ -150,6 +150,12 @@ class SurvRegFit(CoefficientFit, MarginFit):
     @property
     def _estimate_name(self) -> str:
         return f"log {self._ratio_name}"
+
+    @property
+    def _is_effect(self) -> Bools:
+        is_effect = np.zeros(len(self._names), dtype=bool)
+        is_effect[self._curves.covariates] = True
+        return is_effect
 
     def _influence(self) -> Floats:
         unknown = np.isnan(self._coefficients.estimate)[:, None]
