@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pairsurv._errors import ArgumentError, DataWarning, FitError, check_choice, check_flag, check_level, warn
+from pairsurv._errors import ArgumentError, DataWarning, FitError, check_choice, check_flag, check_level, silenced, warn
 from pairsurv._types import Floats, Ints
 from pairsurv.formula._design import Design
 from pairsurv.frames._frame import Frame
@@ -84,9 +84,9 @@ class CoxFit(ProportionalHazardsFit):
 
     def _record(self) -> Record:
         def curve(times: Floats, rows: Design) -> tuple[Floats, Floats]:
-            values = self._columns(
-                0.95, "log", False, True, self._risk_sets.locate(times, rows.stratum), profiles(rows)
-            )
+            slots = self._risk_sets.locate(times, rows.stratum)
+            with silenced(DataWarning):
+                values = self._columns(0.95, "log", False, True, slots, profiles(rows))
             return values["estimate"], values["se"]
 
         ties = self._estimate.data.ties
@@ -100,6 +100,12 @@ class CoxFit(ProportionalHazardsFit):
     @property
     def _units(self) -> Units:
         return replace(Units.of(self._frame, rows_are_units=self._robust), corrected=self._corrected)
+
+    @property
+    def _weights_are_unlike_counts(self) -> bool:
+        """Whether these are sampling weights on a scale at which a formula for counts is far off."""
+        weights = self._frame.weights
+        return self._robust and not self._units.are_counts and not 0.4 < np.average(weights, weights=weights) < 2.5
 
     def _influence(self) -> Floats:
         return self._estimate.coefficient_influence
@@ -176,11 +182,7 @@ class CoxFit(ProportionalHazardsFit):
         when = _zph.transformed(frame.times[0], self._risk_sets, scores.rows, transform)
         labels = _zph.term_of_each_column(frame.sides[0]) if terms else self._names
         # R's statistic grows in proportion to the weights.
-        if (
-            self._robust
-            and not self._units.are_counts
-            and not 0.4 < np.average(frame.weights, weights=frame.weights) < 2.5
-        ):
+        if self._weights_are_unlike_counts:
             warn(
                 "statistic and p_value read the weights as counts, as R does, and for these sampling weights they are "
                 "far off. Use statistic_robust and p_value_robust.",
@@ -276,6 +278,12 @@ class CoxFit(ProportionalHazardsFit):
             variance = in_blocks(len(slots), max(self.n, 2000), from_influence)
         else:
             variance = estimate.hazard_variance(slots, who, self._coefficients.variance.covariance)
+            if self._weights_are_unlike_counts and self._frame.weight_type != "counts":
+                warn(
+                    "The errors of a Cox curve read the weights as counts, as R does, and for sampling weights of this "
+                    "size they are far off. Use predict(robust=True), or divide the weights by their mean.",
+                    DataWarning,
+                )
         survival = np.exp(-estimate.hazard(slots, who))
         return survival_columns(
             survival, survival * np.sqrt(variance), level, conf_type, self._coefficients.variance.least_df
