@@ -87,7 +87,11 @@ def test_influence_predictions_and_units(dist):
     fit, new = ps.survreg(formula, data, dist), {"age": [50.0]}
     quantiles = fit.quantile([0.01, 0.5, 0.9], new)
     assert_allclose(fit.predict(quantiles["estimate"], new)["estimate"], [0.99, 0.5, 0.1], rtol=1e-9)
-    assert fit.predict([0, np.inf], new)["estimate"].tolist() == [1, 0]
+    last = 0
+    if dist == "gompertz":  # its hazard falls in this sample
+        level, age, shape = fit.coef()
+        last = pytest.approx(np.exp(np.exp(level + 50 * age) / shape))
+    assert fit.predict([0, np.inf], new)["estimate"].tolist() == [1, last]
     days = data.assign(age=data["age"] * 1e3 + 1e7, **{x: data[x] * 365.25 for x in ("lower", "upper", "late")})
     other = pickle.loads(pickle.dumps(ps.survreg(formula, days, dist)))
     assert_allclose(

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from pairsurv._errors import FitError
-from pairsurv._types import Floats, Ints
+from pairsurv._types import Bools, Floats, Ints
 from pairsurv.numerics._jet import Jet, exp, log, log1pexp, log_exprel, where
 from pairsurv.numerics._smooth import Smooth, through
 
@@ -67,6 +67,10 @@ class Law(ABC):
     @abstractmethod
     def start(self, residuals: Floats) -> Floats:
         """Each stratum's shapes, from the residuals of a regression of the log times."""
+
+    def levels_off(self, shapes: Floats) -> Bools:
+        """For each stratum, whether some never have the event. ``shapes`` is (strata, shapes)."""
+        return np.zeros(self.n_strata, dtype=bool)
 
     def contains(self, other: "Law") -> bool:
         return other.name == self.name or other.name in self.special_cases
@@ -180,6 +184,9 @@ class Gompertz(Law):
     def start(self, residuals: Floats) -> Floats:
         return np.array([self._first])
 
+    def levels_off(self, shapes: Floats) -> Bools:
+        return shapes[:, 0] < 0
+
 
 class Spline(Law):
     """The log cumulative hazard is the location plus a rising function of the log time.
@@ -233,6 +240,9 @@ class Spline(Law):
 
     def start(self, residuals: Floats) -> Floats:
         return np.full(len(self.names), min(1.0, 4 * self.log_spread / max(residuals.max(), 1e-9)))
+
+    def levels_off(self, shapes: Floats) -> Bools:
+        return shapes[:, -1] <= self.lower
 
     def contains(self, other: Law) -> bool:
         """Another spline also needs knots that are among these, which depends on the strata of the two."""

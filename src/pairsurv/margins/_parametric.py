@@ -17,14 +17,17 @@ from pairsurv.numerics._roots import solve_increasing
 from pairsurv.observations._sides import Sides
 
 _RUNS_OFF = "the likelihood keeps rising as the distribution runs off to a limit"
+_NOT_IDENTIFIED = "the visits are at too few distinct times to determine all its parameters"
 
 
 def runaways(model: ParametricModel, search: Search, span: slice) -> Bools:
     """The columns of the location whose coefficients are on their way to infinity, as for a group with no events.
 
-    If it is the distribution itself that runs off, the search is marked as failed.
+    If it is the distribution itself that runs off, or if it is not identified, the search is marked as failed.
     """
     columns = model.columns(model.who)
+    if not search.failure and not model.is_identified(search.point[span]):
+        search.failure = _NOT_IDENTIFIED
     if search.failure or not (search.unsettled[span] & (search.point[span] > model.lower)).any():
         return np.zeros(len(columns), dtype=bool)
     step = search.last_step[span]
@@ -74,9 +77,12 @@ class ParametricCurves(Curves):
         """The hazards, and the derivatives (p, m) of their logs."""
         with np.errstate(all="ignore"):
             logs = self.model.at(times, who).log_hazard(self.point)
+        law = self.model.law
+        shapes = self.point[len(self.point) - self.model.n_shapes :].reshape(law.n_strata, len(law.names))
+        endless = (times == np.inf) & ~law.levels_off(shapes)[who.stratum]
         # Capped far past where survival is 0, so that a wild covariate cannot overflow.
-        hazards = np.where(times == np.inf, np.inf, np.exp(np.minimum(logs.value, 200.0)) * (times > 0))
-        return hazards, np.where((hazards > 0) & (logs.value < 200) & (times < np.inf), logs.slope, 0.0)
+        hazards = np.where(endless, np.inf, np.exp(np.minimum(logs.value, 200.0)) * (times > 0))
+        return hazards, np.where((hazards > 0) & (logs.value < 200) & ~endless, logs.slope, 0.0)
 
     def hazard_at(self, times: Floats, who: Profiles) -> Floats:
         return self.hazard_and_slope(times, who)[0]

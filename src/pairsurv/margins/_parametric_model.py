@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from pairsurv._errors import FitError
+from pairsurv import _limits
+from pairsurv._errors import FitError, FormulaError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._laws import LAWS, Spline
 from pairsurv.margins._margin import Curves, Profiles
 from pairsurv.margins._rows import Intervals, Subjects
 from pairsurv.numerics._dense import Summand
-from pairsurv.numerics._linalg import whitening
+from pairsurv.numerics._linalg import independent_columns, whitening
 from pairsurv.observations._observations import Observations
 
 if TYPE_CHECKING:
@@ -27,6 +28,16 @@ Part = Callable[[Floats], Summand]  # some terms of a likelihood, at a point
 
 def in_blocks(rows: Ints) -> Iterator[Ints]:
     return (rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+
+
+def _check_size(n_strata: int, n_parameters: int, n_rows: int) -> None:
+    """Every row holds a derivative in the parameters of all strata."""
+    most_rows = _limits.STRATIFIED_INFORMATION // max(n_parameters, 1) ** 2
+    if n_rows > most_rows:
+        raise FormulaError(
+            f"The {n_strata:,} strata have {n_parameters:,} parameters of their own. With so many the limit is "
+            f"{most_rows:,} rows, and there are {n_rows:,}. Merge strata, or use a distribution with fewer parameters."
+        )
 
 
 class ParametricModel:
@@ -49,16 +60,19 @@ class ParametricModel:
         self._df = df
         self.n_intercepts = n_intercepts
         self._ends = seen.time if seen.upper is None else np.where(seen.event, seen.upper, seen.time)
-        strata = [who.stratum == k for k in range(who.stratum.max() + 1)]
+        strata = np.split(np.argsort(who.stratum, kind="stable"), np.bincount(who.stratum).cumsum()[:-1])
         # With intervals, a visit at which the event had not happened says as much as one at which it had.
         telling = seen.event | seen.has_intervals
-        times = [np.append(seen.time[own & telling], self._ends[own & seen.event & ~seen.exact]) for own in strata]
-        if not all((self._ends[own & seen.event] > 0).any() for own in strata):
+        ranged = seen.event & ~seen.exact
+        times = [np.append(seen.time[own[telling[own]]], self._ends[own[ranged[own]]]) for own in strata]
+        if not all((seen.event[own] & (self._ends[own] > 0)).any() for own in strata):
             raise FitError("A stratum has no events after time 0, so its distribution has no estimate. Merge strata.")
         self.law = law = LAWS[dist]([x[x > 0] for x in times], df)
         if knots is not None and isinstance(law, Spline):
             law.knots = knots
         self.last_times: Floats = np.array([self._ends[own].max() for own in strata])
+        self.n_shapes = len(law.names) * law.n_strata
+        _check_size(law.n_strata, n_intercepts + self.n_shapes, len(who))
 
         columns = self.columns(who)
         if not len(columns):
@@ -68,11 +82,10 @@ class ParametricModel:
         if not seen.event.all() and np.array_equal((by_events := whitening(columns[:, seen.event]))[1], self.kept):
             self._transform = by_events[0]
         self._transform = self._transform * law.location_unit
-        self.n_shapes = len(law.names) * law.n_strata
         self.lower: Floats = np.repeat([-np.inf, law.lower], [len(self._transform), self.n_shapes])
 
         lower = self.at(seen.time, who)
-        upper = replace(self.at(self._ends, who), positive=seen.event & ~seen.exact) if seen.has_intervals else None
+        upper = replace(self.at(self._ends, who), positive=ranged) if seen.has_intervals else None
         self.rows = Intervals(lower, upper, seen.event, seen.exact)
         never = np.zeros(len(who), dtype=bool)
         entry = np.zeros(len(who)) if seen.entry is None else seen.entry
@@ -115,6 +128,38 @@ class ParametricModel:
         per_unit = np.exp(point[len(level) :][:1].sum()) if law.accelerated else -1.0
         point[: len(level)] += level * excess * per_unit
         return point
+
+    def is_identified(self, point: Floats) -> bool:
+        """Whether every change of the free parameters near ``point`` changes some hazard that the rows bear on.
+
+        With one visit for all, a whole ridge of distributions fits equally well. A search stops beside the ridge, where
+        the information is not quite singular, so that cannot tell.
+        """
+        if not self.seen.has_intervals:
+            return True
+        free = point > self.lower
+        gram = np.zeros((free.sum(), free.sum()))
+        for rows in in_blocks(np.arange(len(self.who))):
+            with np.errstate(all="ignore"):
+                slopes = self._telling_slopes(point, rows)[free]
+                slopes = np.nan_to_num(slopes / np.linalg.norm(slopes, axis=0), posinf=0.0, neginf=0.0)
+            gram += slopes @ slopes.T
+            if independent_columns(gram).all():
+                return True
+        return False
+
+    def _telling_slopes(self, point: Floats, rows: Ints) -> Floats:
+        """(p, m), each in a scale of its own: the gradients of the hazard that these rows outlast after their entry,
+        of that within their intervals, and of their densities."""
+        own = self.rows.take(rows)
+        start, *width = own.sides(point).logs
+        entry = self.entries.lower.take(rows).log_hazard(point)
+        before_entry = np.where(self.entered[rows], np.exp(entry.value - start.value), 0.0)
+        outlasted = start.slope - before_entry * entry.slope
+        slopes = [outlasted[:, own.lower.positive & (before_entry < 1 - 1e-9)]]
+        slopes += [logs.slope[:, own.event & ~own.exact] for logs in width]
+        slopes.append(own.lower.log_density(point).slope[:, own.exact])
+        return np.hstack(slopes)
 
     def densities(self, weights: Floats, owner: Ints, first: int = 0) -> list[Part]:
         """The terms of the exact times. ``weights`` are those of the rows."""

@@ -203,7 +203,9 @@ def log_exprel(x: Jet) -> Jet:
 
     def slopes() -> tuple[Floats, Floats]:
         level, slope = langevin(x.value / 2)
-        return (1 + level) / 2, slope / 4
+        # Far below 0 the sum with 1 would cancel.
+        first = np.where(x.value < -50, -1 / np.minimum(x.value, -50), (1 + level) / 2)
+        return first, slope / 4
 
     size = np.maximum(np.abs(x.value), 1e-300)
     return x.chain(np.maximum(x.value, 0.0) + np.log(-np.expm1(-size) / size), slopes)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models._cautions import cautioned
 from pairsurv.models._terminal import undeclared_terminal
 from pairsurv.models.kendall._base import TauFit
-from pairsurv.models.kendall._taus import SE_METHODS, Target, check_method, fit_taus
+from pairsurv.models.kendall._taus import SE_METHODS, Target, check_method, check_size, fit_taus
 from pairsurv.sampling._frame import refuses_sampling
 
 if TYPE_CHECKING:
@@ -143,9 +142,12 @@ def kendall_matrix(
     frame = _joint_frame(endpoints, data, rows, na_action)
     frame.require_events()
     targets = []
-    for first, second in combinations(frame.times, 2):
-        frame = cautioned(frame, undeclared_terminal(first, second))
-        targets.append(Target(f"{first.name}:{second.name}", first, second, np.argsort(first.time)))
+    for position, first in enumerate(frame.times):
+        order = np.argsort(first.time)
+        targets += [Target(f"{first.name}:{x.name}", first, x, order) for x in frame.times[position + 1 :]]
+    check_size(frame, targets, method, options)
+    for target in targets:
+        frame = cautioned(frame, undeclared_terminal(target.first, target.second))
     shown: dict[str, Any] = {"method": unless(method, "ipcw"), "censoring": unless(censoring, "auto")}
     given = dict(endpoints) if isinstance(endpoints, Mapping) else list(endpoints)
     call = format_call("kendall_matrix", given, **shown, **rows, se=se)

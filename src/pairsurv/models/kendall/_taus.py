@@ -82,14 +82,12 @@ def check_method(method: str, censoring: str) -> None:
 def fit_taus(
     frame: Frame, targets: Sequence[Target], method: str, censoring: str, options: VarianceOptions
 ) -> tuple[Coefficients, Taus]:
+    check_size(frame, targets, method, options)
     units = options.units(frame, frame.sides[0].design.stratum)
     names = tuple(target.name for target in targets)
-    _check_size(frame, targets, method)
     stand_in = options.method == "influence" and method not in WITH_INFLUENCE
     if stand_in:
         options = replace(options, se="jackknife" if units.n_clusters <= _FEW_UNITS else "bootstrap")
-    if options.se == "jackknife":
-        check_jackknife_size(units)
     problems = weighted = _weighted_problems(frame, units, targets, method, censoring)
     if method not in WEIGHTED:
         problems = [TauProblem(x.couples, x.rows, x.copies, method, None, False, x.relatives) for x in weighted]
@@ -146,7 +144,7 @@ def _weighted_problems(
     return problems
 
 
-def _check_size(frame: Frame, targets: Sequence[Target], method: str) -> None:
+def check_size(frame: Frame, targets: Sequence[Target], method: str, options: VarianceOptions) -> None:
     largest = max(len(target.rows) for target in targets)
     if method == "wang-wells" and largest > _limits.QUADRATIC_TAU_ROWS:
         raise ArgumentError(
@@ -158,6 +156,8 @@ def _check_size(frame: Frame, targets: Sequence[Target], method: str) -> None:
             f"{len(targets):,} taus times {len(frame):,} rows exceeds the limit of {_limits.ENTRIES:,}. "
             "Estimate fewer in one call."
         )
+    if options.se == "jackknife":
+        check_jackknife_size(Units.of(frame))
 
 
 def _variance(taus: Taus, units: Units, settled: Bools, options: VarianceOptions) -> Variance:

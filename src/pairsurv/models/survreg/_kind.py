@@ -51,8 +51,12 @@ class ParametricKind(MarginKind):
         law = LAWS[dist]
         n_strata = len(side.encoder.strata)
         self._df = df if dist == "spline" else None
-        if n_strata * (1 + (df or 1)) > _limits.DESIGN_COLUMNS:
-            raise FormulaError(f"Each of the {n_strata:,} strata would have parameters of its own. Merge them.")
+        most_strata = _limits.DESIGN_COLUMNS // (1 + (df or 1))
+        if n_strata > most_strata:
+            raise FormulaError(
+                f"Each of the {n_strata:,} strata would have parameters of its own, and the limit is {most_strata} "
+                "strata. Merge them."
+            )
         if not law.has_density_at_zero and (zero := seen.exact & (seen.time == 0)).any():
             raise DataError(
                 f"{seen.name} has an event at time 0 in {zero.sum():,} row(s), {listing(frame.index[zero])}, where the "
