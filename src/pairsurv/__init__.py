@@ -16,6 +16,8 @@ from pairsurv._errors import (
     FormulaError,
     PairsurvError,
     PairsurvWarning,
+    SavedFitError,
+    SavedFitWarning,
     UnknownArgumentError,
 )
 from pairsurv.frames._pair import pair
@@ -85,6 +87,8 @@ __all__ = [
     "RmstContrast",
     "RmstFit",
     "SamplingFit",
+    "SavedFitError",
+    "SavedFitWarning",
     "Summary",
     "SurvDiff",
     "SurvFit",

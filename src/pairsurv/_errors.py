@@ -49,6 +49,10 @@ class DependencyError(PairsurvError, ImportError):
     """An optional dependency is missing or unusable."""
 
 
+class SavedFitError(PairsurvError, ValueError):
+    """A saved result cannot be opened by this version."""
+
+
 class PairsurvWarning(UserWarning):
     """Base of every warning that pairsurv gives."""
 
@@ -59,6 +63,10 @@ class ConvergenceWarning(PairsurvWarning):
 
 class DataWarning(PairsurvWarning):
     """The data appear to break an assumption of the method."""
+
+
+class SavedFitWarning(PairsurvWarning):
+    """A saved fit was made again by another version, and an estimate has changed."""
 
 
 _silenced: ContextVar[tuple[type[PairsurvWarning], ...]] = ContextVar("silenced", default=())

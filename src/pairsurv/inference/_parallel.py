@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pairsurv._errors import ArgumentError, check_count, check_flag
+from pairsurv._inputs import note_seed
 from pairsurv._progress import showing
 
 
@@ -22,7 +23,9 @@ def check_run_options(seed: object, n_jobs: object = None, progress: object = No
 def whole_seed(seed: int | np.random.Generator | None) -> int:
     """The seed as a number, drawn if need be, so that a result can say how to repeat it."""
     if isinstance(seed, np.random.Generator | None):
-        return int(np.random.default_rng(seed).integers(2**32))
+        drawn = int(np.random.default_rng(seed).integers(2**32))
+        note_seed(drawn)
+        return drawn
     return int(seed)
 
 

@@ -121,8 +121,19 @@ class _Handle:
         self.value = value
 
 
+class _SavedHandle(_Handle):
+    """Opens a saved fit on its first use. That is within ``invoke``, so R gets any warning or error as its own."""
+
+    def __init__(self, saved: bytes) -> None:
+        self._saved = saved
+
+    @functools.cached_property
+    def value(self) -> Any:
+        return pickle.loads(self._saved)
+
+
 def restore(saved: bytes) -> _Handle:
-    return _Handle(pickle.loads(saved))
+    return _SavedHandle(bytes(saved))
 
 
 def invoke(owner: _Handle | None, name: str, arguments: dict[str, Any] | None, size: list[float] | None) -> Any:

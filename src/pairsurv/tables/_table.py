@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pairsurv._errors import DataError, FormulaError, listing, suggestion
+from pairsurv._inputs import note_reading
 from pairsurv._types import Bools, Ints
 from pairsurv.tables._columns import as_series, from_narwhals, read_column
 from pairsurv.tables._values import Factor, Numbers
@@ -36,8 +37,12 @@ class Table:
 
     @classmethod
     def of(cls, data: Any, what: str = "data") -> Table:
-        if isinstance(data, Table):
-            return data
+        table = data if isinstance(data, Table) else cls._read(data, what)
+        note_reading(data, table)
+        return table
+
+    @classmethod
+    def _read(cls, data: Any, what: str) -> Table:
         if (frame := _as_pandas(data, what)) is not None:
             return cls(frame.columns, frame.index, lambda k: frame.iloc[:, k], what)
         for reader in (*READERS, _through_narwhals):
@@ -85,6 +90,10 @@ class Table:
             self._columns[position] = column if self._rows is None else column.take(self._rows)
         return self._columns[position]
 
+    def columns_read(self) -> dict[int, Numbers | Factor]:
+        """The columns that have been asked for, by position, without those that were adopted."""
+        return {position: self.column(self.names[position]) for position in self._whole if position >= 0}
+
     def adopt(self, values: Any, argument: str, entries: str) -> str:
         """Make a column of an argument that has one value for each row, and return its name. No . stands for it."""
         if isinstance(values, pd.Series) and not values.index.equals(self.index):
@@ -103,6 +112,7 @@ class Table:
             name += "_"
         self._positions[name] = [position]
         self._whole[position] = read_column(as_series(values), argument)
+        note_reading(values, self._whole[position])
         return name
 
     def describe(self, rows: Bools) -> str:

@@ -15,10 +15,12 @@ from pairsurv.models._margin_fit import infinite_note
 from pairsurv.models._subjects import profiles, risk_sets
 from pairsurv.models.coxph._result import CoxFit, cox_result
 from pairsurv.sampling._frame import refuses_sampling
+from pairsurv.saved._origin import savable
 
 
 @refuses_sampling
 @explains_arguments
+@savable
 def coxph(
     formula: str,
     data: object,

@@ -28,10 +28,12 @@ from pairsurv.models.crossratio._result import CrossRatioFit, strip_problems
 from pairsurv.numerics._strips import check_breaks, strip_labels
 from pairsurv.numerics._ties import snap
 from pairsurv.sampling._frame import refuses_sampling
+from pairsurv.saved._origin import savable
 
 
 @refuses_sampling
 @explains_arguments
+@savable
 def crossratio(
     formula: str,
     data: object,

@@ -22,6 +22,7 @@ from pairsurv.models import _plotting
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.sampling._estimator import stationarity_scores
 from pairsurv.sampling._frame import SampledFrame, reweighted, sampling_problems
+from pairsurv.saved._origin import derived
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +34,7 @@ class MaybeSampled(Fit):
     """A result whose call takes ``sampling=``."""
 
     @cached_property
+    @derived
     def sampling(self) -> SamplingFit | None:
         """The fitted intensity of the origins, or None if the call had no ``sampling``."""
         frame = self._frame
@@ -105,6 +107,7 @@ class SamplingFit(CoefficientFit):
         return replace(test, method="Score test")
 
     @cached_property
+    @derived
     def onset(self) -> SurvFit:
         """The distribution of the onset age in the population, from all cases: the paper's (9)."""
         sampled = self._sampled

@@ -19,9 +19,11 @@ from pairsurv.numerics._ties import snap
 from pairsurv.observations._observations import Observations
 from pairsurv.sampling._design import IntervalSampling
 from pairsurv.sampling._frame import read_sampled
+from pairsurv.saved._origin import savable
 
 
 @explains_arguments
+@savable
 def kendall(
     formula: str,
     data: object,

@@ -22,10 +22,12 @@ from pairsurv.models._subjects import risk_sets
 from pairsurv.models.rmst._estimator import RestrictedMeans
 from pairsurv.models.rmst._result import RmstFit, within
 from pairsurv.sampling._frame import refuses_sampling
+from pairsurv.saved._origin import savable
 
 
 @refuses_sampling
 @explains_arguments
+@savable
 def rmst(
     formula: str,
     data: object,

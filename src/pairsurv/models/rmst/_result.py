@@ -17,6 +17,7 @@ from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.models.rmst._estimator import RestrictedMeans
+from pairsurv.saved._origin import derived
 
 
 def within(horizon: float) -> Scale:
@@ -86,6 +87,7 @@ class RmstFit(_Means):
     def _influence(self) -> Floats:
         return self._estimate.influence()
 
+    @derived
     def contrast(self, type: str = "difference", reference: str | None = None) -> RmstContrast:
         """Each other group's mean beside that of one group, as a fit of its own.
 

@@ -30,6 +30,7 @@ from pairsurv.models.survcopula._method import Errors
 from pairsurv.models.survcopula._variances import Robust
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.models.survreg._result import Estimation, SurvRegFit, coefficients_of
+from pairsurv.saved._changes import KeyEstimate, on_curves
 
 # A variance costs a solve over all pairs. A whole curve gets WHOLE_CURVE_WORK / pairs of them, and at least
 # FEWEST_EXACT; between those, variances are interpolated.
@@ -122,6 +123,13 @@ class JointSurvFit(SurvFit):
     @property
     def _se_method(self) -> str:
         return self._source.errors.method
+
+    def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
+        groups = self._frame.sides[0].encoder.strata
+        stratum = np.repeat(np.arange(len(groups)), len(times))
+        who = Profiles(np.zeros((0, len(stratum))), np.zeros(len(stratum)), stratum)
+        hazards = self._source.margin.hazard_at(np.tile(times, len(groups)), who)
+        return on_curves(groups, times, np.exp(-hazards).reshape(len(groups), len(times)))
 
     def _hazard_se(self) -> Floats:
         table = self.tidy()

@@ -50,6 +50,7 @@ from pairsurv.models.survcopula._predictions import CopulaSurface
 from pairsurv.models.survcopula._relatives import given_relatives
 from pairsurv.models.survcopula._scales import Reported
 from pairsurv.models.survcopula._summary import summarise
+from pairsurv.saved._origin import derived
 from pairsurv.simulate._setting import COLUMNS, generator
 
 if TYPE_CHECKING:
@@ -94,6 +95,7 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         return self._estimate.problem.family.unrotated_name
 
     @cached_property
+    @derived
     def margins(self) -> tuple[MarginFit, ...]:
         """The fits of the first and the second margin. Common margins are the same fit twice.
 

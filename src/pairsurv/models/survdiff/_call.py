@@ -21,6 +21,7 @@ from pairsurv.models._cautions import cautioned, doubtful_counts
 from pairsurv.models.survdiff._estimator import LogRank
 from pairsurv.models.survdiff._result import SurvDiff
 from pairsurv.sampling._frame import refuses_sampling
+from pairsurv.saved._origin import savable
 from pairsurv.tables._table import Table
 
 # Below these, the robust variance is itself too uncertain for the chi-square to be trusted.
@@ -30,6 +31,7 @@ _FEWEST_CLUSTERS = 12
 
 @refuses_sampling
 @explains_arguments
+@savable
 def survdiff(
     formula: str,
     data: object,

@@ -1,5 +1,6 @@
 """The result of ``survdiff``."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, outc
 from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
 from pairsurv.models.survdiff._estimator import LogRank
+from pairsurv.saved._changes import KeyEstimate
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,6 +59,9 @@ class SurvDiff(Fit):
     @property
     def _groups(self) -> pd.Index:
         return pd.Index(self._frame.sides[0].encoder.strata, dtype=object)
+
+    def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
+        return [("the statistic", float(self.statistic), math.nan)]
 
     def _record(self) -> Record:
         return replace(super()._record(), robust=self._robust)

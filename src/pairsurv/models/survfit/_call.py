@@ -23,10 +23,12 @@ from pairsurv.models.survfit._result import SurvFit
 from pairsurv.models.survfit._turnbull import TurnbullFit, fit_turnbull
 from pairsurv.numerics._ties import snap
 from pairsurv.sampling._frame import refuses_sampling
+from pairsurv.saved._origin import savable
 
 
 @refuses_sampling
 @explains_arguments
+@savable
 def survfit(
     formula: str,
     data: object,

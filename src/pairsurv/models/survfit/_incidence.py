@@ -25,6 +25,7 @@ from pairsurv.models import _plotting
 from pairsurv.models._margin_fit import QUARTILES, StepFit
 from pairsurv.models._subjects import risk_sets, subject_names, subjects
 from pairsurv.models.survfit._result import SurvFit
+from pairsurv.saved._changes import KeyEstimate, on_curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,6 +80,12 @@ class IncidenceFit(StepFit):
     @property
     def _units(self) -> Units:
         return self._overall._units
+
+    def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
+        groups = self._frame.sides[0].encoder.strata
+        slots = self._risk_sets.locate(np.tile(times, len(groups)), np.repeat(np.arange(len(groups)), len(times)))
+        curves = [f"cause {cause} {group}".strip() for cause in self.causes for group in groups]
+        return on_curves(curves, times, self._estimate.incidence[:, slots].reshape(len(curves), len(times)))
 
     def _record(self) -> Record:
         return replace(super()._record(), robust=self._overall._robust, conf_type=self._overall._conf_type)

@@ -23,6 +23,7 @@ from pairsurv.models import _plotting
 from pairsurv.models._margin_fit import StepFit
 from pairsurv.models._subjects import subjects
 from pairsurv.models.survfit._at_risk import draw_risk_table, numbers_at_risk, round_times
+from pairsurv.saved._changes import KeyEstimate, on_curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,6 +62,11 @@ class SurvFit(StepFit):
     @property
     def _se_method(self) -> str:
         return "influence" if self._robust else "greenwood"
+
+    def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
+        groups = self._frame.sides[0].encoder.strata
+        slots = self._risk_sets.locate(np.tile(times, len(groups)), np.repeat(np.arange(len(groups)), len(times)))
+        return on_curves(groups, times, self._estimate.survival[slots].reshape(len(groups), len(times)))
 
     def _record(self) -> Record:
         return replace(super()._record(), robust=self._robust, conf_type=self._conf_type, hazard_se=self._hazard_se)

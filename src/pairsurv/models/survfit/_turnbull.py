@@ -30,6 +30,7 @@ from pairsurv.models import _plotting
 from pairsurv.models._cautions import cautioned, doubtful_counts
 from pairsurv.models._margin_fit import QUARTILES, MarginFit
 from pairsurv.models._subjects import subject_names, subjects
+from pairsurv.saved._changes import KeyEstimate, on_curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,6 +84,10 @@ class TurnbullFit(MarginFit):
     @property
     def _se_method(self) -> str:
         return "none"
+
+    def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
+        values = [curve.survival(np.array(times)) for curve in self._curves]
+        return on_curves(self._frame.sides[0].encoder.strata, times, values)
 
     def _problems(self) -> list[str]:
         excess = [curve.excess for curve in self._curves if not curve.converged]

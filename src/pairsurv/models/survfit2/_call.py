@@ -23,12 +23,14 @@ from pairsurv.models.survfit2._result import METHODS, WITH_INFLUENCE, SurvFit2
 from pairsurv.models.survfit2._sample import group_rows, members, require_univariate
 from pairsurv.sampling._design import IntervalSampling
 from pairsurv.sampling._frame import read_sampled
+from pairsurv.saved._origin import savable
 
 # With nothing censored, Lin and Ying's estimator is the weighted share of the rows beyond a point.
 _UNSWEPT = ("lin-ying", "complete-case")
 
 
 @explains_arguments
+@savable
 def survfit2(
     formula: str,
     data: object,

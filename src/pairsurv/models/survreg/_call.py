@@ -16,10 +16,12 @@ from pairsurv.models._cautions import cautioned, doubtful_counts, too_few_cluste
 from pairsurv.models.survreg._kind import ParametricKind, check_dist, coarse_times
 from pairsurv.models.survreg._result import SurvRegFit, survreg_result
 from pairsurv.sampling._frame import refuses_sampling
+from pairsurv.saved._origin import savable
 
 
 @refuses_sampling
 @explains_arguments
+@savable
 def survreg(
     formula: str,
     data: object,

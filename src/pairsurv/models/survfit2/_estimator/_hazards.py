@@ -48,6 +48,16 @@ class HazardSurface(Steps):
         values[order] = self._sweep(weights, us[order], vs[order])[0]
         return values if self._method == "dabrowska" else np.where(np.abs(values) < NOISE, 0.0, values)
 
+    def early_value(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
+        """The pairs that are alike up to the point are merged. So few are left that numba need not be started."""
+        line, column, weights, width = self._sorted(weights, int(vs[0]))
+        n_columns = 2 * width + 1
+        totals = np.bincount(np.minimum(line, 2 * us[0]) * n_columns + column, weights)
+        cells = np.flatnonzero(totals)
+        merged = (cells // n_columns, cells % n_columns, totals[cells], width)
+        method = HAZARD_METHODS.index(self._method)
+        return interruptibly(surface, len(totals), method, *merged, us, vs, np.empty((0, 0)), False)[0]
+
     def influence(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
         assert self._method == "dabrowska"
         order = np.argsort(us)

@@ -48,6 +48,11 @@ class LinYing(Steps):
         beyond = sums_beyond((first, second), weights / weights.sum(), (us, vs))
         return beyond * np.exp(curve.hazard(np.maximum(slots[0][us], slots[1][vs])))
 
+    def early_value(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
+        curve, slots, (first, second) = self._followed(weights)
+        beyond = weights @ ((first > us[0]) & (second > vs[0])) / weights.sum()
+        return beyond * np.exp(curve.hazard(np.maximum(slots[0][us], slots[1][vs])))
+
     def influence(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
         curve, slots, (first, second) = self._followed(weights)
         slot = np.maximum(slots[0][us], slots[1][vs])

@@ -31,6 +31,10 @@ class Steps(ABC):
         """The surface at m points."""
 
     @abstractmethod
+    def early_value(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
+        """``values`` at one point that is a few steps from the origin, in a single pass over the pairs."""
+
+    @abstractmethod
     def influence(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
         """(m, n): the derivative of ``values`` in each weight."""
 
