@@ -20,6 +20,10 @@ from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
 from pairsurv.sampling._frame import SampledFrame
+from pairsurv.saved._changes import KeyEstimate
+from pairsurv.saved._envelope import SavedFit
+
+_KEY_ROWS = 500
 
 
 def format_count(count: float) -> str:
@@ -27,7 +31,7 @@ def format_count(count: float) -> str:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(ABC):
+class Fit(SavedFit, ABC):
     """The base of all results. A fit is immutable, and prints as its summary."""
 
     call: str
@@ -50,6 +54,13 @@ class Fit(ABC):
     @property
     def _corrected(self) -> bool:
         return False
+
+    def _key_times(self) -> list[float]:
+        """The quartiles of the first time, among a few rows that are spread over the table."""
+        times = self._frame.times[0].time
+        some = times[:: 1 + len(times) // _KEY_ROWS]
+        some = np.sort(some[np.isfinite(some)])
+        return sorted({float(some[len(some) * k // 4]) for k in (1, 2, 3)}) if len(some) else [0.0]
 
     def _record(self) -> Record:
         return Record(self._frame, self._units.selection is not None, self._corrected, counts=self._units.are_counts)
@@ -149,6 +160,12 @@ class CoefficientFit(Fit):
     @property
     def _se_method(self) -> str:
         return self._coefficients.variance.method
+
+    def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
+        coefficients = self._coefficients
+        with np.errstate(invalid="ignore"):
+            se = np.sqrt(np.diag(coefficients.variance.covariance))
+        return list(zip(map(str, coefficients.names), coefficients.estimate.tolist(), se.tolist(), strict=True))
 
     def _compare(self, other: Any) -> HypothesisTest:
         """The test behind ``anova``. ``other`` is of this class, on the same data, with no more coefficients."""

@@ -13,10 +13,11 @@ from pairsurv._errors import ArgumentError, FitError, listing, suggestion
 from pairsurv._types import Floats
 from pairsurv.inference._summary import format_p
 from pairsurv.numerics._linalg import independent_columns
+from pairsurv.saved._envelope import SavedFields
 
 
 @dataclass(frozen=True, repr=False)
-class HypothesisTest:
+class HypothesisTest(SavedFields):
     """The outcome of a test.
 
     Attributes

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import DependencyError
 from pairsurv.r._session import RError, versions
+from pairsurv.saved._envelope import SavedFields
 
 AGREES = "agrees"
 DIFFERS = "DIFFERS"
@@ -96,7 +97,7 @@ class Ledger:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Comparison(SavedFields):
     """A fit beside the same model in R, from :func:`compare`. Print it, or show it in a notebook.
 
     Attributes

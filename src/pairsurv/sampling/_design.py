@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import ArgumentError, DataError, check_choice, check_numbers, listing
 from pairsurv._types import Bools, Floats
 from pairsurv.frames._frame import Frame
+from pairsurv.saved._envelope import SavedFields
 from pairsurv.tables._values import Numbers
 
 INTENSITIES = ("constant", "exponential", "linear", "quadratic")
@@ -20,7 +21,7 @@ DAYS = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
 
 @dataclass(frozen=True)
-class IntervalSampling:
+class IntervalSampling(SavedFields):
     """A registry that holds only those whose onset fell in a calendar window. Pass it as ``sampling=``.
 
     The response is then ``Surv2(onset_age, 1, time_after_onset, dead)``. The two times are assumed independent of

@@ -57,7 +57,7 @@ class SavedFit(_Saved, HasOrigin):
 
     def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
         """A few estimates that are quick to get. Their labels and their meaning must not change between releases."""
-        raise NotImplementedError
+        return []
 
     @cached_property
     def _estimates_to_save(self) -> Plain:

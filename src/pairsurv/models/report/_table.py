@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ import pandas as pd
 from pairsurv._errors import check_count
 from pairsurv.inference._fit import CoefficientFit, format_count
 from pairsurv.models.report._estimates import Fits, gather
+from pairsurv.saved._envelope import reduce_to_call
+from pairsurv.saved._origin import MAKERS, Origin
 
 _COUNTS = {
     "n_event": "Events",
@@ -64,6 +66,9 @@ class _TextTable(pd.DataFrame):  # type: ignore[misc]
     def _constructor(self) -> type[_TextTable]:
         return _TextTable
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return reduce_to_call(Origin("text table", {"data": pd.DataFrame(self)}))
+
     def _escaped(self, escape: Callable[[str], str]) -> pd.DataFrame:
         one = partial(_escape, escape)
         return pd.DataFrame(self).map(one).rename(index=one, columns=one)
@@ -94,6 +99,9 @@ class _TextTable(pd.DataFrame):  # type: ignore[misc]
     def style(self) -> Any:
         styler = pd.DataFrame(self).style.format(escape="html")
         return styler.format_index(escape="html", axis="index").format_index(escape="html", axis="columns")
+
+
+MAKERS["text table"] = _TextTable
 
 
 def table(
