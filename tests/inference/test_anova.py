@@ -88,6 +88,12 @@ def test_common_splines_are_nested_in_separate_ones(data):
     assert test.statistic > stats.chi2.isf(1e-6, 6)
 
 
+def test_a_member_may_have_no_times_among_the_first_common_knots():
+    women = ps.datasets.load("menopause")
+    fits = (ps.survcopula(PAIR + "1", women, "frank", dist="spline", margins=kind) for kind in ("common", "separate"))
+    assert ps.anova(*fits).p_value < 1e-50
+
+
 def test_splines_of_different_df_are_nested_if_their_knots_are(data):
     fits = {df: ps.survreg(ONE + "1", data, "spline", df=df) for df in range(1, 7)}
     for few, many in ((1, 5), (2, 3), (3, 5), (4, 6)):

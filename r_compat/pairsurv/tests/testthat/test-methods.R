@@ -27,6 +27,7 @@ test_that("coef, vcov, confint and tidy have R's shapes, and agree", {
 test_that("predict, quantile, anova and the other methods work", {
   expect_equal(predict(fit, c(42, 48), 50, type = "crossratio")$estimate, unname(coef(fit)[2:3]))
   expect_named(quantile(fit, 0.5, t1 = 42), c("t1", "prob", "estimate", "lower", "upper"))
+  expect_equal(anova(update(fit, breaks = 46), update(fit, breaks = c(40, 46)), fit)$df, c(1, 1))
   test <- anova(update(fit, breaks = c(40, 46)), fit)
   contrast <- c(0, 0, 1, -1)
   expect_s3_class(test, "htest")

@@ -29,9 +29,9 @@ from pairsurv.models.survcopula._method import Errors, Method
 from pairsurv.models.survcopula._scales import Reported
 from pairsurv.models.survcopula._variances import Information, Robust
 from pairsurv.models.survreg._nesting import (
-    NO_FIT_ON_SHARED_KNOTS,
     ON_SHARED_KNOTS,
     on_shared_knots,
+    require_highest,
     require_special_case,
     same_baselines,
 )
@@ -242,8 +242,7 @@ class MleMethod(JointMethod):
         problem = replace(self.estimate.problem, models=models)
         weights = self.estimate.weights
         estimate = self.estimate.of(problem, problem.fit_margins(weights), weights)
-        if estimate.unsettled and not estimate.at_independence:
-            raise FitError(NO_FIT_ON_SHARED_KNOTS)
+        require_highest(estimate.search)
         return estimate
 
     def _terms(self) -> str:

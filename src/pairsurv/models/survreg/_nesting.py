@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pairsurv._errors import ArgumentError
+from pairsurv._errors import ArgumentError, FitError
 from pairsurv._types import Floats, Ints
 from pairsurv.inference._anova import require_nested
 from pairsurv.margins._laws import Spline
 from pairsurv.margins._parametric_model import ParametricModel
+from pairsurv.numerics._bordered_newton import Search
 
 ON_SHARED_KNOTS = ", on the former's knots"
-NO_FIT_ON_SHARED_KNOTS = (
-    "The test fits the larger model again on the smaller one's knots, and that fit did not converge. The times of one "
-    "margin or stratum may miss part of their range. Lower df=, or compare the AIC."
-)
+# A log likelihood that can rise by no more than this is at its highest.
+_LEVEL = 1e-6
 
 
 def same_baselines(a: Sequence[ParametricModel], b: Sequence[ParametricModel]) -> bool:
@@ -85,6 +84,18 @@ def on_shared_knots(
         if not np.array_equal(knots, model.law.knots):
             shared[k] = model.with_knots(knots)
     return None if shared == list(larger) else shared
+
+
+def require_highest(search: Search) -> None:
+    """For a fit on shared knots, of which the test needs only the likelihood.
+
+    A margin with no times among some knots has no estimate of its slopes there, but its likelihood still levels off.
+    """
+    if not abs(search.gain) < _LEVEL:
+        raise FitError(
+            "The test fits the larger model again on the smaller one's knots, and that fit did not converge. "
+            "Lower df=, or compare the AIC."
+        )
 
 
 def _require_among(few: Floats, many: Floats) -> None:

@@ -30,10 +30,10 @@ from pairsurv.models._margin_fit import QUARTILES, MarginFit, coefficient_proble
 from pairsurv.models._subjects import subject_names, subjects
 from pairsurv.models.survreg import _plots
 from pairsurv.models.survreg._nesting import (
-    NO_FIT_ON_SHARED_KNOTS,
     ON_SHARED_KNOTS,
     locations,
     on_shared_knots,
+    require_highest,
     require_special_case,
     same_baselines,
 )
@@ -376,8 +376,7 @@ class SurvRegFit(CoefficientFit, MarginFit):
         if shared is not None:
             large = shared[0].fit(self._frame.weights)
             hypothesis += ON_SHARED_KNOTS
-            if large.failure:
-                raise FitError(NO_FIT_ON_SHARED_KNOTS)
+            require_highest(large.search)
         return chi_square_test(
             "Likelihood-ratio test", hypothesis, 2 * (large.log_likelihood - small.log_likelihood), size
         )
