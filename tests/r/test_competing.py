@@ -38,6 +38,29 @@ def test_compare_takes_pairs():
     assert counts.loc["events: both", "R"] == ((data["d1"] == 1) & (data["d2"] == 2)).sum()
 
 
+@pytest.mark.parametrize("margins", ["separate", "common"])
+def test_compare_counts_lone_members_in_the_margins(margins):
+    wide = twins(300, "univariate")
+    wide = wide.assign(x1=wide["x1"].mask(wide.index < 20), d2=wide["d2"].mask(wide.index % 10 == 0))
+    long = as_long(wide, "x", "d").sample(frac=1, random_state=0)
+    long["member"] = long["member"].mask(np.arange(len(long)) == 0)
+    apart = f"{LONG} + strata(member)" if margins == "separate" else LONG
+    for formula, data in ((F, wide), (apart, long)):
+        fit = ps.cuminc2(formula, data, margins=margins, weights="share")
+        assert fit.glance()["n_lone"][0] >= 46
+        found = agreeing(fit)
+        assert "se of incidence" in found
+        assert "se of concordance" in found
+
+
+def test_compare_takes_the_manuals_prostate_twins():
+    fit = ps.cuminc2("Surv(time, status) ~ zyg + cluster(id)", ps.r.data("prt", "mets"), cause=2)
+    found = agreeing(fit)
+    for group in ("zyg=DZ", "zyg=MZ"):
+        assert f"{group}: incidence" in found
+        assert f"{group}: se of incidence" in found
+
+
 def test_compare_sees_a_wrong_estimate(monkeypatch):
     monkeypatch.setattr(
         "pairsurv.models.cuminc2._estimator.Incidence.at", lambda self, t: 1.001 * self._mass @ self._inside(t)

@@ -14,9 +14,9 @@ from pairsurv.r._comparison import Ledger
 from pairsurv.r._margins import CORRECTED, EXACT
 from pairsurv.r._script import Script
 
-# survival holds the influence of every row on every time.
-_MOST_INFLUENCE_ROWS = 2_000
-_TOO_MANY = f"R's memory for this grows with the square of a group's rows, and the limit is {_MOST_INFLUENCE_ROWS:,}."
+# survival holds the influence of every row on every time that is compared.
+_MOST_INFLUENCES = 4_000_000
+_TOO_MANY = f"R's memory for this grows with a group's rows times its times, and the limit is {_MOST_INFLUENCES:,}."
 _ONE_PROCESS = (
     "mets follows a pair as one process, which is consistent only if both members have one censoring time. Here they "
     "have not, or the pairs have weights."
@@ -32,7 +32,7 @@ def check_own_way(ledger: Ledger, script: Script, fit: Fit) -> bool:
         ledger.skip("estimates and standard errors", "This is a margin of cuminc2(). Compare that fit.")
     elif isinstance(fit, IncidenceFit | CumInc2):
         with ledger.attempt("all else"):
-            if script.select_rows(source.weights[source.used[0]]):
+            if script.select_rows(source.weights[source.used[0]], keeps_lone=isinstance(fit, CumInc2)):
                 (_check_pairs if isinstance(fit, CumInc2) else _check_one)(ledger, script, fit)  # type: ignore[arg-type]
     else:
         return False
@@ -45,7 +45,7 @@ def _check_curves(
     """``ours`` is one group's prediction, ``rows`` that group in R, and ``pick`` R's columns for its causes."""
     frame = record(fit).frame
     times = np.unique(ours.iloc[:, 0])
-    withheld = _TOO_MANY if script.probe(f"nrow({rows})")[0] > _MOST_INFLUENCE_ROWS else ""
+    withheld = _TOO_MANY if script.probe(f"nrow({rows})")[0] * len(times) > _MOST_INFLUENCES else ""
     if record(fit).corrected or fit.glance()["se_method"][0] != "influence":
         withheld = CORRECTED if record(fit).corrected else "This fit's errors are not the influence function's."
     counts = Units.of(frame, rows_are_units=record(fit).robust).are_counts
@@ -109,16 +109,25 @@ def _check_one(ledger: Ledger, script: Script, fit: IncidenceFit) -> None:
 def _check_pairs(ledger: Ledger, script: Script, fit: CumInc2) -> None:
     frame = record(fit).frame
     counts = fit.glance().iloc[0]
+    common = counts["margins"] == "common"
+    if common:
+        script.run(
+            "both <- merge_ties(c(data$y1, data$y2))\n"
+            "data$y1 <- both[seq_len(nrow(data))]\ndata$y2 <- both[-seq_len(nrow(data))]"
+        )
     script.margin(frame, "margin", None)
     script.run(
         "pairs <- transform(margin$table, time1 = y[, 1], time2 = data$y2[, 1], state1 = data$state1, "
         f"state2 = {'second' if frame.source.pairs else 'data'}$state2, "
+        "present1 = !is.na(y), present2 = !is.na(data$y2), "
         f"unit = {'data$row' if frame.cluster is None else 'cluster'})"
     )
-    if not ledger.count("complete pairs", fit.n - counts["n_lone"], script.value("nrow(pairs)")):
+    n_complete, n_lone = script.value("with(pairs, c(sum(present1 & present2), sum(present1 != present2)))")
+    same = ledger.count("complete pairs", fit.n - counts["n_lone"], n_complete)
+    same &= ledger.count("lone members", counts["n_lone"], n_lone)
+    if not same:
         return
     causes = script.text(fit.cause)
-    common = counts["margins"] == "common"
     if common and fit.cause[0] != fit.cause[1]:
         ledger.skip("estimates and standard errors", "R has no counterpart for two causes in either order.")
         return
@@ -131,18 +140,14 @@ def _check_pairs(ledger: Ledger, script: Script, fit: CumInc2) -> None:
         script.run(f"own <- pairs[as.integer(pairs$stratum) == {g + 1}, ]")
         for k in range(2 - common):
             title = "incidence" if common else f"incidence of member {k + 1}"
-            if counts["n_lone"]:
-                ledger.skip(title, "Some pairs have one member. Compare survfit() of all members with R.")
-                continue
-            members = ", ".join(
-                f"transform(own, time = time{j + 1}, state = state{j + 1})" for j in ((0, 1) if common else (k,))
-            )
-            script.run(f"people <- rbind({members})")
+            people = "rbind(members_of(own, 1), members_of(own, 2))" if common else f"members_of(own, {k + 1})"
+            script.run(f"people <- {people}")
             with silenced(DataWarning):
                 margin = _of(fit.margins[k].predict(ages, cause=fit.cause[k]), name)
             _check_curves(
                 ledger, script, title, fit, margin, "people", f"levels(people$state)[-1] == {causes}[{k + 1}]"
             )
+        script.run("own <- subset(own, present1 & present2)")
         if fit.censoring == "univariate":
             _check_curves(ledger, script, "concordance", fit, ours, f"as_subjects(own, {causes})", "1")
         _check_with_mets(ledger, script, fit, ours, causes)

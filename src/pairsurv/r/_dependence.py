@@ -40,6 +40,16 @@ def arrangement_of(fit: CopulaFit) -> Arrangement:
     return arrangement
 
 
+def is_plain_clayton(fit: CopulaFit) -> bool:
+    return fit.family == "clayton" and not fit.rotation
+
+
+def define_family(script: Script, fit: CopulaFit) -> None:
+    """Defines the fit's ``family`` in R, and the ``pair`` and ``rank`` of the rows that it joins."""
+    script.run(f'family <- copula_family("{fit.family}", rotation = {fit.rotation})')
+    script.clusters(arrangement_of(fit).margins[0])
+
+
 def skip_estimates(ledger: Ledger, fit: Any, reason: str) -> None:
     if isinstance(fit, CoefficientFit):
         for name, estimate in fit.coef().items():
@@ -104,16 +114,12 @@ def check_copula(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) 
     if record(fit).unsettled.any():
         skip_estimates(ledger, fit, BOUNDARY)
         return
-    if fit.rotation or fit.family in ("bb1", "amh"):
-        skip_estimates(ledger, fit, "The likelihood in R is written for the six usual families, without rotation.")
-        return
     if method == "spmle" and record(fit).frame.terminal is not None:
         skip_estimates(ledger, fit, "The likelihood in R has no rule for a terminal event at the other member's time.")
         return
-    is_long = len(script.source.outcomes) == 1
-    script.run(f"pair <- with(data, {script.cluster()})" if is_long else "pair <- rep(seq_len(nrow(data)), 2)")
+    define_family(script, fit)
     model = script.design("dependence")
-    script.run("rows <- paired_rows(pair)\ndesign <- dependence$matrix[rows[, 1], , drop = FALSE]")
+    script.run("rows <- paired_rows(pair, rank)\ndesign <- dependence$matrix[rows[, 1], , drop = FALSE]")
     side = record(fit).frame.extras["dependence"]
     whole = np.flatnonzero(clusters.complete)
     recoding: Floats | None = np.eye(1)
@@ -132,15 +138,23 @@ def check_copula(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) 
     else:
         script.run(f"margins <- list({', '.join(f'margin{k + 1}' for k in range(clusters.n_margins))})")
         _check_two_stage(ledger, script, fit, recoding, sampled)
-        if fit.family == "clayton":
+        if is_plain_clayton(fit):
             check_mets(ledger, script, fit, sampled)
+
+
+def _recoded_first(recoding: Floats, values: Floats) -> Floats:
+    """R's coefficients of the first parameter in our coding, and then the family's other parameters as they are."""
+    size = len(recoding)
+    return np.append(recoded(recoding, values[:size]), values[size:])
 
 
 def _check_copula_fit(ledger: Ledger, fit: CopulaFit, theirs: dict[str, Any], recoding: Floats, by: str) -> None:
     matrix = record(fit).frame.extras["dependence"].design.matrix
     with np.errstate(divide="ignore"):
         units = 1 / np.sqrt(np.mean(matrix**2, axis=1))  # what moves the predictor by about 1
-    for (name, ours), value, unit in zip(fit.coef().items(), recoded(recoding, theirs["coef"]), units, strict=True):
+    units = np.append(units, np.ones(len(fit.coef()) - len(units)))
+    values = _recoded_first(recoding, theirs["coef"])
+    for (name, ours), value, unit in zip(fit.coef().items(), values, units, strict=True):
         ledger.close(f"{name}, {by}", ours, value, SEARCHED, unit)
     if "tau" in theirs:
         with silenced(DataWarning):  # that tau is extrapolated has no bearing on whether R agrees
@@ -151,17 +165,17 @@ def _check_two_stage(ledger: Ledger, script: Script, fit: CopulaFit, recoding: F
     coef = fit.coef()
     with ledger.attempt(f"{', '.join(coef.index)}, by copula", coef.iloc[0] if len(coef) == 1 else np.nan):
         ledger.require("copula")
-        theirs = script.value(f'fit <- two_stage_fit(margins, rows, design, "{fit.family}")')
+        theirs = script.value("fit <- two_stage_fit(margins, rows, design, family)")
         _check_copula_fit(ledger, fit, theirs, recoding, "by copula")
         total = record(fit).frame.weights.sum()
         ledger.check("log likelihood, by copula", fit.glance()["log_lik"], theirs["log_lik"], 100 * EXACT * total)
         if not sampled:
             # A pair's weight is that of both its rows.
             script.give(direction=arrangement_of(fit).clusters.row_weights(0, _direction(fit)))
-            refit = f'two_stage_fit(lapply(margins, reweighted, by), rows, design, "{fit.family}", fit$predictor)'
+            refit = "two_stage_fit(lapply(margins, reweighted, by), rows, design, family, fit$predictors)"
             with ledger.attempt("influence"):
                 slopes = script.value(f"along(function(by) {refit}$coef, direction)")
-                _check_influence(ledger, fit, recoded(recoding, slopes))
+                _check_influence(ledger, fit, _recoded_first(recoding, slopes))
     _skip_errors(ledger, sampled)
 
 
@@ -178,7 +192,7 @@ def _check_given_margins(ledger: Ledger, script: Script, fit: CopulaFit, recodin
         # The four corners of a small cell nearly cancel, so the differences take a longer step.
         theirs = script.value(
             "fit <- copula_regression(cell_likelihood, matrix(upper[rows], ncol = 2), matrix(lower[rows], ncol = 2),\n"
-            f'  row_weight[rows[, 1]], design, "{fit.family}", NULL, h = 1e-3)'
+            "  row_weight[rows[, 1]], design, family, NULL, h = 1e-3)"
         )
         _check_copula_fit(ledger, fit, theirs, recoding, by)
         alone = script.value("sum((row_weight * log(upper - lower))[-rows])")

@@ -10,7 +10,15 @@ from pairsurv.margins._laws import LAWS
 from pairsurv.models.survcopula._result import CopulaFit
 from pairsurv.models.survreg._result import SurvRegFit
 from pairsurv.r._comparison import Ledger
-from pairsurv.r._dependence import BOUNDARY, MOST_PARAMETER_VALUES, arrangement_of, check_mets, skip_estimates
+from pairsurv.r._dependence import (
+    BOUNDARY,
+    MOST_PARAMETER_VALUES,
+    arrangement_of,
+    check_mets,
+    define_family,
+    is_plain_clayton,
+    skip_estimates,
+)
 from pairsurv.r._margins import CORRECTED, EXACT, ITERATED, SAMPLED, check_design
 from pairsurv.r._script import Script
 
@@ -110,7 +118,7 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
         "The likelihood in R has no rule for a terminal event.": fit.method == "spmle"
         and arranged.pairs.terminal is not None,
         f"The likelihood in R takes up to {MOST_PAIRS:,} pairs.": not whole and arranged.clusters.n_pairs > MOST_PAIRS,
-        f"R's copula is too slow for over {MOST_PARAMETER_VALUES} values.": fit.family != "clayton"
+        f"R's copula is too slow for over {MOST_PARAMETER_VALUES} values.": not is_plain_clayton(fit)
         and values > MOST_PARAMETER_VALUES,
     }
     if reason := next((text for text, applies in reasons.items() if applies), ""):
@@ -131,8 +139,7 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
     elif not parametric:
         script.run("pseudo <- pseudo_ends(margin1)")
         ends = ["pseudo"]
-    is_long = len(script.source.outcomes) == 1
-    script.run(f"pair <- with(data, {script.cluster()})" if is_long else "pair <- rep(seq_len(nrow(data)), 2)")
+    define_family(script, fit)
     model = script.design("dependence")
     script.give(first_rows=arranged.clusters.leading.rows[0] + 1)
     theirs = script.value("design_values(dependence$matrix[first_rows, , drop = FALSE], dependence$table)")
@@ -140,15 +147,15 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
     if not same or recoding is None or not np.array_equal(recoding, np.eye(len(recoding))):
         skip_estimates(ledger, fit, "The likelihood in R needs R's own coding of the covariates.")
         return
-    own = f"x[{first + 1}:length(x)]"
-    theta = f"links${fit.family}$inverse(c(dependence$matrix %*% {own}))" if side.variables else own
+    design = "dependence$matrix" if side.variables else "NULL"
+    parameters = f"row_parameters(x[{first + 1}:length(x)], length(pair), family, {design})"
     with ledger.attempt("estimates"):
-        if fit.family != "clayton":
+        if not is_plain_clayton(fit):
             ledger.require("copula")
         script.run(
-            f"pairs <- {'NULL' if whole else 'all_pairs(pair)'}\n"
+            f"pairs <- {'NULL' if whole else 'all_pairs(pair, rank)'}\n"
             f"likelihood <- function(x) joint_likelihood(rbind({', '.join(ends)}), pair, pairs,\n"
-            f'  rep_len(data$weight, length(pair)), "{fit.family}", rep_len({theta}, length(pair)))'
+            f"  rep_len(data$weight, length(pair)), family, {parameters})"
         )
         if parametric or fit.method == "spmle":
             _check_level(ledger, script, fit, [*parametric, fit], len(fit.coef()) + first * (fit.method == "mle"))

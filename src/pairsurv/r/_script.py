@@ -102,9 +102,12 @@ class Script:
             self.give(**{name: list(labels)})
         return self._texts[tuple(labels)]
 
-    def select_rows(self, weights: Floats) -> bool:
+    def select_rows(self, weights: Floats, keeps_lone: bool = False) -> bool:
         """Leaves the complete rows in ``data``, with the responses ``y1`` and perhaps ``y2``, and the number of the
-        others in ``incomplete``. ``weights`` are those of the rows that the fit used. False if the subsets differ."""
+        others in ``incomplete``. ``weights`` are those of the rows that the fit used. False if the subsets differ.
+
+        With ``keeps_lone``, a pair that lacks one member stays, and that member's response is missing.
+        """
         source = self.source
         rows = np.arange(len(self.source.weights))
         all_weights = source.weights.copy()
@@ -132,26 +135,42 @@ class Script:
             self.run(f"chosen${name} <- with(chosen, {response})")
         nodes = [node for side in (*source.sides, *source.extras.values()) for node in side.terms.variables]
         needed = [self._chosen.column(node, bare=True) for node in dict.fromkeys(unwrapped([*nodes, *source.also]))]
-        self.run(f"usable <- with(chosen, weight > 0 & complete({', '.join([*responses, *needed])}))")
+        if keeps_lone and source.pairs is None:
+            needed.append("ifelse(is.na(y1) & is.na(y2), NA, TRUE)")
+        else:
+            needed = [*responses, *needed]
+        self.run(f"usable <- with(chosen, weight > 0 & complete({', '.join(needed)}))")
         if source.pairs is None:
             self.run("data <- chosen[usable, ]\nincomplete <- sum(chosen$weight > 0) - nrow(data) + sum(is.na(inside))")
         else:
-            self._pair(source.pairs.id, source.pairs.member)
+            self._pair(source.pairs.id, source.pairs.member, keeps_lone)
         for name in responses:
             if self.probe(f"tie_unit(data${name})")[0] != 1:
                 self.ledger.depart("near ties", why.TINY_UNIT)
             self.run(f"{'second$y2 <- ' * bool(source.pairs and name == 'y2')}data${name} <- merge_ties(data${name})")
         return True
 
-    def _pair(self, id: Node, member: Node | None) -> None:
+    def _pair(self, id: Node, member: Node | None, keeps_lone: bool) -> None:
         rank = "row" if member is None else f"as.integer({self._chosen.levels(*unwrapped([member]))})"
         self.run(
             f"pair <- with(chosen, {self._chosen.column(unwrapped([id])[0])})\n"
-            f"members <- member_rows(pair, with(chosen, {rank}), usable)\n"
+            f"rank <- with(chosen, {rank})\n"
+            "usable <- usable & complete(pair, rank)\n"
+            "members <- member_rows(pair, rank, usable)"
+        )
+        if keeps_lone:
+            self.run("members <- with_lone_rows(members, usable)")
+        self.run(
             "data <- chosen[members[, 1], ]\nsecond <- chosen[members[, 2], ]\ndata$y2 <- second$y2\n"
             "counted <- pair[chosen$weight > 0]\n"
             "incomplete <- length(unique(counted, incomparables = NA)) - nrow(data) + sum(is.na(inside))"
         )
+        if keeps_lone:
+            is_second = "FALSE" if member is None else "rank[members[, 1]] == rank[members[1, 2]]"
+            self.run(
+                f"lone <- members[, 1] == members[, 2]\nis_second <- {is_second}\n"
+                "data$y1[lone & is_second, ] <- NA\ndata$y2[lone & !is_second, ] <- NA"
+            )
 
     def _response(self, outcome: Outcome) -> str:
         parts = [self._chosen.numbers(node) for node in outcome.parts]
@@ -184,6 +203,15 @@ class Script:
         """The expression of the clusters, if there are any."""
         clusters = unwrapped(node for side in self.source.sides for node in side.terms.clusters)
         return f"factor({self._used.column(clusters[0])})" if clusters else None
+
+    def clusters(self, frame: Frame) -> None:
+        """Defines the cluster of each row of all margins as ``pair``, and its place in the cluster as ``rank``."""
+        if len(self.source.outcomes) == 2:
+            self.run("pair <- rep(seq_len(nrow(data)), 2)\nrank <- rep(1:2, each = nrow(data))")
+            return
+        strata = frame.sides[0].encoder.terms.strata
+        rank = f"as.integer({self._crossed(self._used, strata)})" if strata else "row"
+        self.run(f"pair <- with(data, {self.cluster()})\nrank <- with(data, {rank})")
 
     def margin(self, frame: Frame, name: str, ties: str | None) -> Model:
         """Defines the margin of this frame in R: Cox, or Kaplan-Meier if there is no rule for ``ties``."""

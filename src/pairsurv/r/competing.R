@@ -5,19 +5,46 @@ as_state <- function(x) {
   if (is.factor(x)) x else factor(as.numeric(x), levels = union(0, sort(unique(as.numeric(x)))))
 }
 
-# One stratum's incidence of each cause at `times`, as (times, causes). With `counts`, a weight repeats its unit.
+# The rows that are in no pair, each in the place of both members, after the pairs' rows.
+with_lone_rows <- function(members, usable) {
+  lone <- setdiff(which(usable), members)
+  rbind(members, cbind(lone, lone))
+}
+
+# The derivative of the states' probabilities at `times` in each row's weight, as (rows, times, states).
+# survival 3.6 changed the scale and the times of a fit's own `influence.pstate`, which also takes far more memory.
+state_influence <- function(fit, times) {
+  # One more time keeps the array from losing a dimension.
+  asked <- c(times, max(times) + 1)
+  influence <- stats::residuals(fit, times = asked, type = "pstate", collapse = FALSE, weighted = FALSE)
+  # The order of the times and the states depends on survival's version.
+  if (names(dimnames(influence))[2] != "times") influence <- aperm(influence, c(1, 3, 2))
+  influence[, seq_along(times), , drop = FALSE]
+}
+
+# One stratum's incidence of each cause at rising `times`, as (times, causes). With `counts`, a weight repeats its unit.
 aalen_johansen <- function(people, times, counts, errors) {
   people$row <- seq_len(nrow(people))
   response <- if (is.null(people$entry)) Surv(time, state) ~ 1 else Surv(entry, time, state) ~ 1
   environment(response) <- environment()
-  fit <- survival::survfit(response, people, weights = weight, id = row, timefix = FALSE, se.fit = errors, influence = errors)
+  # do.call() puts the table itself in the call, where residuals() looks for it.
+  arguments <- list(response, people, weights = quote(weight), id = quote(row), timefix = FALSE, se.fit = FALSE)
+  fit <- do.call(survival::survfit, arguments)
   step <- 1 + findInterval(times, fit$time)
   estimate <- rbind(0, fit$pstate[, -1, drop = FALSE])[step, , drop = FALSE]
   if (!errors) return(list(estimate = estimate))
-  # survival's multi-state errors take each row as a unit, so its influence is summed here.
+  # survival 3.5 takes each row as a unit of the errors, so the influence is summed here.
   by <- if (counts) sqrt(people$weight) else people$weight
-  se <- apply(fit$influence.pstate[, step, -1, drop = FALSE], 2:3, function(x) sqrt(sum(rowsum(x * by, people$unit)^2)))
+  influence <- state_influence(fit, times)[, , -1, drop = FALSE]
+  se <- apply(influence, 2:3, function(x) sqrt(sum(rowsum(x * by, people$unit)^2)))
   list(estimate = estimate, se = se)
+}
+
+# The k-th members of the pairs that have one.
+members_of <- function(pairs, k) {
+  pairs$time <- pairs[[paste0("time", k)]]
+  pairs$state <- pairs[[paste0("state", k)]]
+  pairs[pairs[[paste0("present", k)]], ]
 }
 
 # Under one censoring time, a pair is a subject that ends at its later time. Its first cause is concordance.

@@ -24,28 +24,46 @@ climb <- function(value, slopes, point, reach = identity) {
   stop("the search for the maximum did not converge")
 }
 
-# Maximises the weighted sum of terms(design %*% coefficients), by differences in each row's predictor.
-regress <- function(terms, design, weight, start, h = 1e-4) {
+# Maximises the weighted sum of terms(predictors), by differences in each row's predictors. These are a matrix with a
+# column for each of `designs`, which is that design times its coefficients. `start` has a value for each design.
+regress <- function(terms, designs, weight, start, h = 1e-4) {
   # In orthogonal coordinates, so that the units of a covariate cannot matter.
-  decomposition <- qr(design)
-  basis <- qr.Q(decomposition)[, seq_len(decomposition$rank), drop = FALSE]
-  predictor <- function(point) c(basis %*% point)
+  decompositions <- lapply(designs, qr)
+  bases <- lapply(decompositions, function(x) qr.Q(x)[, seq_len(x$rank), drop = FALSE])
+  basis <- do.call(cbind, bases)
+  each <- seq_along(designs)
+  owner <- rep(each, vapply(bases, ncol, 0))
+  predictors <- function(point) basis %*% (point * outer(owner, each, "=="))
   last <- NULL
   at <- function(point) {
-    if (!identical(point, last$point)) last <<- list(point = point, terms = terms(predictor(point)))
+    if (!identical(point, last$point)) last <<- list(point = point, terms = terms(predictors(point)))
     last$terms
   }
   value <- function(point) sum(weight * at(point))
   slopes <- function(point) {
-    up <- terms(predictor(point) + h)
-    down <- terms(predictor(point) - h)
-    list(
-      gradient = crossprod(basis, weight * (up - down) / (2 * h)),
-      hessian = crossprod(basis, basis * weight * (up - 2 * at(point) + down) / h^2)
-    )
+    moved <- function(which, by) terms(sweep(predictors(point), 2, by * (each %in% which), "+"))
+    gradient <- numeric(length(point))
+    hessian <- diag(0, length(point))
+    curvatures <- list()
+    for (j in each) {
+      up <- moved(j, h)
+      down <- moved(j, -h)
+      gradient[owner == j] <- crossprod(bases[[j]], weight * (up - down) / (2 * h))
+      curvatures[[j]] <- (up - 2 * at(point) + down) / h^2
+      hessian[owner == j, owner == j] <- crossprod(bases[[j]], bases[[j]] * weight * curvatures[[j]])
+      for (k in seq_len(j - 1)) {
+        diagonal <- (moved(c(j, k), h) - 2 * at(point) + moved(c(j, k), -h)) / h^2
+        mixed <- (diagonal - curvatures[[j]] - curvatures[[k]]) / 2
+        hessian[owner == j, owner == k] <- crossprod(bases[[j]], bases[[k]] * weight * mixed)
+        hessian[owner == k, owner == j] <- t(hessian[owner == j, owner == k])
+      }
+    }
+    list(gradient = gradient, hessian = hessian)
   }
-  point <- climb(value, slopes, c(crossprod(basis, rep_len(start, nrow(design)))), predictor)
-  list(coef = qr.coef(decomposition, predictor(point)), predictor = predictor(point), log_lik = value(point))
+  first <- unlist(lapply(each, function(j) crossprod(bases[[j]], rep_len(start[[j]], nrow(basis)))))
+  point <- climb(value, slopes, first, predictors)
+  found <- lapply(each, function(j) predictors(point)[, j])
+  list(coef = Map(qr.coef, decompositions, found), predictors = found, log_lik = value(point))
 }
 
 # The derivative of estimate(factor) as the weights are multiplied by 1 + t * direction.
@@ -96,7 +114,7 @@ crossratio_fit <- function(margin1, margin2, breaks, method, known) {
     strip <- strips[[k]]
     if (method == "direct") second <- pseudo_hazard(list(table = margin2$table[time >= edges[k], ]))
     terms <- function(predictor) strip_terms(strip, second, exp(predictor[1]))
-    if (is.na(known[k])) theta[k] <- exp(regress(terms, matrix(1, nrow(strip)), strip$weight, 0)$coef)
+    if (is.na(known[k])) theta[k] <- exp(regress(terms, list(matrix(1, nrow(strip))), strip$weight, 0)$coef[[1]])
     second <- carried(strip, second, theta[k])
   }
   if (method != "joint" || !anyNA(known)) return(theta)
@@ -122,29 +140,68 @@ crossratio_fit <- function(margin1, margin2, breaks, method, known) {
 
 # ---- Copulas ----
 
-# The two rows of each whole pair, among the rows of all margins.
-paired_rows <- function(pair) do.call(rbind, Filter(function(rows) length(rows) == 2, split(seq_along(pair), pair)))
+# The rows of each cluster, among the rows of all margins, by rising rank.
+cluster_rows <- function(id, rank) lapply(split(seq_along(id), id), function(rows) rows[order(rank[rows])])
+
+# The two rows of each whole pair.
+paired_rows <- function(id, rank) do.call(rbind, Filter(function(rows) length(rows) == 2, cluster_rows(id, rank)))
 
 # A function of the margins' tables, as a matrix with a row for each pair.
 by_pair <- function(margins, rows, f) matrix(unlist(lapply(margins, f), use.names = FALSE)[rows], ncol = 2)
 
-# From the linear predictor to the parameter, and the predictor at a mild positive dependence.
+# For each parameter of a family: the way from its linear predictor, and the predictor at a mild dependence.
+link <- function(inverse, start) list(inverse = inverse, start = start)
+above_one <- function(x) 1 + exp(x)
 links <- list(
-  clayton = list(inverse = expm1, start = 0.3), frank = list(inverse = identity, start = 1.3),
-  gumbel = list(inverse = function(x) 1 + exp(x), start = -1.5), normal = list(inverse = tanh, start = 0.2),
-  joe = list(inverse = function(x) 1 + exp(x), start = -1), plackett = list(inverse = exp, start = 0.5)
+  clayton = list(link(expm1, 0.3)), frank = list(link(identity, 1.3)), gumbel = list(link(above_one, -1.5)),
+  normal = list(link(tanh, 0.2)), joe = list(link(above_one, -1)), plackett = list(link(exp, 0.5)),
+  amh = list(link(tanh, 0.3)), bb1 = list(link(exp, -1), link(above_one, -1.5))
 )
 
-copula_model <- function(family, parameter) getExportedValue("copula", paste0(family, "Copula"))(parameter)
+# `flip` says which of the two arguments the rotation reverses, as in copula's rotCopula().
+copula_family <- function(name, rotation) {
+  # A rotated Clayton copula has no negative parameter.
+  own <- if (name == "clayton" && rotation != 0) list(link(exp, -1)) else links[[name]]
+  list(name = name, rotated = rotation != 0, flip = c(rotation %in% c(90, 180), rotation %in% c(180, 270)), links = own)
+}
 
-# The derivative of the copula in its first argument.
-conditional <- function(u, model) {
+# The copula before any rotation. In copula's terms, BB1 is the outer power of Clayton's family.
+plain_copula <- function(name, parameters) {
+  if (name != "bb1") return(getExportedValue("copula", paste0(name, "Copula"))(parameters))
+  copula::onacopulaL(copula::opower(copula::copClayton, parameters[1]), list(parameters[2], 1:2))
+}
+
+# The derivative of a copula in its first argument.
+conditional <- function(u, plain) {
   # cCopula has no method for Plackett's family, and fails for an Archimedean one with negative dependence.
-  by_differences <- inherits(model, "plackettCopula") || (inherits(model, "archmCopula") && model@parameters < 0)
-  if (!by_differences) return(c(copula::cCopula(u, model, indices = 2)))
+  by_differences <- inherits(plain, "plackettCopula") || (inherits(plain, "archmCopula") && plain@parameters < 0)
+  if (!by_differences) return(c(copula::cCopula(u, plain, indices = 2)))
   h <- 2e-3 * pmin(u[, 1], 1 - u[, 1])
-  at <- function(k) copula::pCopula(cbind(u[, 1] + k * h, u[, 2]), model)
+  at <- function(k) copula::pCopula(cbind(u[, 1] + k * h, u[, 2]), plain)
   (8 * (at(1) - at(-1)) - (at(2) - at(-2))) / (12 * h)
+}
+
+# A copula as functions of a matrix with two columns. given(u, k) is its derivative in the k-th.
+# rotCopula() has no such derivative for most families, so a rotation reverses the plain copula's arguments here.
+copula_model <- function(family, parameters) {
+  plain <- plain_copula(family$name, unname(parameters))
+  flip <- family$flip
+  reversed <- function(u) {
+    u[, flip] <- 1 - u[, flip]
+    u
+  }
+  distribution <- function(u) {
+    corner <- copula::pCopula(reversed(u), plain)
+    if (all(flip)) u[, 1] + u[, 2] - 1 + corner else if (any(flip)) u[, !flip] - corner else corner
+  }
+  given <- function(u, k) {
+    slope <- conditional(reversed(u)[, c(k, 3 - k), drop = FALSE], plain)
+    if (flip[3 - k]) 1 - slope else slope
+  }
+  list(
+    distribution = distribution, given = given, density = function(u) copula::dCopula(reversed(u), plain),
+    tau = function() (-1)^sum(flip) * copula::tau(plain)
+  )
 }
 
 # Each pair's likelihood, from its survivals u and its events.
@@ -154,8 +211,8 @@ point_likelihood <- function(u, event, model) {
   unsplit(lapply(split(seq_along(pattern), pattern), function(i) {
     own <- u[i, , drop = FALSE]
     switch(pattern[i[1]] + 1,
-      copula::pCopula(own, model), conditional(own, model), conditional(own[, 2:1, drop = FALSE], model),
-      copula::dCopula(own, model), ifelse(event[i, 1] + event[i, 2] > 0, 1, own[, 1] * own[, 2])
+      model$distribution(own), model$given(own, 1), model$given(own, 2), model$density(own),
+      ifelse(event[i, 1] + event[i, 2] > 0, 1, own[, 1] * own[, 2])
     )
   }), pattern)
 }
@@ -164,26 +221,30 @@ point_likelihood <- function(u, event, model) {
 cell_likelihood <- function(upper, lower, model) {
   corner <- function(u, v) {
     inside <- u > 0 & v > 0 & u < 1 & v < 1
-    if (any(inside)) replace(u * v, inside, copula::pCopula(cbind(u, v)[inside, , drop = FALSE], model)) else u * v
+    if (any(inside)) replace(u * v, inside, model$distribution(cbind(u, v)[inside, , drop = FALSE])) else u * v
   }
   corner(upper[, 1], upper[, 2]) - corner(upper[, 1], lower[, 2]) - corner(lower[, 1], upper[, 2]) +
     corner(lower[, 1], lower[, 2])
 }
 
+# `design` is that of the family's first parameter. Any other parameter is the same for all pairs.
 copula_regression <- function(likelihood, first, second, weight, design, family, start, ...) {
-  link <- links[[family]]
+  parameters_at <- function(predictors) unlist(Map(function(link, x) link$inverse(x), family$links, predictors))
   alike <- apply(design, 1, paste, collapse = " ")
-  terms <- function(predictor) {
+  terms <- function(predictors) {
     unsplit(lapply(split(seq_along(alike), alike), function(i) {
-      model <- copula_model(family, link$inverse(predictor[i[1]]))
+      model <- copula_model(family, parameters_at(predictors[i[1], ]))
       log(pmax(likelihood(first[i, , drop = FALSE], second[i, , drop = FALSE], model), 0))
     }), alike)
   }
-  fit <- regress(terms, design, weight, if (is.null(start)) link$start else start, ...)
+  designs <- c(list(design), rep(list(matrix(1, nrow(design))), length(family$links) - 1))
+  if (is.null(start)) start <- lapply(family$links, `[[`, "start")
+  fit <- regress(terms, designs, weight, start, ...)
+  parameters <- parameters_at(lapply(fit$predictors, `[`, 1))
   constant <- ncol(design) == 1 && all(design == 1)
-  if (constant) fit$coef <- link$inverse(fit$coef)
+  fit$coef <- if (constant) parameters else c(fit$coef[[1]], parameters[-1])
   # For Plackett's family copula reads tau off a fitted spline.
-  if (constant && family != "plackett") fit$tau <- copula::tau(copula_model(family, unname(fit$coef)))
+  if (constant && family$name != "plackett") fit$tau <- copula_model(family, parameters)$tau()
   fit
 }
 

@@ -91,29 +91,41 @@ clayton_terms <- function(u, event, group, theta) {
     (total(event) + 1 / theta) * log(pmax(1 + total(u^-own - 1), 0))
 }
 
-corner_mass <- function(u, event, family, theta) {
+# `parameters` has a row for each row of `u`.
+corner_mass <- function(u, event, family, parameters) {
   mass <- numeric(nrow(u))
   live <- which(u[, 1] > 0 & u[, 2] > 0)
-  if (family == "clayton") {
-    terms <- clayton_terms(c(u[live, ]), c(event[live, ]), rep(seq_along(live), 2), theta[live])
+  if (family$name == "clayton" && !family$rotated) {
+    terms <- clayton_terms(c(u[live, ]), c(event[live, ]), rep(seq_along(live), 2), parameters[live, 1])
     return(replace(mass, live, ifelse(is.finite(terms), exp(terms), 0)))
   }
-  for (i in split(live, theta[live])) {
-    mass[i] <- point_likelihood(u[i, , drop = FALSE], event[i, , drop = FALSE], copula_model(family, theta[i[1]]))
+  # Only the first parameter varies.
+  for (i in split(live, parameters[live, 1])) {
+    model <- copula_model(family, parameters[i[1], ])
+    mass[i] <- point_likelihood(u[i, , drop = FALSE], event[i, , drop = FALSE], model)
   }
   mass
 }
 
+# The (n, parameters) of the family, from a fit's coefficients. With a `design`, the first ones are a regression's.
+row_parameters <- function(coef, n, family, design) {
+  if (is.null(design)) return(matrix(coef, n, length(coef), byrow = TRUE))
+  own <- seq_len(ncol(design))
+  first <- family$links[[1]]$inverse(c(design %*% coef[own]))
+  cbind(rep_len(first, n), matrix(coef[-own], n, length(coef[-own]), byrow = TRUE))
+}
+
 # Every pair of each cluster, with its share; and the lone rows.
-all_pairs <- function(id) {
-  members <- split(seq_along(id), id)
+all_pairs <- function(id, rank) {
+  members <- cluster_rows(id, rank)
   rows <- do.call(rbind, lapply(members[lengths(members) > 1], function(x) t(utils::combn(x, 2))))
   list(rows = rows, share = 1 / (lengths(members)[as.integer(factor(id))[rows[, 1]]] - 1), lone = unlist(members[lengths(members) == 1]))
 }
 
-# `theta` and `weight` have a value for each row. Without `pairs` it is Clayton's likelihood of whole clusters.
-joint_likelihood <- function(ends, id, pairs, weight, family, theta) {
+# `parameters` and `weight` are those of each row. Without `pairs` it is Clayton's likelihood of whole clusters.
+joint_likelihood <- function(ends, id, pairs, weight, family, parameters) {
   if (is.null(pairs)) {
+    theta <- parameters[, 1]
     group <- as.integer(factor(id))
     first <- match(seq_len(max(group)), group)
     terms <- clayton_terms(ends$upper, ends$exact, group, theta[first]) -
@@ -121,14 +133,15 @@ joint_likelihood <- function(ends, id, pairs, weight, family, theta) {
     return(sum(weight[first] * terms) + sum(weight * ends$density))
   }
   rows <- pairs$rows
+  own <- parameters[rows[, 1], , drop = FALSE]
   both <- function(x) matrix(x[rows], ncol = 2)
   sides <- list(both(ends$upper), both(ifelse(ends$exact, 0, ends$lower)))
   mass <- 0
   for (i in 1:2) for (j in 1:2) {
     u <- cbind(sides[[i]][, 1], sides[[j]][, 2])
-    if (any(u[, 1] > 0 & u[, 2] > 0)) mass <- mass + (-1)^(i + j) * corner_mass(u, both(ends$exact), family, theta[rows[, 1]])
+    if (any(u[, 1] > 0 & u[, 2] > 0)) mass <- mass + (-1)^(i + j) * corner_mass(u, both(ends$exact), family, own)
   }
-  seen <- corner_mass(both(ends$entry), both(ends$exact & FALSE), family, theta[rows[, 1]])
+  seen <- corner_mass(both(ends$entry), both(ends$exact & FALSE), family, own)
   sum(weight[rows[, 1]] * pairs$share * (log(mass / seen) + rowSums(both(ends$density)))) +
     alone_likelihood(ends[pairs$lone, ], weight[pairs$lone])
 }

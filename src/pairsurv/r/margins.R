@@ -16,7 +16,7 @@ constant <- function(x) structure(matrix(1, length(x)), only_level = levels(x))
 
 # survival's rule for near ties, in a unit in which the times are not tiny.
 tie_unit <- function(y) {
-  size <- mean(unique(c(unclass(y)[, -ncol(y)])))
+  size <- mean(unique(c(unclass(y)[, -ncol(y)])), na.rm = TRUE)
   if (isTRUE(size > 0 && size <= 1e-3)) 2^floor(log2(size)) else 1
 }
 
