@@ -22,15 +22,25 @@ def sample(n=60, **options):
 CODE = """
     if (copies) data <- data[rep(seq_len(nrow(data)), data$w), ]
     if (copies) data <- transform(data, w = 1, row = seq_along(w))
-    fit <- survival::survfit(survival_formula(formula), data, weights = w, id = row, conf.type = scale,
-                             influence = clustered)
+    curves <- function(x) do.call(survival::survfit, list(
+        survival_formula(formula), x, weights = quote(w), id = quote(row), conf.type = scale
+    ))
+    fit <- curves(data)
     if (clustered) {  # survival 3.5 takes cluster= here, and does not use it
-        parts <- if (is.list(fit$influence.pstate)) fit$influence.pstate else list(fit$influence.pstate)
-        rows <- if (length(parts) > 1) split(data, data$sex) else list(data)
-        errors <- function(u, x) apply(u[, -1, ], 2:3, function(v) sqrt(sum(rowsum(v * x$w, x$family)^2)))
-        fit$std.err <- do.call(rbind, Map(errors, parts, rows))
+        errors <- function(x) {
+            own <- curves(x)
+            u <- stats::residuals(own, times = own$time, type = "pstate", collapse = FALSE, weighted = FALSE)
+            if (names(dimnames(u))[2] != "times") u <- aperm(u, c(1, 3, 2))  # from survival 3.6 on
+            apply(u, 2:3, function(v) sqrt(sum(rowsum(v * x$w, x$family)^2)))
+        }
+        fit$std.err <- do.call(rbind, lapply(split(data, data$sex), errors))
     }
-    lapply(unclass(fit)[c("pstate", "std.err", "lower", "upper", "n.event")], function(x) c(x[, -1]))
+    # An incidence of 0 has limits of NA or of 0, by survival's version.
+    fit$lower[fit$pstate == 0] <- NA
+    fit$upper[fit$pstate == 0] <- NA
+    # Before survival 3.6, the counts are of rows whatever their weights.
+    wanted <- c("pstate", "std.err", if (!clustered) c("lower", "upper"), if (all(data$w == 1)) "n.event")
+    lapply(unclass(fit)[wanted], function(x) c(x[, -1]))
 """
 CASES = {
     "plain": (f"{RIGHT} ~ 1", {}),
@@ -52,11 +62,13 @@ def check(run, data, formula, options):
         clustered="cluster" in options,
         scale=options.get("conf_type", "log"),
     )
-    if weights is None:  # R's multi-state counts are of rows, whatever their weights
+    if "n.event" in theirs:
         assert_allclose(ours["n_event"], theirs["n.event"])
     for name, r_name in (("estimate", "pstate"), ("std_error", "std.err")):
         assert_allclose(ours[name], theirs[r_name], rtol=1e-7, atol=1e-12, err_msg=name)
-    inside = (ours["estimate"] > 0).to_numpy() & ("cluster" not in options)
+    if "cluster" in options:
+        return
+    inside = (ours["estimate"] > 0).to_numpy()
     for name, r_name in (("conf_low", "lower"), ("conf_high", "upper")):
         assert_allclose(ours[name][inside], theirs[r_name][inside], rtol=1e-7, atol=1e-12, err_msg=name)
 

@@ -14,6 +14,13 @@ MAKE = """
     make <- function(x) suppressMessages(switch(family,
         clayton = copula::claytonCopula(x), gumbel = copula::gumbelCopula(x), frank = copula::frankCopula(x),
         normal = copula::normalCopula(x), joe = copula::joeCopula(x), plackett = copula::plackettCopula(x)))
+    # optimize() compares values, which near a maximum are level, so its last digits depend on how R was built.
+    # One step of Newton's method, from differences over a wide span, leaves about nine that do not.
+    polished <- function(f, x) {
+        h <- 2e-3 * abs(x)
+        at <- vapply(x + h * (-2:2), f, 0)
+        x - h * sum(c(1, -8, 0, 8, -1) * at) / sum(c(-1, 16, -30, 16, -1) * at)
+    }
 """
 SEARCH = {"clayton": (0.1, 6), "gumbel": (1.05, 5), "frank": (0.5, 15), "normal": (0.1, 0.9), "joe": (1.05, 7)}
 
@@ -66,7 +73,8 @@ CENSORED = f"""{MAKE}
         terms[pattern == "11"] <- copula::dCopula(u[pattern == "11", ], model)
         sum(data$share * log(terms))
     }}
-    unlist(stats::optimize(log_lik, search, maximum = TRUE, tol = 1e-8))
+    x <- polished(log_lik, stats::optimize(log_lik, search, maximum = TRUE, tol = 1e-8)$maximum)
+    c(x, log_lik(x))
 """
 
 
