@@ -48,3 +48,10 @@ def test_another_family():
     assert ps.r.compare(
         ps.survcopula(f"{pairs.VISITS} ~ 1", pairs.sample("frank", entry=False), "frank", dist="weibull")
     ).ok
+
+
+def test_weighted_robust_errors_are_compared_where_survival_has_them_right(live_r):
+    fit = ps.survreg("Surv(time, status) ~ age + cluster(family)", times.sample(), weights="share")
+    verdicts = ps.r.compare(fit).table.set_index("quantity")["verdict"].filter(like="standard errors")
+    is_mended = live_r('utils::packageVersion("survival") >= "3.8"')[0]
+    assert verdicts.tolist() == ["agrees" if is_mended else "differs on purpose"]

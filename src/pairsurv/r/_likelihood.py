@@ -27,9 +27,12 @@ STATIONARY = 1e-4  # standard errors
 WRITTEN_OUT = (
     "No R package has this fit. Its likelihood is written out in R, and must be level at pairsurv's estimates."
 )
-NO_SANDWICH = (
-    "survreg's robust variance (in survival 3.5-3) leaves out the weights, and has the wrong sign in an interval's "
-    "score for the scale. pairsurv's is the derivative in the weights."
+UNWEIGHTED_SANDWICH = (
+    "Before survival 3.8, survreg's robust variance leaves out the weights. pairsurv's is the derivative in them."
+)
+INTERVAL_SANDWICH = (
+    "survreg's robust variance has the wrong sign in an interval's score for the scale. pairsurv's is the derivative "
+    "in the weights."
 )
 NO_ENTRY = "R's Surv() has no entry time for left or interval censoring."
 
@@ -93,8 +96,10 @@ def check_survreg(ledger: Ledger, script: Script, fit: SurvRegFit, sampled: bool
         ledger.close("log likelihood", glance["log_lik"], theirs["log_lik"], EXACT, frame.weights.sum())
         if reason := SAMPLED if sampled else CORRECTED if record(fit).corrected else "":
             ledger.skip("standard errors", reason)
-        elif robust and ((frame.weights != 1).any() or frame.times[0].has_intervals):
-            ledger.depart("robust standard errors", NO_SANDWICH)
+        elif robust and frame.times[0].has_intervals:
+            ledger.depart("robust standard errors", INTERVAL_SANDWICH)
+        elif robust and (frame.weights != 1).any() and script.probe('utils::packageVersion("survival") < "3.8"')[0]:
+            ledger.depart("robust standard errors", UNWEIGHTED_SANDWICH)
         else:
             ledger.close("standard errors", fit.se(), theirs["se"], ITERATED)
     elif not _intercepts(fit) or not _define(ledger, script, fit, name):
