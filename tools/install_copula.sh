@@ -23,20 +23,15 @@ install.packages("copula", lib = commandArgs(TRUE), Ncpus = 2)
 R
 }
 
-address_of() {
-    micromamba search -c conda-forge --json "$1" |
-        "$venv/bin/python" -c 'import json, sys; print(json.load(sys.stdin)["result"]["pkgs"][0]["url"])'
-}
-
 # Only these three are unpacked: their dependencies would bring an R of their own, whose packages would mask ours.
 # The two that copula imports are built for R 4.2, and newer versions of R load them too.
 from_conda_forge() {
     command -v micromamba >/dev/null || return
     addresses=
     for build in 'r-copula=1.1_6' 'r-pspline=1.0_20=r42*' 'r-adgoftest=0.3=r42*'; do
-        addresses="$addresses $(address_of "$build" 2>/dev/null)" || return
+        addresses="$addresses $(sh "$(dirname "$0")/conda_address.sh" "$build" 2>/dev/null)" || return
     done
-    micromamba create --yes --quiet --no-deps --prefix "$prefix" $addresses >/dev/null
+    micromamba create --yes --no-deps --prefix "$prefix" $addresses >/dev/null 2>&1
 }
 
 is_installed && exit 0

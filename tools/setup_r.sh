@@ -1,11 +1,9 @@
 #!/bin/sh
-# Makes R usable from the virtual environment $1, where this machine allows it.
+# Makes the R on the path usable from the virtual environment $1.
 # A missing R is no error here: the tests fall back on recorded values and say so.
 set -u
 venv=$1
 tools=$(dirname "$0")
-
-sh "$tools/install_debian_r.sh"
 
 if ! command -v Rscript >/dev/null; then
     echo "R was not found: checking against values recorded from R."
