@@ -197,6 +197,7 @@ def test_anova_tests_that_strips_merge():
         ps.anova(fine, ps.crossratio(f"{PAIR} ~ x", data, BREAKS))
 
 
+@pytest.mark.filterwarnings("ignore:After the event x1")  # rightly, since that event decides the censoring here
 @pytest.mark.parametrize("method", METHODS)
 def test_a_strip_with_no_double_event_is_flagged(method):
     data = pairs()

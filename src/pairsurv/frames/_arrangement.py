@@ -13,7 +13,6 @@ from pairsurv.frames._frame import Frame, build_side, reference_notes
 from pairsurv.frames._long import id_index, pair_up, require_equal
 from pairsurv.frames._stacking import Stacking, shared_name
 from pairsurv.observations._clusters import Clusters
-from pairsurv.observations._observations import Observations
 from pairsurv.tables._table import Table
 from pairsurv.tables._values import as_factor
 
@@ -131,7 +130,6 @@ def long(frame: Frame, table: Table) -> Arrangement:
     }.items():
         if not np.array_equal(values.take(with_first[0], axis=1), values):
             require_equal(name, values, with_first, index[clusters.of_row])
-    _refuse_split_follow_up(times, clusters)
     members = []
     for k, own in enumerate(filled):
         arrays = {
@@ -150,16 +148,3 @@ def long(frame: Frame, table: Table) -> Arrangement:
         index=index,
     )
     return _Long(pairs, (replace(frame, extras={}, clusters_repeat=frame.weights_are_counts),), clusters)
-
-
-def _refuse_split_follow_up(times: Observations, clusters: Clusters) -> None:
-    """``Surv(start, stop, status)`` also writes one subject's follow-up in pieces, which are no members."""
-    if times.entry is None:
-        return
-    order = np.lexsort((times.entry, clusters.of_row))
-    same = np.diff(clusters.of_row[order]) == 0
-    if (times.entry[order][1:] == times.time[order][:-1])[same].mean() > 0.5 and same.sum() >= 5:
-        raise DataError(
-            "In most clusters one row starts where another stops, as when one subject's follow-up is split. Here "
-            "each row is a different member, with one time from the common origin."
-        )

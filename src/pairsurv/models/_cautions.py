@@ -9,7 +9,7 @@ from pairsurv._errors import ArgumentError, DataWarning, warn
 from pairsurv._types import Ints
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._units import Units
-from pairsurv.models._terminal import undeclared_terminal
+from pairsurv.models._patterns._review import Basis, review_pairs
 
 # survfit and coxph keep the numbers of R's survival. With this many clusters its intervals cover about 90%.
 _TOO_FEW_CLUSTERS = 12
@@ -24,14 +24,9 @@ def cautioned(frame: Frame, texts: Iterable[str]) -> Frame:
     return replace(frame, notes=(*frame.notes, *cautions))
 
 
-def of_pairs(frame: Frame, joint: bool = False) -> list[str]:
-    """What any call on pairs warns of. A ``joint`` one allows for an event that censors the other member."""
-    undeclared = (
-        undeclared_terminal(*frame.times, joint=joint)
-        if frame.terminal is None and not frame.times[0].has_intervals and not frame.times[1].has_intervals
-        else []
-    )
-    return [*doubtful_counts(frame), *undeclared]
+def of_pairs(frame: Frame, basis: Basis = "margins", alike: bool = False) -> list[str]:
+    """What any call on pairs warns of. A fit that treats the members ``alike`` ignores their order."""
+    return [*doubtful_counts(frame), *review_pairs(frame, basis, alike)]
 
 
 def doubtful_counts(frame: Frame) -> list[str]:

@@ -130,7 +130,7 @@ def crossreg(
             raise ArgumentError(f"bins can be at most {_limits.BINS:,}; got {bins:,}. 256 is enough as a rule.")
     rows = Rows(weights=weights, weight_type=weight_type, subset=subset, cluster=cluster)
     frame = _frame(formula, data, rows, na_action, symmetric=not terms.covariates, cause=cause)
-    frame = cautioned(frame, of_pairs(frame, joint=True))
+    frame = cautioned(frame, of_pairs(frame, "risk sets"))
     units = options.units(frame)
     times = without_shared_times(frame)
     if se == "auto" and not units.corrected:

@@ -11,8 +11,9 @@ from pairsurv._errors import ArgumentError, listing, suggestion
 from pairsurv._types import Floats, Ints
 from pairsurv.formula._syntax import Call, Name, Node, column_names, is_call, walk
 from pairsurv.frames._frame import Frame, Side
+from pairsurv.margins._risk_scores import log_risks
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.models.crossreg._estimator._blocks import log_risks, small_set_factor, split_into_blocks, spread_within
+from pairsurv.models.crossreg._estimator._blocks import small_set_factor, split_into_blocks, spread_within
 from pairsurv.models.crossreg._estimator._layout import MatchedProfiles
 from pairsurv.numerics._segments import totals
 from pairsurv.observations._observations import Observations

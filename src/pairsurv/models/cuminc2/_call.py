@@ -18,7 +18,7 @@ from pairsurv.inference._variance import VarianceOptions
 from pairsurv.margins._joint_censoring import SCHEMES
 from pairsurv.models._causes import chosen_causes, has_cause
 from pairsurv.models._cautions import cautioned, doubtful_counts
-from pairsurv.models._terminal import undeclared_terminal
+from pairsurv.models._patterns._review import review_pairs
 from pairsurv.models.cuminc2._estimator import Sample
 from pairsurv.models.cuminc2._predictions import Group
 from pairsurv.models.cuminc2._result import CumInc2, Settings
@@ -124,8 +124,8 @@ def cuminc2(
         named = replace(frame, index=frame.index[complete])
         require_univariate(named, first, second, 'censoring="univariate"', 'Use censoring="auto" or "general".')
     scheme = censoring if censoring != "auto" else "univariate" if is_univariate(first, second) else "general"
-    cautions = [*doubtful_counts(frame), *([] if common else undeclared_terminal(first, second))]
-    frame, group = cautioned(frame, cautions), frame.sides[0].design.stratum
+    frame = cautioned(frame, [*doubtful_counts(frame), *review_pairs(frame, alike=common, causes=causes)])
+    group = frame.sides[0].design.stratum
     units = options.units(frame, group)
     order = np.argsort(group, kind="stable")
     settings = Settings(causes, common, scheme, censoring == "auto")

@@ -292,6 +292,13 @@ class CumInc2(Fit):
             lower, upper = shares.limits(float(critical_value(level, df)) ** 2)
             values = {"estimate": shares.values, "se": shares.se, "lower": lower, "upper": upper}
             tables.append(pd.DataFrame({"t": age, "component": list("ACE"), **values}))
+        if not self._settings.common:
+            warn(
+                "This fit gives each twin a margin of its own, so the shares depend on which twin is listed first. If "
+                "that is the affected one, they are badly biased. Unless the twins differ by nature, pass "
+                'margins="common".',
+                DataWarning,
+            )
         return pd.concat(tables, ignore_index=True)
 
     def _ages(self, probs: Floats | list[float]) -> Floats:

@@ -17,7 +17,7 @@ from pairsurv.frames._frame import Frame, model_frame
 from pairsurv.inference._summary import Summary, format_call, unless
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models._cautions import cautioned
-from pairsurv.models._terminal import undeclared_terminal
+from pairsurv.models._patterns._review import review_order
 from pairsurv.models.kendall._base import TauFit
 from pairsurv.models.kendall._taus import SE_METHODS, Target, check_method, check_size, fit_taus
 from pairsurv.sampling._frame import refuses_sampling
@@ -147,7 +147,7 @@ def kendall_matrix(
         targets += [Target(f"{first.name}:{x.name}", first, x, order) for x in frame.times[position + 1 :]]
     check_size(frame, targets, method, options)
     for target in targets:
-        frame = cautioned(frame, undeclared_terminal(target.first, target.second))
+        frame = cautioned(frame, review_order(target.first, target.second) or [])
     shown: dict[str, Any] = {"method": unless(method, "ipcw"), "censoring": unless(censoring, "auto")}
     given = dict(endpoints) if isinstance(endpoints, Mapping) else list(endpoints)
     call = format_call("kendall_matrix", given, **shown, **rows, se=se)

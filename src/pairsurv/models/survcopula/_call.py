@@ -156,7 +156,7 @@ def survcopula(
     solver = _choices.choose_method(method, kinds)
     whole = _choices.takes_whole_clusters(likelihood, arranged, chosen, solver)
     shared = None if arranged.pairs.terminal is None else shared_times(arranged.pairs).ravel()
-    pairs = cautioned(arranged.pairs, cautions_of_sample(arranged, kinds, solver is not TwoStageMethod))
+    pairs = cautioned(arranged.pairs, cautions_of_sample(arranged, kinds, solver is not TwoStageMethod, whole))
     design = Dependence(pairs.extras["dependence"].design.matrix, clusters.complete)
     problem = CopulaProblem([own.model for own in kinds], clusters, design, chosen, shared, whole)
     units = options.units(pairs)

@@ -13,9 +13,10 @@ from pairsurv.inference._hypotheses import wald_test
 from pairsurv.inference._summary import format_p
 from pairsurv.inference._variance import Variance
 from pairsurv.margins._margin import MarginModel, Profiles
-from pairsurv.models._cautions import doubtful_counts, of_pairs
+from pairsurv.models._cautions import doubtful_counts
 from pairsurv.models._edge import EDGE, held_by_the_edge
 from pairsurv.models._margins import MarginKind
+from pairsurv.models._patterns._review import review_arrangement
 from pairsurv.models._terminal import shared_times
 from pairsurv.models.survcopula._choices import has_entry
 from pairsurv.models.survcopula._estimator._joint import Joint
@@ -34,10 +35,10 @@ _UNSEEN_ERRORS = 0.25
 _NEAR_THE_EDGE = 0.25  # of what is 1 at the origin and 0 at the edge
 
 
-def cautions_of_sample(arranged: Arrangement, kinds: Sequence[MarginKind], joint: bool) -> list[str]:
+def cautions_of_sample(arranged: Arrangement, kinds: Sequence[MarginKind], joint: bool, whole: bool) -> list[str]:
     pairs = arranged.pairs
     parametric = [kind for kind in kinds if isinstance(kind, ParametricKind)]
-    texts = of_pairs(pairs, joint) if arranged.clusters.largest <= 2 else doubtful_counts(pairs)
+    texts = [*doubtful_counts(pairs), *review_arrangement(arranged, joint, whole)]
     if parametric and pairs.terminal is not None:
         double = pairs.times[0].event & pairs.times[1].event
         if (tied := (shared_times(pairs).any(axis=0) & double).sum()) > max(np.sqrt(double.sum()) / 2, 2):

@@ -4,15 +4,10 @@ Pairs of one block that differ in both risks look dependent. So a block is split
 risks, and further where they still differ much, as in the tail of a skewed covariate.
 """
 
-from contextlib import suppress
-
 import numpy as np
 
-from pairsurv._errors import FitError
 from pairsurv._types import Floats, Ints
-from pairsurv.margins._cox import Cox, CoxData
-from pairsurv.margins._margin import Profiles
-from pairsurv.margins._risk_sets import RiskSets
+from pairsurv.margins._risk_scores import without_tails
 from pairsurv.numerics._segments import totals
 
 # docs/validation/crossreg.md measures these choices.
@@ -23,26 +18,6 @@ _ALIKE = 0.15
 _SMALLEST_SPLIT = 6
 _UNLIKE = 0.3
 _RISK_UNIT = 0.3  # the change in a log hazard that counts as one standard deviation of a covariate
-_TAIL = 0.01
-
-
-def _without_tails(columns: Floats, counts: Floats) -> Floats:
-    """So that one wild value sets neither a scale nor a Cox coefficient. A column that is all tail stays as it is."""
-    low, high = (
-        sign * np.quantile(sign * columns, _TAIL, axis=1, weights=counts, method="inverted_cdf", keepdims=True)
-        for sign in (1, -1)
-    )
-    return np.where(low < high, np.clip(columns, low, high), columns)
-
-
-def log_risks(sets: RiskSets, design: Floats, group: Ints, counts: Floats) -> Floats:
-    """Each pair's Cox score in one margin; 0 if there is no finite fit."""
-    with suppress(FitError):
-        fit = Cox(
-            CoxData(sets, Profiles(_without_tails(design, counts), np.zeros(len(group)), group), "breslow"), counts
-        )
-        return np.where(fit.estimable & ~fit.unsettled, fit.coefficients, 0.0) @ (design - design[:, :1])
-    return np.zeros(len(group))
 
 
 def spread_within(block: Ints, values: Floats, counts: Floats) -> tuple[Floats, Floats]:
@@ -62,7 +37,7 @@ def small_set_factor(group: Ints, counts: Floats) -> Floats:
 
 def split_into_blocks(group: Ints, covariates: Floats, risks: Floats, counts: Floats) -> Ints:
     """Each pair's block, which lies within its ``group``. Equal covariates are never parted."""
-    scale = np.sqrt(spread_within(0 * group, _without_tails(covariates, counts), counts)[1])
+    scale = np.sqrt(spread_within(0 * group, without_tails(covariates, counts), counts)[1])
     coordinates = np.vstack([(covariates - covariates[:, :1]) / scale, risks / _RISK_UNIT])
     largest = np.clip(counts.sum() / (_BLOCKS_PER_SLOPE * len(covariates)), 4, LARGEST)
     block = np.empty_like(group)

@@ -1,0 +1,32 @@
+"""A rough Cox score, for matching and adjusting. It is never reported, and never fails."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from pairsurv._errors import FitError
+from pairsurv._types import Floats, Ints
+from pairsurv.margins._cox import Cox, CoxData
+from pairsurv.margins._margin import Profiles
+from pairsurv.margins._risk_sets import RiskSets
+
+_TAIL = 0.01
+
+
+def without_tails(columns: Floats, counts: Floats) -> Floats:
+    """So that one wild value sets neither a scale nor a Cox coefficient. A column that is all tail stays as it is."""
+    low, high = (
+        sign * np.quantile(sign * columns, _TAIL, axis=1, weights=counts, method="inverted_cdf", keepdims=True)
+        for sign in (1, -1)
+    )
+    return np.where(low < high, np.clip(columns, low, high), columns)
+
+
+def log_risks(sets: RiskSets, design: Floats, group: Ints, counts: Floats) -> Floats:
+    """Each row's Cox score; 0 if there is no finite fit."""
+    with suppress(FitError):
+        fit = Cox(
+            CoxData(sets, Profiles(without_tails(design, counts), np.zeros(len(group)), group), "breslow"), counts
+        )
+        return np.where(fit.estimable & ~fit.unsettled, fit.coefficients, 0.0) @ (design - design[:, :1])
+    return np.zeros(len(group))
