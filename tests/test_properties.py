@@ -18,6 +18,7 @@ from tests.support import pairs, past_follow_up, short_follow_up
 # Half of the samples are rounded, of which a parametric margin rightly warns.
 pytestmark = pytest.mark.filterwarnings("ignore:.*which a parametric margin takes as exact")
 quick = settings(max_examples=8, derandomize=True, deadline=None, database=None)
+few = settings(quick, max_examples=3)
 samples = st.builds(
     pairs,
     n=st.integers(70, 110),
@@ -43,6 +44,57 @@ def test_an_increasing_change_of_time(call, data, change):
     changed = call(data.assign(x1=change(data["x1"]), x2=change(data["x2"])))
     t1, t2 = np.array([[0.31, 0.81], [0.51, 0.41]])
     assert_allclose(call.numbers(changed, t1=change(t1), t2=change(t2)), call.numbers(call(data), t1=t1, t2=t2), 1e-7)
+
+
+@each_call(lambda call: call.by_ranks or "horizon" in call.options)
+@few
+@given(samples, st.booleans())
+@short_follow_up
+def test_moving_an_extreme_time_further(call, data, both):
+    last = data["x1"].idxmax()
+    moved = ["x1", "x2"] if both else ["x1"]
+    near = data.copy()
+    near.loc[last, moved] = 10.0
+    for extreme in (999999999.0, 1e30):
+        far = data.copy()
+        far.loc[last, moved] = extreme
+        assert_same(call, call(far), call(near), rtol=1e-7)
+
+
+@each_call()
+@few
+@given(samples, st.sampled_from([1e-6, 1e3, 1e9]))
+def test_the_scale_of_sampling_weights(call, data, scale):
+    plain = call(data, weights="share")
+    scaled = call(data, weights=scale * data["share"], weight_type="sampling")
+    assert_same(call, scaled, plain, rtol=1e-6)
+    if hasattr(plain, "confint"):
+        assert_allclose(scaled.confint(), plain.confint(), rtol=1e-6)
+    if call.function is ps.coxph:  # by default its curves have R's errors, and warn of weights of this size
+        assert_allclose(scaled.predict(0.5, robust=True), plain.predict(0.5, robust=True), rtol=1e-6)
+    elif call.predicts:
+        columns = ["estimate", "se", "lower", "upper"]
+        assert_allclose(call.predict(scaled, data[:2])[columns], call.predict(plain, data[:2])[columns], rtol=1e-6)
+
+
+@each_call()
+@few
+@given(samples)
+@short_follow_up
+def test_a_subset_or_a_group_gives_the_same_kind_of_result(call, data):
+    # The part lacks the last level of the status, where the call takes causes, and one level of the covariate.
+    data = data.assign(part=np.arange(len(data)) >= 10, g=pd.Categorical(data["g"], ["a", "b", "c"]))
+    takes_causes = call.reads_causes or call.function is ps.survfit
+    status = data["d1"].where(data["part"] | (not takes_causes), 2)
+    data = data.assign(d1=pd.Categorical(status, range(3 if takes_causes else 2)))
+    whole = call(data)
+    subset = call(data, subset="part")
+    group = call(data.groupby("part").get_group(True))
+    assert_same(call, subset, group)
+    for fit in (subset, group):
+        assert type(fit) is type(whole)
+        assert list(fit.tidy()) == list(whole.tidy())
+        assert len(call.numbers(fit)) == len(call.numbers(whole))
 
 
 @each_call(lambda call: call.on_pairs and call.symmetric)
