@@ -25,10 +25,12 @@ from pairsurv.models.cuminc2._result import CumInc2, Settings
 from pairsurv.models.survfit2._sample import is_univariate, require_univariate
 from pairsurv.numerics._ties import merge_near_ties
 from pairsurv.sampling._frame import refuses_sampling
+from pairsurv.saved._origin import savable
 
 
 @refuses_sampling
 @explains_arguments
+@savable
 def cuminc2(
     formula: str,
     data: object,

@@ -35,12 +35,15 @@ from pairsurv.inference._variance import VarianceOptions
 from pairsurv.margins._joint_censoring import SCHEMES
 from pairsurv.models._causes import has_cause
 from pairsurv.models._subjects import subjects
+from pairsurv.models.cuminc2._estimator import Incidence
 from pairsurv.models.cuminc2._heritability import Shares
 from pairsurv.models.cuminc2._margins import margin
 from pairsurv.models.cuminc2._measures import MEASURES
 from pairsurv.models.cuminc2._plots import draw
 from pairsurv.models.cuminc2._predictions import Estimates, Group
 from pairsurv.models.survfit._incidence import IncidenceFit
+from pairsurv.saved._changes import KeyEstimate, on_curves
+from pairsurv.saved._origin import derived
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,6 +97,7 @@ class CumInc2(Fit):
         return self._settings.scheme
 
     @cached_property
+    @derived
     def margins(self) -> tuple[IncidenceFit, IncidenceFit]:
         """Each member's incidence of every cause. Common margins are one fit, twice."""
         if self._settings.common:
@@ -111,6 +115,12 @@ class CumInc2(Fit):
     @property
     def _names(self) -> Sequence[str]:
         return self._frame.sides[0].encoder.strata
+
+    def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
+        diagonal = np.array([times, times])
+        # Not Group.fits, which would fit the margins too, and keep all three to be saved.
+        values = [Incidence(x.cases[0], x.units.weights[x.rows]).at(diagonal) for x in self._groups]
+        return on_curves(self._names, times, values)
 
     def _group(self, argument: str, name: object) -> int:
         """By its label, as in "zygosity=MZ", or by the level alone."""

@@ -21,6 +21,7 @@ from pairsurv.models._patterns._review import review_order
 from pairsurv.models.kendall._base import TauFit
 from pairsurv.models.kendall._taus import SE_METHODS, Target, check_method, check_size, fit_taus
 from pairsurv.sampling._frame import refuses_sampling
+from pairsurv.saved._origin import savable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,6 +86,7 @@ class KendallMatrix(TauFit):
 
 @refuses_sampling
 @explains_arguments
+@savable
 def kendall_matrix(
     endpoints: Sequence[str] | Mapping[str, str],
     data: object,

@@ -29,9 +29,11 @@ from pairsurv.models.survcopula._method import Sample, TwoStageMethod
 from pairsurv.models.survcopula._result import CopulaFit, copula_result
 from pairsurv.sampling._design import IntervalSampling
 from pairsurv.sampling._frame import read_sampled
+from pairsurv.saved._origin import savable
 
 
 @explains_arguments
+@savable
 def survcopula(
     formula: str,
     data: object,
