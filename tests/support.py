@@ -13,6 +13,7 @@ FAMILIES = ["clayton", "gumbel", "frank", "normal", "joe", "plackett"]
 past_follow_up = pytest.mark.filterwarnings("ignore:.* past the end of follow-up")
 short_follow_up = pytest.mark.filterwarnings("ignore:Follow-up is short", "ignore:.* tau is extrapolation")
 near_the_edge = pytest.mark.filterwarnings("ignore:.*The few pairs nearest that edge")
+wrong_distribution = pytest.mark.filterwarnings("ignore:The .* distribution does not suit")
 lacking_margins = pytest.mark.filterwarnings("ignore:The dependence varies with")
 
 

@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import pairsurv as ps
-from pairsurv.models.survcopula._estimator._drift import drift_influence, on_whole_jumps
 from pairsurv.models.survcopula._estimator._local import Cells, in_strips
+from pairsurv.models.survcopula._estimator._scores import of_drift
+from pairsurv.models.survcopula._estimator._whole_jumps import on_whole_jumps
 from tests.reference import copulas
 from tests.support import PAIR, as_long, assert_influence, copula_pairs, lacking_margins, weight_derivative
 
@@ -111,7 +112,7 @@ def test_the_influence_of_the_score(family, grid, options):
     def influence(weights):
         fit = ps.survcopula(COX, data, family, weights=weights, se="none", **options)
         estimate = on_whole_jumps(fit._estimate, are_counts=False)
-        return drift_influence(estimate, (1.0, -1.0))[0] * weights.mean()
+        return of_drift(estimate, (1.0, -1.0)).influence * weights.mean()
 
     weights, direction = data["share"].to_numpy(), np.random.default_rng(0).normal(size=250)
     expected = weight_derivative(lambda w: influence(w) @ w, weights, direction)

@@ -156,7 +156,7 @@ def test_survival_given_the_relatives():
     family = pd.DataFrame({"time": [0.3, 1.2, 0.5], "status": [1, 0, 1], "z": [0.0, 1.0, -1.0]})
 
     def fit_with(weights):
-        return ps.survcopula(LONG, data, weights=weights[data["id"]])
+        return ps.survcopula(LONG, data, weights=weights[data["id"]], se="influence")
 
     weights = np.linspace(0.5, 2, 35)
     fit = fit_with(weights)
@@ -175,7 +175,7 @@ def test_survival_given_the_relatives():
     assert_allclose(table["se"], errors, rtol=1e-5)
     pair = fit.predict(0.3, 1.0, {"z": [0.0, 0.3], "id": [1, 1]}, "given_event")
     assert_allclose(fit.given_relatives(1.0, family[:1], new)[["estimate", "se"]], pair[["estimate", "se"]])
-    coded = ps.survcopula(LONG, data.assign(status=data["status"] + 1), weights=weights[data["id"]])
+    coded = ps.survcopula(LONG, data.assign(status=data["status"] + 1), weights=weights[data["id"]], se="influence")
     assert_allclose(
         coded.given_relatives(1, family[1:2].assign(status=1), new), fit.given_relatives(1, family[1:2], new)
     )
@@ -208,10 +208,10 @@ def test_refusals(monkeypatch):
     data = sample()
     with pytest.raises(ps.ArgumentError, match="no full likelihood with the frank family"):
         ps.survcopula(LONG, data, "frank", likelihood="full")
-    with pytest.raises(ps.DataError, match="at least two clusters"):
+    with pytest.raises(ps.DataError, match="Only one cluster has two"):
         ps.survcopula("Surv(time, status) ~ cluster(id)", {"time": [1, 2], "status": [1, 1], "id": [1, 1]})
-    with pytest.raises(ps.ArgumentError, match="all its members outlast"):
-        ps.survcopula("Surv(entry, time, status) ~ cluster(id)", data)
+    with pytest.raises(ps.ArgumentError, match='no full likelihood with method="spmle"'):
+        ps.survcopula("Surv(entry, time, status) ~ cluster(id)", data, likelihood="full")
     with pytest.raises(ps.DataError, match="dependence belongs to a pair or cluster"):
         ps.survcopula(LONG, data, dependence="z")
     with pytest.raises(ps.FormulaError, match=r"survcopula\(\) with cluster\(id\)"):
@@ -250,7 +250,8 @@ def test_beside_mets(live_r, name):
 
 def test_the_herds(external):
     data, formula = external("insemination-herds.csv"), "Surv(Time, Status) ~ Heifer + cluster(Herd)"
-    fit = ps.survcopula(formula, data, dist="weibull")
+    with pytest.warns(ps.DataWarning, match="Weibull distribution does not suit"):
+        fit = ps.survcopula(formula, data, dist="weibull")
     assert_allclose([fit.coef().item(), fit.se().item()], [0.2126, 0.0150], atol=1e-4)
     assert fit.glance()["log_lik"][0] == pytest.approx(-54929.7, abs=0.05)
 

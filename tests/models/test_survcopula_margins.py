@@ -19,6 +19,7 @@ def test_a_term_that_a_margin_lacks(right, options):
     ps.survcopula(f"{PAIR} ~ strata(z)", data, dependence="z", **options)
 
 
+@pytest.mark.filterwarnings("ignore:After the event x1")  # z also stretches the follow-up
 def test_under_a_terminal_event_a_change_of_dependence_is_not_taken_for_one_of_the_margins():
     z = np.arange(2000) % 2
     data = relapse(np.random.default_rng(0), n=2000, parameter=0.3 + 6.0 * z).assign(z=z)

@@ -10,7 +10,16 @@ from scipy import stats
 import pairsurv as ps
 from tests.reference import parametric as literal
 from tests.reference.spmle import INVERSE_LINKS, Literal, copula
-from tests.support import FAMILIES, PAIR, as_long, assert_influence, lacking_margins, numerical_se, past_follow_up
+from tests.support import (
+    FAMILIES,
+    PAIR,
+    as_long,
+    assert_influence,
+    lacking_margins,
+    numerical_se,
+    past_follow_up,
+    wrong_distribution,
+)
 
 VISITS = 'Surv2(l1, r1, l2, r2, type = "interval2")'
 BOTH = f"{VISITS[:-1]}, entry1 = entry1, entry2 = entry2)"
@@ -71,6 +80,7 @@ def likelihood_of(fit, data, regressed=False):
     ],
 )
 @lacking_margins
+@wrong_distribution
 def test_the_joint_fit_maximises_the_literal_likelihood(family, dist, margins, dependence):
     data = sample(family)
 
@@ -224,6 +234,7 @@ def test_the_spmle_under_entry_maximises_the_literal_likelihood(family):
     assert "both members reach" in " ".join(str(fit).split())
 
 
+@wrong_distribution
 def test_it_converges_on_ages_in_days_with_uncentred_covariates():
     rng = np.random.default_rng(0)
     age = rng.uniform(60, 80, 3000)

@@ -32,7 +32,7 @@ def test_the_joint_fit_maximises_the_half_cell_likelihood(data, family):
     )
     assert (literal.shared & event[0]).sum() > 5 < (literal.shared & ~event[0]).sum()
     point, value = literal.maximise()
-    fit = ps.survcopula(f"{TERMINAL} ~ z", data, family)
+    fit = ps.survcopula(f"{TERMINAL} ~ z", data, family, "spmle")
     assert fit.glance()["method"].item() == "spmle"
     assert_allclose(fit.glance()["log_lik"], value, rtol=1e-9)
     assert_allclose([margin.coef().item() for margin in fit.margins], point[-3:-1], atol=1e-5)
@@ -65,8 +65,8 @@ def test_a_last_cell_that_nobody_outlasts():
 
 @pytest.mark.parametrize("call", [ps.kendall, ps.survfit2, ps.crossratio, ps.survcopula])
 def test_biased_calls_refuse_the_declaration_and_warn_without_it(data, call):
-    options = {"method": "two-stage"} if call is ps.survcopula else {}
-    with pytest.raises(ps.PairsurvError, match=r"cannot honour terminal=.*(survcopula|spmle).*crossreg"):
+    options = {"method": "two-stage", "margins": "common"} if call is ps.survcopula else {}
+    with pytest.raises(ps.PairsurvError, match=r"cannot honour (terminal=|events in).*(survcopula|spmle).*crossreg"):
         call(f"{TERMINAL} ~ 1", data, **options)
     odd = data.copy()
     odd.loc[odd["d2"].idxmax(), "x1"] = 9.0

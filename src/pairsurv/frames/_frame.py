@@ -93,6 +93,7 @@ class Frame:
     weight_type: str  # as the caller gave it
     clusters_repeat: bool = False  # the weights count repeats of whole clusters, which are pairs
     present: Bools | None = None  # (2, n), if pairs may lack a member. That one stands as censored at time 0
+    n_alone: int = 0  # rows that were dropped because they entered late without a relative
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -115,6 +116,11 @@ class Frame:
     def serial(self) -> bool:
         """Whether the second time starts when the first ends. One that never began is censored at 0."""
         return any(outcome.serial for outcome in self.source.outcomes)
+
+    @property
+    def in_order(self) -> bool:
+        """Whether the formula declares that one of the two times sets the censoring of the other."""
+        return self.terminal is not None or self.serial
 
     @property
     def shares_strata(self) -> bool:
@@ -156,6 +162,7 @@ def read_formula(
     intervals: bool = False,
     causes: Causes = "never",
     lone: bool = False,
+    lone_entrants: bool = True,
     intercept: bool = False,
     symmetric: bool = False,
     extras: Mapping[str, str] | None = None,
@@ -172,7 +179,8 @@ def read_formula(
     also takes one row for each. ``extras`` are further right-hand sides, by argument name, which share the
     complete-case mask and keep their intercept. ``also`` are variables that share the mask and are in no design, and
     ``more`` are further responses. ``causes`` says when a status is read as competing risks. With ``lone`` a pair may
-    lack a member, and the call sees to it that the order of a pair's two rows plays no part.
+    lack a member, and the call sees to it that the order of a pair's two rows plays no part. Without
+    ``lone_entrants``, a table of members with entry times loses each row that is alone in its cluster.
     """
     check_choice("na_action", na_action, ("omit", "fail"))
     check_choice("weight_type", weight_type, ("auto", "counts", "sampling"))
@@ -236,7 +244,14 @@ def read_formula(
     pairs = None
     n_missing = int(missing.sum())
     n_zero_weight = int(weightless.sum())
-    used: list[Ints | slice] = [np.flatnonzero(~missing & ~weightless) if n_missing or n_zero_weight else slice(None)]
+    kept = ~missing & ~weightless
+    n_alone = 0
+    if not lone_entrants and len(wanted) == 1 and clusters:
+        alone = _lone.lone_entrants(readings[0].raw, as_factor(evaluator.column(clusters[0])), kept)
+        n_alone = int(alone.sum())
+        kept &= ~alone
+        case_weights = case_weights * ~alone
+    used: list[Ints | slice] = [slice(None) if kept.all() else np.flatnonzero(kept)]
     if is_long:
         pairs = _long.complete_pairs(rights[0].terms, evaluator, case_weights, missing, na_action)
         if lone:
@@ -316,6 +331,7 @@ def read_formula(
         source=source,
         weight_type=weight_type,
         present=present,
+        n_alone=n_alone,
     )
     return frame, fresh[0].table
 

@@ -11,7 +11,7 @@ from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._times import Reading
 from pairsurv.frames._long import LongPairs, pair_up
 from pairsurv.observations._observations import Observations
-from pairsurv.tables._values import as_factor
+from pairsurv.tables._values import Factor, as_factor
 
 
 def blanked(seen: Observations, present: Bools) -> Observations:
@@ -48,3 +48,17 @@ def long_members(pairs: LongPairs, evaluator: Evaluator, weights: Floats, missin
     index = pairs.index.append(pair_up(ids.take(rows), np.zeros(len(rows), dtype=np.intp))[1])
     joined = np.hstack([pairs.rows, [rows, rows]])
     return replace(pairs, rows=joined, index=index, n_missing=pairs.n_missing - len(rows)), present
+
+
+def lone_entrants(seen: Observations, ids: Factor, kept: Bools) -> Bools:
+    """Under delayed entry, the ``kept`` rows that are alone in their cluster.
+
+    Their relatives may have died before the entry. Such a member is frailer than its own margin says.
+    """
+    alone = np.zeros(len(kept), dtype=bool)
+    if seen.entry is not None and seen.entry[kept].any():
+        codes = ids.codes[kept]
+        alone[kept] = np.bincount(codes)[codes] == 1
+    if alone[kept].all():
+        raise DataError("No cluster has two complete rows, so there is no pair.")
+    return alone

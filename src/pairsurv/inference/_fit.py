@@ -91,7 +91,7 @@ class Fit(SavedFit, ABC):
         return {"n_both": both, "n_first_only": first, "n_second_only": second, "n_neither": neither}
 
     def _glance(self, **more: Any) -> pd.DataFrame:
-        dropped = self._frame.n_missing + self._frame.n_zero_weight
+        dropped = self._frame.n_missing + self._frame.n_zero_weight + self._frame.n_alone
         row = {"n": self.n, "n_dropped": dropped, **self._event_counts(), **more}
         return pd.DataFrame([row | {"method": self.method, "se_method": self._se_method}])
 
@@ -99,7 +99,11 @@ class Fit(SavedFit, ABC):
         """The lines with which every summary opens."""
         frame = self._frame
         counts = self._event_counts()
-        dropped = {"for missing values": frame.n_missing, "for a weight of 0": frame.n_zero_weight}
+        dropped = {
+            "for missing values": frame.n_missing,
+            "for a weight of 0": frame.n_zero_weight,
+            "for entering late without a relative": frame.n_alone,
+        }
         reasons = [f"{count:,} dropped {why}" for why, count in dropped.items() if count] or ["none dropped"]
         events = [f"{count:,} {name[2:].replace('_', ' ')}" for name, count in counts.items()]
         facts = {

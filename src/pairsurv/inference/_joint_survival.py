@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -11,12 +12,12 @@ from numpy.typing import ArrayLike
 from pairsurv import _limits
 from pairsurv._errors import ArgumentError, DataWarning, check_choice, check_level, check_numbers, warn
 from pairsurv._types import Floats, Ints
+from pairsurv.frames._frame import Frame
 from pairsurv.inference._intervals import LOG, SURVIVAL_SCALES, survival_columns
 from pairsurv.inference._quantiles import check_probs, step_quantiles
 from pairsurv.numerics._durations import in_unit
 from pairsurv.numerics._roots import solve_increasing
 from pairsurv.numerics._ties import TOLERANCE
-from pairsurv.observations._observations import Observations
 
 TYPES = ("joint", "given_event", "given_survival", "given_between", "either", "crossratio")
 
@@ -25,6 +26,14 @@ Given: TypeAlias = tuple[ArrayLike, ArrayLike] | None
 # Entries of one block of gradients: memory stays linear in the pairs, however many points are asked for.
 _BLOCK = 2_000_000
 
+# "given_between" when the second event is terminal, so that only a first event which comes before it is seen.
+_BEFORE_TERMINAL = "given_before_terminal"
+_SLICES = 32  # of the interval, for the trapezoidal rule
+_AFTER_DEATH = (
+    "The first event is terminal, so a second time beyond t1 may be one that never comes. The data say nothing of it, "
+    "and the family alone gives this result. To predict the terminal event from the other, put it second in Surv2."
+)
+
 
 @dataclass(frozen=True)
 class Linear:
@@ -32,6 +41,11 @@ class Linear:
 
     value: Floats
     gradient: Floats | None = None
+
+    def __add__(self, other: "Linear") -> "Linear":
+        if self.gradient is None or other.gradient is None:
+            return Linear(self.value + other.value)
+        return Linear(self.value + other.value, self.gradient + other.gradient)
 
     def __sub__(self, other: "Linear") -> "Linear":
         # What is left of two equal values is rounding noise, which must not become a divisor.
@@ -114,6 +128,22 @@ def _evaluate(surface: Surface, type: str, points: Floats, subject: Ints, gradie
             return at(t1, second) - _unless_infinite(at(until, second), until)
         return at(t1, second, "given_event" if type == "given_event" else "joint")
 
+    def before_terminal(second: Floats) -> Linear:
+        """The chance that the first event is in the interval, and that the second is after it and ``second`` too."""
+        start = np.maximum(t1, 0.0)
+        stop = np.where(until < np.inf, until, np.maximum(surface.follow_up()[0, subject], start))
+        edges = [t1, *np.linspace(start, stop, _SLICES + 1)[1:]]
+        total = None
+        for low, high in pairwise(edges):
+            # An event within a slice comes before about half of the terminal events in that slice.
+            for alive_at in (np.maximum(second, low), np.maximum(second, high)):
+                part = at(low, alive_at) - at(high, alive_at)
+                total = part if total is None else total + part
+        assert total is not None
+        return total
+
+    if type == _BEFORE_TERMINAL:
+        return before_terminal(np.maximum(t2, after)) / before_terminal(after)
     if type == "crossratio":
         return at(t1, t2, type)
     if type in ("joint", "given_event") and unconditional:
@@ -155,11 +185,11 @@ def _points(
     after: ArrayLike | None,
     given: Given = None,
     *,
-    seen: Sequence[Observations] = (),
+    frame: Frame | None = None,
 ) -> Floats:
     """The rows t1, t2, until, and the times that the second and the first member are known to outlast.
 
-    ``seen`` are the two members' fitted times, into whose units any durations are converted.
+    ``frame`` is that of the fit. Durations are converted into its units, and it may declare a terminal event.
     """
     since = None
     if given is not None:
@@ -173,7 +203,7 @@ def _points(
     until = np.inf if until is None else until
     after = -np.inf if after is None else after
     named = {"t1": t1, "t2": t2, "until": until, "after": after, "given": -np.inf if since is None else since}
-    units = {name: seen[name in ("t2", "after")].unit if seen else None for name in named}
+    units = {name: None if frame is None else frame.times[name in ("t2", "after")].unit for name in named}
     arrays = [check_numbers(name, in_unit(name, value, units[name])) for name, value in named.items()]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
@@ -186,6 +216,9 @@ def _points(
         raise ArgumentError("until must be later than t1.")
     if type in ("given_event", "given_between") and (points[0] < points[4]).any():
         raise ArgumentError("The first event cannot come before the time that given= says it outlasts.")
+    if type.startswith("given") and frame is not None and frame.terminal == 1:
+        # Whatever is known of the first member at t1 was seen in a subject who was alive then.
+        points[3] = np.maximum(points[3], np.maximum(points[0], points[4]))
     return points
 
 
@@ -221,7 +254,7 @@ def predict(
     after: ArrayLike | None,
     quiet: bool = False,
     given: Given = None,
-    seen: Sequence[Observations] = (),
+    frame: Frame | None = None,
 ) -> pd.DataFrame:
     """All points for each subject. ``subjects`` has a row for each, with any columns that identify it.
 
@@ -229,11 +262,15 @@ def predict(
     """
     check_choice("type", type, surface.types)
     check_level(level)
-    points = _points(type, t1, t2, until, after, given, seen=seen)
+    points = _points(type, t1, t2, until, after, given, frame=frame)
     check_size(points.shape[1] * len(subjects))
     subject = np.repeat(np.arange(len(subjects)), points.shape[1])
     points = np.tile(points, len(subjects))
-    estimate, se, df = _with_errors(surface, type, points, subject)
+    terminal = None if frame is None else frame.terminal
+    if type.startswith("given") and terminal == 0 and not quiet and (points[1] > points[0]).any():
+        warn(_AFTER_DEATH, DataWarning)
+    quantity = _BEFORE_TERMINAL if type == "given_between" and terminal == 1 else type
+    estimate, se, df = _with_errors(surface, quantity, points, subject)
     if not quiet:
         _warn_of_points(surface.follow_up()[:, subject], points, estimate)
     _warn_if_undefined(int(np.isnan(estimate).sum()))
@@ -259,13 +296,15 @@ def quantile(
     t1: ArrayLike,
     level: float,
     after: ArrayLike | None,
-    seen: Sequence[Observations] = (),
+    frame: Frame | None = None,
 ) -> pd.DataFrame:
     """Quantiles of T2 given T1 = t1, with Woodruff's interval: the curve, read at the limits of its own level."""
     check_level(level)
     wanted = check_probs(probs)
-    conditions = _points("given_event", t1, 0.0, None, after, seen=seen)
+    conditions = _points("given_event", t1, 0.0, None, after, frame=frame)
     check_size(len(wanted) * conditions.shape[1] * len(subjects))
+    if frame is not None and frame.terminal == 0:
+        warn(_AFTER_DEATH, DataWarning)
     rows = [np.empty((5, 0))]
     undefined = 0
     for subject in range(len(subjects)):

@@ -61,6 +61,11 @@ def format_p(p: float) -> str:
     return "NaN" if np.isnan(p) else "<2e-16" if p < 2e-16 else f"{p:.3g}"
 
 
+def quote_p(p: float) -> str:
+    """A p-value as it stands in a sentence."""
+    return "p < 2e-16" if p < 2e-16 else f"p = {format_p(p)}"
+
+
 def _as_text(table: pd.DataFrame) -> pd.DataFrame:
     columns = {name: _column(name, column) for name, column in table.items()}
     return pd.DataFrame(columns, index=table.index, dtype=object)

@@ -15,7 +15,7 @@ from pairsurv.sampling._estimator import Selection
 from pairsurv.sampling._frame import SampledFrame
 
 # Up to this many clusters the plain sandwich's intervals can cover under 92%.
-_FEW_CLUSTERS = 29
+FEW_CLUSTERS = 29
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Units:
         number, total, squares = (np.bincount(owner, x) for x in (repeats, sizes, sizes**2 / repeats))
         return number.astype(float), total**2 / squares
 
-    def has_few_clusters(self, group: Ints | None = None, most: int = _FEW_CLUSTERS) -> bool:
+    def has_few_clusters(self, group: Ints | None = None, most: int = FEW_CLUSTERS) -> bool:
         """Unequal clusters count as fewer. A group that lies in one has no variance to correct."""
         if self.cluster is None:
             return False

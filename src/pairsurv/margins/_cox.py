@@ -324,6 +324,10 @@ class Cox(StepMargin):
         reach /= self._unit
         return self._influence(in_beta @ self._inverse_information, reach)
 
+    def influence_of_pull(self, pull: Pull) -> Floats:
+        placed = totals(pull.slots, pull.in_baseline, len(self.risk_sets))
+        return self._pulled(self._reach(placed), pull.in_coefficients)
+
     def influence(self, slots: Ints, gradient: Gradient, profiles: Profiles | None = None) -> Floats:
         sets = self.risk_sets
         (matrix, risk) = self._relative(profiles)

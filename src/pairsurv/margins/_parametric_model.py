@@ -161,12 +161,13 @@ class ParametricModel:
         slopes.append(own.lower.log_density(point).slope[:, own.exact])
         return np.hstack(slopes)
 
-    def densities(self, weights: Floats, owner: Ints, first: int = 0) -> list[Part]:
-        """The terms of the exact times. ``weights`` are those of the rows."""
+    def densities(self, weights: Floats, owner: Ints, first: int = 0, shares: Floats | None = None) -> list[Part]:
+        """The terms of the exact times. ``weights`` are those of the rows, which count once or by their ``shares``."""
 
         def part(rows: Ints) -> Part:
             subjects = self.rows.lower.take(rows)
-            return lambda point: Summand(owner[rows], 1.0, subjects.log_density(point, first))
+            share = 1.0 if shares is None else shares[rows]
+            return lambda point: Summand(owner[rows], share, subjects.log_density(point, first))
 
         return [part(rows) for rows in in_blocks(np.flatnonzero(self.rows.exact & (weights > 0)))]
 

@@ -3,7 +3,7 @@
 ``first`` below is where those parameters start in the point. They are the location's, and then the shapes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Subjects:
     def take(self, rows: Ints) -> "Subjects":
         design = self.design.take(rows, axis=1)
         basis = self.basis.take(rows)
-        return Subjects(self.law, design, self.offset[rows], basis, self.positive[rows])
+        return replace(self, design=design, offset=self.offset[rows], basis=basis, positive=self.positive[rows])
 
     def _predictors(self, point: Floats, first: int) -> list[Smooth]:
         middle = first + len(self.design)
@@ -76,7 +76,7 @@ class Intervals:
         lower.positive[rows < 0] = False
         if self.upper is None or (event == exact).all():
             return Intervals(lower, None, event, exact)
-        upper = Subjects(lower.law, lower.design, lower.offset, self.upper.basis.take(rows), event & ~exact)
+        upper = replace(lower, basis=self.upper.basis.take(rows), positive=event & ~exact)
         return Intervals(lower, upper, event, exact)
 
     def sides(self, point: Floats, first: int = 0) -> SmoothSides:

@@ -84,6 +84,10 @@ class StepMargin(StepCurves, Margin):
     def baseline(self, slots: Ints) -> Floats:
         return self.hazard(slots)
 
+    def influence_of_pull(self, pull: Pull) -> Floats:
+        """(k, n): that of k sums with this gradient in the baseline and the coefficients."""
+        return self.influence(pull.slots, pull.in_baseline)
+
     def risks(self) -> Floats:
         """The relative risks of its own rows."""
         return np.ones(len(self.risk_sets.exit))

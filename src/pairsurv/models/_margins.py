@@ -38,8 +38,12 @@ class MarginKind(ABC):
             warn(note, ConvergenceWarning)
 
     @abstractmethod
-    def result(self, margin: Any) -> MarginFit:
-        """From what ``model.fit`` returned."""
+    def result(self, margin: Any, robust: bool | str | None = None) -> MarginFit:
+        """From what ``model.fit`` returned. ``robust`` is as in ``coxph``."""
+
+    def robust_beside(self, corrected: bool) -> str | None:
+        """The ``robust`` of a margin whose fit on pairs is ``corrected`` for few units, or is not."""
+        return "corrected" if corrected and Units.of(self.frame).has_few_clusters() else None
 
 
 class KaplanMeierKind(MarginKind):
@@ -49,9 +53,10 @@ class KaplanMeierKind(MarginKind):
         super().__init__(frame)
         self.model = StepModel(risk_sets(frame), profiles(frame.sides[0].design), None)
 
-    def result(self, margin: KaplanMeier) -> MarginFit:
-        robust = Units.of(self.frame).wants_robust(None)
-        return SurvFit(format_call("survfit", self.formula), self.frame, margin, "log", robust)
+    def result(self, margin: KaplanMeier, robust: bool | str | None = None) -> MarginFit:
+        call = format_call("survfit", self.formula, robust=robust)
+        wanted = Units.of(self.frame).wants_robust(robust)
+        return SurvFit(call, self.frame, margin, "log", wanted, _few_clusters=robust == "corrected")
 
 
 class CoxKind(MarginKind):
@@ -61,10 +66,9 @@ class CoxKind(MarginKind):
         super().__init__(frame)
         self.model = StepModel(risk_sets(frame), profiles(frame.sides[0].design), ties)
 
-    def result(self, margin: Cox) -> MarginFit:
-        return cox_result(
-            format_call("coxph", self.formula, ties=unless(margin.data.ties, "efron")), self.frame, margin
-        )
+    def result(self, margin: Cox, robust: bool | str | None = None) -> MarginFit:
+        call = format_call("coxph", self.formula, ties=unless(margin.data.ties, "efron"), robust=robust)
+        return cox_result(call, self.frame, margin, robust)
 
 
 def step_kind(frame: Frame, ties: str) -> KaplanMeierKind | CoxKind:

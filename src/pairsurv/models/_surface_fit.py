@@ -54,7 +54,9 @@ class SurfaceFit(Fit):
         type : str
             ``"joint"``: P(T1 > t1, T2 > t2). ``"given_event"``: P(T2 > t2 | T1 = t1). ``"given_survival"``:
             P(T2 > t2 | T1 > t1). ``"given_between"``: P(T2 > t2 | t1 < T1 <= until). ``"either"``:
-            P(T1 > t1 or T2 > t2), that at least one is free of the event. ``"crossratio"``.
+            P(T1 > t1 or T2 > t2), that at least one is free of the event. ``"crossratio"``. Under ``terminal=2``
+            the three conditional types are for a subject who is alive at ``t1``, and whose first event, if it is
+            given, came before the terminal one.
         level : float
             The intervals are on the log(-log) scale, or for a cross-ratio on the log scale.
         until : array, optional
@@ -70,7 +72,7 @@ class SurfaceFit(Fit):
             ``t1, t2, estimate, se, lower, upper``.
         """
         return _joint_survival.predict(
-            *self._surface(newdata), t1, t2, type, level, until, after, given=given, seen=self._frame.times
+            *self._surface(newdata), t1, t2, type, level, until, after, given=given, frame=self._frame
         )
 
     def _plot_of_pairs(self, kind: str, ax: Axes | None, newdata: object) -> Axes:
@@ -84,6 +86,9 @@ class SurfaceFit(Fit):
         t1, t2 = (np.linspace(x.time.min(), x.time.max() + (not np.ptp(x.time)), _GRID) for x in self._frame.times)
         table = _joint_survival.predict(surface, labels, t1[:, None], t2, "joint", 0.95, None, None, quiet=True)
         joint = table["estimate"].to_numpy().reshape(_GRID, _GRID)
+        if self._frame.terminal is not None:  # nothing is seen after the terminal event
+            after_terminal = t1[:, None] > t2 if self._frame.terminal else t1[:, None] < t2
+            joint = np.where(after_terminal, np.nan, joint)
         ax = _plotting.axes(ax, *(times.name for times in self._frame.times))
         if kind == "contour":
             _pair_plots.contours(ax, (t1, t2), joint, np.arange(1, 10) / 10, "")
@@ -126,7 +131,9 @@ def plot_conditional(
     ax = _plotting.axes(ax, second.name, f"Survival of {second.name}, given {first.name}")
     for time in first.check_times("t1", t1).ravel():
         # The curve is 1 until the first observed time.
-        curve = _joint_survival.predict(surface, labels, time, [-np.inf, *times], "given_event", level, None, None)
+        curve = _joint_survival.predict(
+            surface, labels, time, [-np.inf, *times], "given_event", level, None, None, frame=fit._frame
+        )
         _plotting.step_curve(ax, [times[0], *times], curve, f"{first.name} = {time:.4g}", conf_int)
     _plotting.probability_axis(ax)
     _plotting.legend(ax)

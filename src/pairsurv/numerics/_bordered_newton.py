@@ -44,6 +44,30 @@ class Expansion(Protocol):
         """A function that gives A times each row of an array (m, K). It may keep a workspace, for one thread."""
 
 
+class Holding:
+    """An ``Expansion`` whose ``held`` (K,) nuisance parameters cannot move: they have no slope, and meet no other."""
+
+    def __init__(self, at: Expansion, held: Bools) -> None:
+        self._at = at
+        self._held = held
+        self.value = at.value
+        self.gradient = at.gradient * np.append(~held, np.ones(len(at.corner)))
+        self.diagonal = at.diagonal
+        self.border = at.border * ~held
+        self.corner = at.corner
+
+    def multiplier(self) -> Callable[[Floats], Floats]:
+        """It is for vectors that are 0 in the held parameters, as all those of a solve then are."""
+        product = self._at.multiplier()
+
+        def multiply(vectors: Floats) -> Floats:
+            out = product(vectors)
+            out[:, self._held] = 0.0
+            return out
+
+        return multiply
+
+
 @dataclass(frozen=True)
 class Elimination:
     solved: Floats  # (m, K): the inverse of A times each of the vectors asked for

@@ -40,6 +40,7 @@ class Clusters:
     of_row: Ints  # (N,)
     member: Ints  # (N,): each row's place in its cluster, from 0
     n_margins: int
+    pairs_count_alike: bool = False  # whatever their cluster's size, as they must if that depends on who died
 
     @classmethod
     def of_pairs(cls, n: int, n_margins: int) -> "Clusters":
@@ -106,7 +107,9 @@ class Clusters:
 
     @property
     def shares(self) -> Floats:
-        """That of each pair of a cluster, so that every member counts once in all, however many partners it has."""
+        """That of each pair of a cluster. As a rule every member counts once in all, however many partners it has."""
+        if self.pairs_count_alike:
+            return np.ones(len(self))
         return 1 / np.maximum(self.sizes - 1, 1)
 
     def pairs(self) -> Pairs:

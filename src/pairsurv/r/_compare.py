@@ -133,6 +133,8 @@ def _check_estimates(ledger: Ledger, script: Script, fit: Any) -> None:
     check = _CHECKS.get(type(fit))
     if check is None or any(map(is_unsettled, margins)):
         _dependence.skip_estimates(ledger, fit, INFINITE if check else _dependence.NO_COUNTERPART)
+    elif isinstance(fit, CopulaFit) and fit.method == "two-stage" and record(fit).frame.in_order:
+        _dependence.skip_estimates(ledger, fit, "R has no counterpart for a second stage that also fits a margin.")
     elif isinstance(fit, CopulaFit) and _likelihood.is_beyond_pairs(fit):
         _likelihood.check_joint(ledger, script, fit, sampled)
     else:

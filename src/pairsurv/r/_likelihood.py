@@ -40,6 +40,8 @@ NO_ENTRY = "R's Surv() has no entry time for left or interval censoring."
 def obstacle(fit: Any) -> str:
     """Why R cannot read this response, if it cannot."""
     outcomes = record(fit).frame.source.outcomes
+    if any(x.composite and x.type != "right" for x in outcomes):
+        return "R has no rule for a composite time that lies in an interval."
     return NO_ENTRY if any(x.type != "right" and x.entry is not None for x in outcomes) else ""
 
 
@@ -122,6 +124,8 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
         BOUNDARY: not fit.glance()["converged"].iloc[0],
         "The likelihood in R has no rule for a terminal event.": fit.method == "spmle"
         and arranged.pairs.terminal is not None,
+        "The likelihood in R counts each member once in all.": arranged.clusters.pairs_count_alike
+        and arranged.clusters.largest > 2,
         f"The likelihood in R takes up to {MOST_PAIRS:,} pairs.": not whole and arranged.clusters.n_pairs > MOST_PAIRS,
         f"R's copula is too slow for over {MOST_PARAMETER_VALUES} values.": not is_plain_clayton(fit)
         and values > MOST_PARAMETER_VALUES,

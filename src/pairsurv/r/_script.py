@@ -133,6 +133,7 @@ class Script:
         for k, (name, outcome) in enumerate(zip(responses, source.outcomes, strict=True)):
             response = self._competing_response(outcome, k) if source.competing else self._response(outcome)
             self.run(f"chosen${name} <- with(chosen, {response})")
+        self._recode_order()
         nodes = [node for side in (*source.sides, *source.extras.values()) for node in side.terms.variables]
         needed = [self._chosen.column(node, bare=True) for node in dict.fromkeys(unwrapped([*nodes, *source.also]))]
         if keeps_lone and source.pairs is None:
@@ -149,6 +150,19 @@ class Script:
                 self.ledger.depart("near ties", why.TINY_UNIT)
             self.run(f"{'second$y2 <- ' * bool(source.pairs and name == 'y2')}data${name} <- merge_ties(data${name})")
         return True
+
+    def _recode_order(self) -> None:
+        """Censors a composite time at its terminal event, and a second gap that never began at 0."""
+        for k, outcome in enumerate(self.source.outcomes, start=1):
+            own = f"chosen$y{k}"
+            other = f"chosen$y{3 - k}"
+            if outcome.composite and outcome.type == "right":
+                # The time of exit is the last column before the status, with or without an entry.
+                times = [f"{y}[, ncol({y}) - 1]" for y in (own, other)]
+                same = f"abs({times[0]} - {times[1]}) <= 1e-6 * {times[1]}"
+                self.run(f'{own}[which({other}[, "status"] == 1 & {same}), "status"] <- 0')
+            if outcome.serial:
+                self.run(f'{own}[which({other}[, "status"] == 0), ] <- 0')
 
     def _pair(self, id: Node, member: Node | None, keeps_lone: bool) -> None:
         rank = "row" if member is None else f"as.integer({self._chosen.levels(*unwrapped([member]))})"

@@ -21,12 +21,13 @@ _FEWEST_CENSORED = 10
 _HARMFUL_RATIO = 1.5
 
 
-def after_partners_event(members: Members, names: tuple[str, str] | None) -> str:
-    """``names`` are those of the two positions, or None if the fit treats all members alike."""
+def after_partners_event(members: Members, names: tuple[str, str] | None, positions: tuple[int, ...] = (0, 1)) -> str:
+    """``names`` are those of the two positions, or None if the fit treats all members alike. With names, only the
+    censoring of the members in these ``positions`` is looked at."""
     rows, partners = _partners(members)
     directions = [("a member", "another's event", np.ones(len(rows), dtype=bool))]
     if names is not None:
-        directions = [(names[k], f"the event {names[1 - k]}", members.position[rows] == k) for k in (0, 1)]
+        directions = [(names[k], f"the event {names[1 - k]}", members.position[rows] == k) for k in positions]
     for name, event, chosen in directions:
         sign = _foretold(members.take(rows[chosen]), members.seen.take(partners[chosen]))
         if sign:

@@ -46,15 +46,16 @@ def review_pairs(
         affected = replace(members, seen=replace(members.seen, event=wanted))
     names = (first.name, second.name)
     text = ""
-    if not alike and not _declares_order(frame) and (causes is None or causes[0] == causes[1]):
+    if not alike and not frame.in_order and (causes is None or causes[0] == causes[1]):
         text = _listed_by_outcome(affected, names)
     text = text or _selection.all_have_an_event(affected, alike)
     # Where other causes count as censoring, that may depend on the partner and does no harm.
     if not text and not _has_intervals(frame) and not frame.source.events:
-        if not alike and not _declares_order(frame):
+        if not alike and not frame.in_order:
             text = _censoring.shortened_follow_up(members, names)
         if not text and basis != "likelihood" and not frame.serial:
-            text = _censoring.after_partners_event(members, None if alike else names)
+            positions = (0, 1) if frame.terminal is None or basis == "risk sets" else (frame.terminal,)
+            text = _censoring.after_partners_event(members, None if alike else names, positions)
     return [text] if text else []
 
 
@@ -83,7 +84,7 @@ def _review_clusters(frame: Frame, pairs: Frame | None, basis: Basis) -> list[st
     if found is not None:
         return found
     text = ""
-    if pairs is not None and ordered and not _declares_order(pairs):
+    if pairs is not None and ordered and not pairs.in_order:
         text = _listed_by_outcome(_members_of_pairs(pairs, alike=False), (pairs.times[0].name, pairs.times[1].name))
     text = text or _selection.all_have_an_event(members, alike=True) or _selection.probands_first(members)
     # Under entry the absent members may be those who died before it, which the likelihood allows for.
@@ -105,10 +106,6 @@ def review_order(first: Observations, second: Observations, basis: Basis = "marg
             text = _order.harm_of_terminal(other, terminal, member, joint=basis != "margins")
             return [text] if text else []
     return None
-
-
-def _declares_order(frame: Frame) -> bool:
-    return frame.terminal is not None or frame.serial
 
 
 def _has_intervals(frame: Frame) -> bool:

@@ -84,7 +84,8 @@ class CrossRatioFit(Bootstrapped, SurfaceFit):
     @cached_property
     def margins(self) -> tuple[MarginFit, ...]:
         """The fits of the first and the second margin."""
-        return tuple(kind.result(margin) for kind, margin in zip(self._kinds, self._estimate.margins, strict=True))
+        margins = zip(self._kinds, self._estimate.margins, strict=True)
+        return tuple(kind.result(margin, kind.robust_beside(self._corrected)) for kind, margin in margins)
 
     def _record(self) -> Record:
         return replace(super()._record(), unsettled=self._estimate.unsettled)
@@ -138,9 +139,7 @@ class CrossRatioFit(Bootstrapped, SurfaceFit):
         DataFrame
             ``t1, prob, estimate, lower, upper``; NaN where the curve does not fall so far.
         """
-        return _joint_survival.quantile(
-            *self._surface(newdata, method=method), probs, t1, level, after, self._frame.times
-        )
+        return _joint_survival.quantile(*self._surface(newdata, method=method), probs, t1, level, after, self._frame)
 
     def glance(self) -> pd.DataFrame:
         """The counts and the method, as one row."""

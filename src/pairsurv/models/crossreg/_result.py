@@ -178,7 +178,7 @@ class CrossRegFit(Bootstrapped):
         >>> fit.predict([38, 46], 52)["estimate"].round(1).tolist()
         [1.1, 2.8]
         """
-        return _joint_survival.predict(*self._surface(newdata), t1, t2, type, level, None, None, seen=self._frame.times)
+        return _joint_survival.predict(*self._surface(newdata), t1, t2, type, level, None, None, frame=self._frame)
 
     def glance(self) -> pd.DataFrame:
         """The counts and the settings, as one row. ``bins`` is 0 if the times are exact."""

@@ -134,7 +134,7 @@ class CumInc2(Fit):
 
     def _estimates(self, groups: ArrayLike, type: str, t1: ArrayLike, t2: ArrayLike | None) -> tuple[Floats, Estimates]:
         check_choice("type", type, tuple(MEASURES))
-        times = _points("joint", t1, t1 if t2 is None else t2, None, None, seen=self._frame.times)[:2]
+        times = _points("joint", t1, t1 if t2 is None else t2, None, None, frame=self._frame)[:2]
         chosen = [self._groups[k] for k in np.ravel(groups)]
         check_size(times.shape[1] * len(chosen))
         found = Estimates(chosen, MEASURES[type], times, self._options)

@@ -8,14 +8,15 @@ import pandas as pd
 
 from pairsurv._errors import FitError
 from pairsurv.inference._fit import CoefficientFit
-from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, outcome
+from pairsurv.inference._hypotheses import HypothesisTest, outcome
 from pairsurv.inference._parallel import check_run_options
 from pairsurv.models.survcopula._choices import has_entry
-from pairsurv.models.survcopula._estimator._drift import drift_influence, on_whole_jumps
+from pairsurv.models.survcopula._estimator._scores import of_drift
+from pairsurv.models.survcopula._estimator._whole_jumps import on_whole_jumps
 from pairsurv.models.survcopula._members import refit, told_apart
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._nested import within_bb1
-from pairsurv.numerics._linalg import independent_columns
+from pairsurv.models.survcopula._score_test import score_test
 
 _MOST_IN_SUMMARY = 20_000  # pairs
 
@@ -37,15 +38,11 @@ def drift_test(method: Method) -> HypothesisTest:
     typical = estimate.problem.dependence.matrix[:, estimate.informative]
     typical = np.average(typical, axis=1, weights=estimate.weights[estimate.informative])[:, None]
     across = told_apart(method.sample) and family.tau(estimate.parameters(typical)).item() < 0
-    influence, direct = drift_influence(estimate, (1.0, -1.0) if across or not family.is_exchangeable else (1.0,))
-    score = influence @ estimate.weights
-    covariance = units.covariance(influence - score[:, None] / estimate.weights.sum())
-    # With very few distinct times, the fitted parameters leave some drifts nothing to explain.
-    keep = independent_columns(covariance, units.variances(direct), 1e-8)
-    if not keep.any() or not np.isfinite(covariance).all() or units.n_clusters <= len(score):
+    scores = of_drift(estimate, (1.0, -1.0) if across or not family.is_exchangeable else (1.0,))
+    test = score_test(scores, estimate.weights, units, f"the {family.name} family")
+    if test is None:
         raise FitError("The test of fit has no variance: there are too few events, clusters or distinct times.")
-    statistic = float(score[keep] @ np.linalg.solve(covariance[np.ix_(keep, keep)], score[keep]))
-    return chi_square_test("Score test", f"the {family.name} family", statistic, int(keep.sum()), units.most_df)
+    return test
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -14,8 +14,9 @@ from pairsurv._errors import (
     check_flag,
     explains_arguments,
 )
-from pairsurv._types import Rows
+from pairsurv._types import Bools, Rows
 from pairsurv.families._lookup import get_family
+from pairsurv.frames._frame import Frame
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.margins._cox import TIES
@@ -67,7 +68,9 @@ def survcopula(
     formula : str
         For one row a pair, ``"Surv2(x1, d1, x2, d2) ~ covariates"``, as in :func:`crossratio`. Inside ``Surv2``,
         ``type="interval2"`` makes the arguments the ends of two intervals, ``entry1=`` and ``entry2=`` give delayed
-        entry, and ``terminal=2`` (or 1) says that this member's event ends follow-up for the other. For one row a
+        entry, and ``terminal=2`` (or 1) says that this member's event ends follow-up for the other. With that,
+        ``composite=TRUE`` says that the other time counts the terminal event too, as progression-free survival does.
+        ``serial=TRUE`` says that the second time starts when the first ends. For one row a
         member, ``"Surv(time, status) ~ covariates + cluster(id)"``, with any response of :func:`survreg` and clusters
         of any size. The margins are then common, and ``strata()`` separates their baselines.
     data : table
@@ -77,8 +80,10 @@ def survcopula(
     method : {"auto", "two-stage", "spmle", "mle"}
         ``"two-stage"`` fits the margins first, as if the members were independent, and then the copula. The others
         maximise one likelihood over both: ``"spmle"`` with margins of any shape, and ``"mle"`` with those of ``dist``.
-        If the family is right that is efficient; if it is wrong, the margins are biased too. ``"auto"`` takes two
-        stages, unless there is a ``dist``, an interval, an entry or a terminal event.
+        If the family is right that is efficient; if it is wrong, the margins are biased too. Of two events in order,
+        only the terminal one or the first gap can be fitted alone, so there the second stage also fits the other
+        margin. ``"auto"`` takes two stages for such events if they have separate margins and no entry, and for other
+        pairs unless there is a ``dist``, an interval or an entry.
     margins : {"auto", "separate", "common"}
         ``"auto"`` is separate for one row a pair, and common for one row a member.
         ``"common"`` gives both members one baseline and one set of coefficients. The two sides of ``|`` then match
@@ -96,12 +101,14 @@ def survcopula(
         For a spline, as in :func:`survreg`.
     likelihood : {"auto", "full", "pairwise"}
         For clusters above two. Only Clayton's family has the ``"full"`` one, which ``"auto"`` takes where it can.
-        ``"pairwise"`` adds the log likelihoods of all pairs within clusters.
+        ``"pairwise"`` adds the log likelihoods of all pairs within clusters. Under delayed entry, ``"full"`` takes a
+        cluster to be seen only if all its members outlast their entries. If the clusters differ in size, the default
+        takes each to hold whoever outlasted: it counts all pairs alike, and drops a member who is alone.
     sampling : IntervalSampling, optional
         The design of a registry. The standard errors include its fitted intensity's share.
     robust : bool, optional
-        For a joint fit: the sandwich variance, not the inverse information. It is the default with clusters of pairs
-        and with weights that are not whole numbers. A two-stage or pairwise fit always has it.
+        For a joint fit: the sandwich variance, not the inverse information. It is the default with clusters of pairs,
+        with few large clusters, and with weights that are not whole numbers. A two-stage or pairwise fit always has it.
     ties, weights, weight_type, subset, cluster, na_action, se, n_boot, seed, n_jobs, progress
         As in :func:`crossratio`. With one row a member, the rows of a cluster need the same weight. ``"spmle"``
         treats ties exactly, and ``ties`` only sets its start.
@@ -150,20 +157,32 @@ def survcopula(
         extras={"dependence": dependence},
         entry=sampling is None,
         terminal=True,
+        composite=True,
+        serial=sampling is None,
+        lone_entrants=likelihood == "full",
         intervals=sampling is None,
     )
-    arranged = _choices.arrange(frame, table, margins)
+    arranged = _choices.arrange(frame, table, margins, likelihood)
     kinds = _choices.choose_margins(arranged.margins, dist, df, ties)
     clusters = arranged.clusters
-    solver = _choices.choose_method(method, kinds)
+    solver, first_stage = _choices.choose_method(method, arranged, kinds)
     whole = _choices.takes_whole_clusters(likelihood, arranged, chosen, solver)
-    shared = None if arranged.pairs.terminal is None else shared_times(arranged.pairs).ravel()
-    pairs = cautioned(arranged.pairs, cautions_of_sample(arranged, kinds, solver is not TwoStageMethod, whole))
-    design = Dependence(pairs.extras["dependence"].design.matrix, clusters.complete)
-    problem = CopulaProblem([own.model for own in kinds], clusters, design, chosen, shared, whole)
+    in_stages = solver is TwoStageMethod or first_stage is not None
+    pairs = cautioned(arranged.pairs, cautions_of_sample(arranged, kinds, not in_stages, whole))
+    problem = CopulaProblem(
+        models=[kind.model for kind in kinds],
+        clusters=clusters,
+        dependence=Dependence(pairs.extras["dependence"].design.matrix, clusters.complete),
+        family=chosen,
+        shared=_halved(pairs),
+        whole=whole,
+        just_before=_censored_just_before(pairs),
+        first_stage=first_stage,
+    )
     units = options.units(pairs)
-    if se == "auto" and (solver is TwoStageMethod or problem.is_composite or robust):
-        units = _choices.units_of_clusters(units, clusters)
+    sandwich = in_stages or problem.is_composite or bool(robust)
+    if se == "auto" and (sandwich or robust is None):
+        units = _choices.units_of_clusters(units, problem, sandwich)
     call = format_call(
         "survcopula",
         formula,
@@ -182,7 +201,22 @@ def survcopula(
         se=se,
     )
     alone = problem.fit_margins(pairs.weights)
-    sample = Sample(replace(arranged, pairs=pairs), kinds, alone, units, robust)
+    sample = Sample(replace(arranged, pairs=pairs), kinds, alone, units, robust, _choices.valid_alone(arranged))
     require_told_apart(chosen, sample)
     fitted = solver(sample, problem)
     return replace(copula_result(call, fitted, options), _frame=cautioned(pairs, cautions_of_fit(fitted)))
+
+
+def _halved(pairs: Frame) -> Bools | None:
+    """The rows whose own event, in the unit of time of the terminal one, is seen only if it came first."""
+    return None if pairs.terminal is None or pairs.composite else shared_times(pairs).ravel()
+
+
+def _censored_just_before(pairs: Frame) -> Bools | None:
+    """The rows whose own event would not be seen in their last unit of time.
+
+    A composite time hides one that came in the unit of the terminal event. A gap that never began has no unit at all.
+    """
+    if pairs.serial:
+        return np.append(np.zeros(len(pairs), dtype=bool), ~pairs.times[0].event)
+    return shared_times(pairs).ravel() if pairs.composite else None

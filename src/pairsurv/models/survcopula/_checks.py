@@ -10,9 +10,10 @@ from pairsurv._errors import FitError, listing
 from pairsurv._types import Floats
 from pairsurv.frames._arrangement import Arrangement
 from pairsurv.inference._hypotheses import wald_test
-from pairsurv.inference._summary import format_p
+from pairsurv.inference._summary import quote_p
 from pairsurv.inference._variance import Variance
 from pairsurv.margins._margin import MarginModel, Profiles
+from pairsurv.margins._parametric import Parametric, ParametricCurves
 from pairsurv.models._cautions import doubtful_counts
 from pairsurv.models._edge import EDGE, held_by_the_edge
 from pairsurv.models._margins import MarginKind
@@ -20,7 +21,10 @@ from pairsurv.models._patterns._review import review_arrangement
 from pairsurv.models._terminal import shared_times
 from pairsurv.models.survcopula._choices import has_entry
 from pairsurv.models.survcopula._estimator._joint import Joint
+from pairsurv.models.survcopula._estimator._scores import Scores, of_shape_alone, of_shape_in_joint_fit
+from pairsurv.models.survcopula._in_order import bent_by_the_copula, seen_at_scans, varies_with_covariates
 from pairsurv.models.survcopula._method import Method
+from pairsurv.models.survcopula._score_test import score_test
 from pairsurv.models.survcopula._ties import moved_by_ties
 from pairsurv.models.survreg._kind import ParametricKind, coarse_times
 from pairsurv.numerics._linalg import independent_columns
@@ -28,10 +32,13 @@ from pairsurv.numerics._segments import centred_within
 from pairsurv.observations._observations import Observations
 
 _LEVEL = 0.01
+_LEVEL_OF_SHAPE = 0.001
 _FIRST_EVENTS = 30
 _UNSEEN_HAZARD = 0.5
 # Standard errors of bias from one member. The two together then make half of one.
 _UNSEEN_ERRORS = 0.25
+_FIRST_ENTRIES = 0.01  # a share, so that one early row cannot hide a late start
+_LEAST_CARRIED_BACK = 0.2  # a cumulative hazard
 _NEAR_THE_EDGE = 0.25  # of what is 1 at the origin and 0 at the edge
 
 
@@ -46,6 +53,14 @@ def cautions_of_sample(arranged: Arrangement, kinds: Sequence[MarginKind], joint
                 f"In {tied:,} pairs both events have one time, which a parametric margin takes as exact. That biases "
                 "the fit. Without dist=, the likelihood allows for a unit of time that holds both."
             )
+    clusters = arranged.clusters
+    if clusters.largest > 2 and has_entry(arranged.margins) and not (whole or clusters.pairs_count_alike):
+        texts.append(
+            f"Every cluster has {clusters.largest} members, as if it were seen only when all of them outlast their "
+            "entries. A pairwise likelihood takes each two survivors to be seen whatever became of the others, and is "
+            'biased if that is not so. family="clayton" with a dist= has the full likelihood, which allows for it.'
+        )
+    texts += seen_at_scans(pairs)
     return texts + [text for kind in parametric for text in coarse_times(kind.frame)]
 
 
@@ -54,16 +69,52 @@ def cautions_of_fit(method: Method) -> list[str]:
         *_missing_from_margins(method),
         *_at_the_edge(method),
         *_too_negative(method),
-        *_nobody_enters_early(method),
+        *(_nobody_enters_early(method) or _carried_back(method)),
         *moved_by_ties(method),
+        *bent_by_the_copula(method),
+        *varies_with_covariates(method),
+        *_wrong_shape(method),
     ]
 
 
+def _is_valid_alone(method: Method, which: int) -> bool:
+    """Whether this margin can be estimated without its partner."""
+    arranged = method.sample.arrangement
+    if arranged.pairs.in_order:
+        return which == method.sample.valid_alone
+    return not has_entry(arranged.margins)
+
+
+def _wrong_shape(method: Method) -> list[str]:
+    """A score test of each parametric margin against a wider one. A wrong margin passes for another dependence."""
+    estimate = method.estimate
+    clusters = estimate.problem.clusters
+    texts = []
+    for which, alone in enumerate(method.sample.alone):
+        if not isinstance(alone, Parametric) or alone.model.law.name == "spline":
+            continue
+        if _is_valid_alone(method, which) and alone.converged:
+            of_rows = of_shape_alone(alone, clusters.row_weights(which, estimate.weights))
+            scores = Scores(*(clusters.totals(which, x) for x in of_rows))
+        elif isinstance(estimate, Joint) and method.converged:
+            scores = of_shape_in_joint_fit(estimate, which)
+        else:
+            continue
+        test = score_test(scores, estimate.weights, method.errors.units, "")
+        # Rounded times have a warning of their own, and no distribution would cure them.
+        if test is not None and test.p_value < _LEVEL_OF_SHAPE and not coarse_times(method.sample.kinds[which].frame):
+            texts.append(
+                f"The {alone.model.law.title} distribution does not suit {alone.model.seen.name}: a wider one fits "
+                f'clearly better ({quote_p(test.p_value)}). A wrong margin biases the dependence. Use dist="spline".'
+            )
+    return texts
+
+
 def _nobody_enters_early(method: Method) -> list[str]:
-    """Among those who outlast a time, only Clayton's copula is still itself. For another, the share who failed before
-    the first entry matters, and a flexible margin cannot know it."""
-    if (family := method.estimate.problem.family.name) == "clayton":
-        return []
+    """The share who failed before the first entry matters to the fit, and the data cannot tell it.
+
+    Among those who outlast a time, only Clayton's copula is still itself, and even then hazards are not proportional.
+    """
     late = [
         (_unseen_hazard(seen, seen.entry), seen.name, seen.entry.min())
         for kind in method.sample.kinds
@@ -74,16 +125,68 @@ def _nobody_enters_early(method: Method) -> list[str]:
     if not late:
         return []
     unseen, name, first = max(late)
+    seen_text = (
+        f"Nobody enters before {name} = {first:.4g}, and the hazard is already high there, so many may have failed "
+        "unseen."
+    )
     # A spline carries its hazard back to time 0. Steps do not, and the dependence shrinks as the share that is left.
     by_steps = not isinstance(method.sample.kinds[0], ParametricKind) and not method.estimate.unsettled
+    family = method.estimate.problem.family.name
+    if family == "clayton":
+        if not (by_steps and unseen * _shift_of_coefficients(method) > _UNSEEN_ERRORS):
+            return []
+        return [
+            f"{seen_text} Among the pairs that outlast that time the hazards are not proportional, which biases the "
+            'coefficients of Cox margins. Use dist="spline", which carries the hazard back to time 0.'
+        ]
     shrunk = by_steps and unseen * np.sqrt(max(method.estimate.against_independence()[0], 0.0)) > _UNSEEN_ERRORS
-    text = (
-        f"Nobody enters before {name} = {first:.4g}, and the hazard is already high there, so many may have failed "
-        f"unseen. The {family} copula's parameter depends on how many, which these margins cannot tell: at best it "
-        "describes the pairs that outlast the first entries. Clayton's does not depend on that. Otherwise assume a "
-        'distribution for the early times, such as dist="weibull".'
-    )
-    return [text] if shrunk or unseen > _UNSEEN_HAZARD else []
+    if not (shrunk or unseen > _UNSEEN_HAZARD):
+        return []
+    return [
+        f"{seen_text} The {family} copula's parameter depends on how many, which these margins cannot tell: at best it "
+        "describes the pairs that outlast the first entries. Clayton's does not depend on that."
+    ]
+
+
+def _carried_back(method: Method) -> list[str]:
+    """The same for a named distribution, which does say how many failed unseen, but cannot be checked there."""
+    estimate = method.estimate
+    family = estimate.problem.family.name
+    if family == "clayton" or estimate.unsettled:
+        return []
+    late = []
+    for margin in estimate.margins:
+        if isinstance(margin, ParametricCurves) and margin.model.law.name != "spline":
+            model = margin.model
+            if model.seen.entry is not None:
+                first = float(np.quantile(model.seen.entry, _FIRST_ENTRIES, method="lower"))
+                hazards = margin.hazard_at(np.full(len(model.who), first), model.who)
+                late.append((float(np.median(hazards)), first, model.seen.name, model.law.title))
+    if not late:
+        return []
+    unseen, first, name, title = max(late)
+    if unseen < _LEAST_CARRIED_BACK or not unseen * np.sqrt(max(estimate.against_independence()[0], 0.0)) > 1:
+        return []
+    return [
+        f"Hardly anybody enters before {name} = {first:.4g}, when by this fit {-np.expm1(-unseen):.0%} have failed "
+        f"unseen. The {family} copula's parameter depends on that share, which rests on the {title} distribution at "
+        "times that the data cannot check. Unless you know it to hold there, compare other values of dist=, or use "
+        "Clayton's family, which does not depend on the share."
+    ]
+
+
+def _shift_of_coefficients(method: Method) -> float:
+    """Under Clayton's copula, roughly the standard errors by which each unit of unseen hazard moves a coefficient."""
+    estimate = method.estimate
+    assert isinstance(estimate, Joint)
+    largest = 0.0
+    for margin in estimate.margins:
+        settled = margin.estimable & ~margin.unsettled
+        if settled.any():
+            variances = method.errors.variances(estimate.gradient_in(margin.span, margin.to_coefficients[settled]))
+            with np.errstate(all="ignore"):
+                largest = np.fmax.reduce(np.abs(margin.coefficients[settled]) / np.sqrt(variances), initial=largest)
+    return largest * float(np.abs(estimate.parameters(estimate.problem.dependence.matrix)[0]).max())
 
 
 def _unseen_hazard(seen: Observations, entry: Floats) -> float:
@@ -164,7 +267,7 @@ def _missing_from_margins(method: Method) -> list[str]:
             names = listing(method.sample.arrangement.pairs.extras["dependence"].variables)
             return [
                 f"The dependence varies with {names}, which the margins lack in part or whole, and which changes "
-                f"them too (p {'' if p < 2e-16 else '= '}{format_p(p)}). A difference in the margins then passes for "
+                f"them too ({quote_p(p)}). A difference in the margins then passes for "
                 "one in the dependence. Add the same terms to the right of ~, or for a factor strata()."
             ]
     return []
@@ -184,7 +287,7 @@ def _p_value(method: Method, models: Sequence[MarginModel], added: Sequence[np.n
     problem = replace(method.estimate.problem, models=models)
     fits = problem.fit_margins(estimate.weights)
     chosen = [new & fit.estimable & ~fit.unsettled for new, fit in zip(added, fits, strict=True)]
-    if isinstance(estimate, Joint) and (problem.shared is not None or has_entry(method.sample.arrangement.margins)):
+    if isinstance(estimate, Joint) and not all(_is_valid_alone(method, k) for k in range(len(models))):
         # Fitted alone, a margin that its partner censors or selects would show any difference in the dependence.
         joint = estimate.of(problem, fits, estimate.weights)
         coefficients = [own.coefficients for own in joint.margins]

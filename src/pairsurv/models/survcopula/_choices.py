@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pairsurv._errors import ArgumentError
+from pairsurv._errors import ArgumentError, DataError
 from pairsurv.families._family import Family
 from pairsurv.frames import _arrangement
 from pairsurv.frames._arrangement import Arrangement
 from pairsurv.frames._frame import Frame
 from pairsurv.frames._pair import check_pairs
-from pairsurv.inference._units import Units
+from pairsurv.inference._units import FEW_CLUSTERS, Units
 from pairsurv.models._margins import MarginKind, step_kind
+from pairsurv.models.survcopula._estimator._problem import CopulaProblem
 from pairsurv.models.survcopula._joint_method import MleMethod, SpmleMethod
 from pairsurv.models.survcopula._method import Method, TwoStageMethod
 from pairsurv.models.survreg._kind import ParametricKind, check_dist
-from pairsurv.observations._clusters import Clusters
 from pairsurv.tables._table import Table
 
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (TwoStageMethod, SpmleMethod, MleMethod)}
@@ -30,7 +30,7 @@ def has_intervals(frames: Sequence[Frame]) -> bool:
     return any(x.has_intervals for frame in frames for x in frame.times)
 
 
-def arrange(frame: Frame, table: Table, margins: str) -> Arrangement:
+def arrange(frame: Frame, table: Table, margins: str, likelihood: str) -> Arrangement:
     if len(frame.times) == 2:
         return _arrangement.common(frame, table) if margins == "common" else _arrangement.separate(frame)
     if margins == "separate" and not frame.sides[0].encoder.has_strata:
@@ -38,8 +38,17 @@ def arrange(frame: Frame, table: Table, margins: str) -> Arrangement:
             'With one row for each member, margins="separate" cannot tell the members apart. '
             "Add strata(member) to the formula, or reshape with pairsurv.pair()."
         )
-    Units.of(frame)  # refuses a lone cluster now, and not when its margin is first shown
-    return _arrangement.long(frame, table)
+    arranged = _arrangement.long(frame, table)
+    if arranged.clusters.complete.sum() < 2:
+        raise DataError("Only one cluster has two complete rows, and dependence cannot be estimated from one.")
+    if has_entry([frame]) and likelihood != "full" and (frame.n_alone or np.ptp(arranged.clusters.sizes)):
+        return _of_survivors(arranged)
+    return arranged
+
+
+def _of_survivors(arranged: Arrangement) -> Arrangement:
+    """Clusters that hold whoever was alive at entry. Their sizes then depend on the times, and no weight may."""
+    return replace(arranged, clusters=replace(arranged.clusters, pairs_count_alike=True))
 
 
 def choose_margins(
@@ -57,18 +66,35 @@ def choose_margins(
     return [ParametricKind(frame, str(own), df) for frame, own in zip(frames, dists, strict=False)]
 
 
-def choose_method(method: str, kinds: Sequence[MarginKind]) -> type[Method]:
-    frames = [kind.frame for kind in kinds]
+def valid_alone(arranged: Arrangement) -> int | None:
+    """Of two events in order, the margin that can be estimated alone: the terminal one, or the first gap's.
+
+    Under delayed entry neither can, since a pair is seen only if both members outlast their entries.
+    """
+    if len(arranged.margins) == 1 or has_entry(arranged.margins):
+        return None
+    return 0 if arranged.pairs.serial else arranged.pairs.terminal
+
+
+def choose_method(method: str, arranged: Arrangement, kinds: Sequence[MarginKind]) -> tuple[type[Method], int | None]:
+    """The solver, and the margin that a joint one holds at its fit alone."""
+    frames = arranged.margins
     parametric = isinstance(kinds[0], ParametricKind)
     joint = MleMethod if parametric else SpmleMethod
-    biased = "entry times" if has_entry(frames) else "terminal=" if frames[0].terminal is not None else ""
+    first_stage = valid_alone(arranged)
+    if method in ("auto", "two-stage") and first_stage is not None:
+        return joint, first_stage
+    biased = ""
+    if has_entry(frames):
+        biased = "entry times"
+    elif arranged.pairs.in_order:
+        biased = "events in order with common margins"
     if method == "auto":
-        return joint if parametric or biased else TwoStageMethod
+        return (joint if parametric or biased else TwoStageMethod), None
     if method == "two-stage" and biased:
-        which = "the margin that the other event censors is" if biased == "terminal=" else "the margins are"
         raise ArgumentError(
-            f'method="two-stage" cannot honour {biased}: fitted alone, {which} biased. Use method="{joint.name}", '
-            "or crossreg()."
+            f'method="two-stage" cannot honour {biased}: fitted alone, the margins are biased. Use '
+            f'method="{joint.name}", or crossreg().'
         )
     if method == "spmle" and parametric:
         cause = "takes no intervals" if has_intervals(frames) else "has margins of steps, and takes no dist="
@@ -77,7 +103,7 @@ def choose_method(method: str, kinds: Sequence[MarginKind]) -> type[Method]:
         )
     if method == "mle" and not parametric:
         raise ArgumentError('method="mle" needs a dist=, such as "weibull". For margins of any shape, use "spmle".')
-    return METHODS[method]
+    return METHODS[method], None
 
 
 def takes_whole_clusters(likelihood: str, arranged: Arrangement, family: Family, method: type[Method]) -> bool:
@@ -94,23 +120,38 @@ def takes_whole_clusters(likelihood: str, arranged: Arrangement, family: Family,
         raise ArgumentError(
             f'In clusters above two, there is no full likelihood with {obstacle}. Use likelihood="pairwise".'
         )
-    if likelihood != "pairwise" and not obstacle:
+    if likelihood != "pairwise" and not obstacle and not arranged.clusters.pairs_count_alike:
         return True
-    if has_entry(arranged.margins):
-        raise ArgumentError(
-            "A cluster is seen only if all its members outlast their entries, which a pairwise likelihood cannot allow "
-            'for. In clusters above two, entry needs family="clayton", a dist=, and no intervals.'
-        )
     check_pairs(arranged.clusters, "Use Clayton's full likelihood, or split the largest clusters at random.")
     return False
 
 
-def units_of_clusters(units: Units, clusters: Clusters) -> Units:
-    """Above pairs, the few clusters with many extreme times hold most of the variance, so intervals use Student's t.
+def units_of_clusters(units: Units, problem: CopulaProblem, sandwich: bool) -> Units:
+    """The units behind ``se="auto"``. ``sandwich`` is whether the fit has that variance in any case.
 
-    A few large clusters are a small sample however many rows they hold, and get the whole correction.
+    A few large clusters are a small sample however many rows they hold, and get the whole correction. Intervals use
+    Student's t wherever a few clusters hold most of a sandwich variance: above pairs those with many extreme times do,
+    and among lone members or in a small group the few pairs do.
     """
+    clusters = problem.clusters
     if clusters.largest <= 2:
-        return units
-    few = np.all(units.weights == 1) and Units(np.ones(len(clusters.of_row)), clusters.of_row).has_few_clusters()
-    return replace(units, cluster=np.arange(len(clusters)) if few else units.cluster, corrected=True)
+        few_among_many = _fewest_pairs(units, problem) <= FEW_CLUSTERS < len(clusters)
+        return replace(units, corrected=True) if sandwich and few_among_many else units
+    owner = clusters.of_row[clusters.complete[clusters.of_row]]
+    repeated = units.are_counts and units.weights.max() > 1
+    informative = Units(units.weights[owner], np.unique(owner, return_inverse=True)[1], clusters_repeat=repeated)
+    if informative.has_few_clusters():
+        return replace(units, cluster=None if repeated else np.arange(len(clusters)), corrected=True)
+    return replace(units, corrected=True) if sandwich else units
+
+
+def _fewest_pairs(units: Units, problem: CopulaProblem) -> float:
+    """The number of complete pairs; or if the dependence has a few groups, that of the smallest."""
+    complete = problem.clusters.complete
+    counts = units.case_weights[complete] if units.are_counts else np.ones(complete.sum())
+    if problem.dependence.is_constant:
+        return float(counts.sum())
+    design = problem.dependence.matrix[:, complete]
+    # Any weights without a rational relation tell the columns apart.
+    groups, group = np.unique(np.exp(-np.arange(len(design)) / 3) @ design, return_inverse=True)
+    return float(np.bincount(group, counts).min() if len(groups) <= len(design) else counts.sum())

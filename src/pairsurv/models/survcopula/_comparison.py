@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 def compare(one: CopulaFit, other: CopulaFit) -> HypothesisTest:
     if (one.family, one.rotation) != (other.family, other.rotation):
         return _compare_families(one, other)
-    if one._method.name != other._method.name:
+    if type(one._method) is not type(other._method):
+        if one.method == other.method:
+            raise ArgumentError("anova() cannot compare a margin of steps with a parametric one.")
         raise ArgumentError(f"anova() compares fits by one method; these are by {other.method} and by {one.method}.")
     ours, theirs = (fit._arrangement for fit in (one, other))
     if ours.clusters.largest > 2 and not (

@@ -26,6 +26,7 @@ def sample_facts(method: Method, plain: dict[str, str]) -> dict[str, str]:
         facts["Pairs"] += alone
     else:
         counts = cluster_counts(method)
+        share = "alike" if problem.clusters.pairs_count_alike else "1 / (k - 1) in a cluster of k"
         facts = {
             "Rows": f"{counts['n_rows']:,} used, {used}",
             "Clusters": f"{len(sizes):,}, of {sizes.min()} to {sizes.max()} members{alone}",
@@ -33,12 +34,15 @@ def sample_facts(method: Method, plain: dict[str, str]) -> dict[str, str]:
             **{name: text for name, text in facts.items() if name not in ("Pairs", "Events", "Clusters")},
             "Likelihood": "full"
             if problem.whole
-            else f"pairwise, over {problem.clusters.n_pairs:,} pairs; each counts 1 / (k - 1) in a cluster of k",
+            else f"pairwise, over {problem.clusters.n_pairs:,} pairs; each counts {share}",
         }
     if has_entry(arranged.margins):
         seen = [frame.times[0] for frame in arranged.margins]
         earliest = " and ".join(f"{0 if x.entry is None else np.min(x.entry):.4g} for {x.name}" for x in seen)
-        facts["Entry"] = f"delayed: seen only if all members outlast their entries, the earliest being {earliest}. " + (
+        who = "each member that outlasts its entry is seen"
+        if not problem.clusters.pairs_count_alike:
+            who = "seen only if all members outlast their entries"
+        facts["Entry"] = f"delayed: {who}, the earliest being {earliest}. " + (
             "Margins, copula and predictions are those of pairs in which both members reach these times"
             if method.name == "spmle"
             else "Before these the margins are extrapolated; predict(given=...) conditions on later times"

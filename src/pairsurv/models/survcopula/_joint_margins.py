@@ -57,6 +57,8 @@ class JointSource:
     @property
     def facts(self) -> dict[str, str]:
         method = f"maximum likelihood, jointly with a {self.estimate.problem.family.name} copula"
+        if self.estimate.problem.first_stage is not None:
+            method += ", given the other margin's own fit"
         return {"Method": method, "Errors": self.errors.description + self.errors.units.correction}
 
     def coefficient_gradient(self) -> Floats:

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from pairsurv._errors import ArgumentError, FitError
 from pairsurv._types import Floats
 from pairsurv.families._clayton import IRREGULAR_BELOW
+from pairsurv.frames._frame import Frame
 from pairsurv.inference._anova import SAME_MODEL, nesting_contrasts, require_nested
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, wald_test
 from pairsurv.inference._intervals import critical_value
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import TOO_FEW_UNITS
+from pairsurv.margins._margin import Curves
 from pairsurv.margins._parametric_model import ParametricModel
 from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models.survcopula._estimator._joint import Joint
@@ -25,7 +30,7 @@ from pairsurv.models.survcopula._estimator._parametric import ParametricLayout
 from pairsurv.models.survcopula._estimator._problem import CopulaProblem
 from pairsurv.models.survcopula._estimator._profile import Profile
 from pairsurv.models.survcopula._joint_margins import JointSource, parametric_result, step_result
-from pairsurv.models.survcopula._method import Errors, Method
+from pairsurv.models.survcopula._method import Errors, Method, Sample, TwoStageMethod
 from pairsurv.models.survcopula._scales import Reported
 from pairsurv.models.survcopula._variances import Information, Robust
 from pairsurv.models.survreg._nesting import (
@@ -43,12 +48,58 @@ class JointMethod(Method):
     layout: ClassVar[type[JointLayout]]
     estimate: Joint
 
+    def __init__(self, sample: Sample, problem: CopulaProblem) -> None:
+        super().__init__(sample, problem)
+        if problem.first_stage is not None:
+            self.name = TwoStageMethod.name
+            self.title = TwoStageMethod.title
+
     def _fit(self, problem: CopulaProblem, units: Units) -> tuple[Joint, Errors]:
-        if problem.is_composite and self.sample.robust is not None and not self.sample.robust:
+        robust = self.sample.robust
+        if problem.is_composite and robust is not None and not robust:
             raise ArgumentError("A pairwise likelihood has only the sandwich variance. Drop robust=False.")
-        kind = Robust if problem.is_composite or units.wants_robust(self.sample.robust) else Information
+        wanted = units.wants_robust(robust)
+        kind = Robust if wanted or problem.is_composite or problem.first_stage is not None else Information
         estimate = Joint(self.layout, problem, self.sample.alone, units.weights)
         return estimate, kind(estimate, units)
+
+    def in_one_stage(self) -> JointMethod:
+        """The same model by maximum likelihood."""
+        problem = self.estimate.problem
+        return self if problem.first_stage is None else type(self)(self.sample, replace(problem, first_stage=None))
+
+    @property
+    def curves(self) -> Sequence[Curves]:
+        first_stage = self.estimate.problem.first_stage
+        return [self.sample.alone[k] if k == first_stage else x for k, x in enumerate(self.estimate.margins)]
+
+    @abstractmethod
+    def _margin_result(self, call: str, frame: Frame, source: JointSource) -> MarginFit: ...
+
+    def margin_results(self, call: str) -> tuple[MarginFit, ...]:
+        notes = tuple(self.problems())
+        results = []
+        for k, kind in enumerate(self.sample.kinds):
+            if k == self.estimate.problem.first_stage:
+                results.append(self.sample.result_alone(k, self.sample.robust))
+            else:
+                source = JointSource(self.estimate, k, self.errors, self.sample.arrangement.pairs, notes)
+                results.append(self._margin_result(f"{call}.margins[{k}]", kind.frame, source))
+        return tuple(results)
+
+    def convention(self) -> str:
+        first_stage = self.estimate.problem.first_stage
+        if first_stage is None:
+            return ", fitted with the copula"
+        names = [kind.frame.times[0].name for kind in self.sample.kinds]
+        return f"; that of {names[first_stage]} fitted alone, and that of {names[1 - first_stage]} with the copula"
+
+    def further_tables(self, level: float) -> dict[str, pd.DataFrame]:
+        """The fit alone of a margin that is valid so, beside the joint fit's."""
+        if self.sample.valid_alone is None or self.estimate.problem.first_stage is not None:
+            return {}
+        tables = self.sample.result_alone(self.sample.valid_alone)._tables(level)
+        return {f"{heading}, fitted alone": table for heading, table in tables.items()}
 
     def problems(self) -> list[str]:
         if failure := self.estimate.search.failure:
@@ -83,17 +134,12 @@ class JointMethod(Method):
 
     @property
     def converged(self) -> bool:
-        return not (self.estimate.unsettled or any(margin.unsettled.any() for margin in self.estimate.margins))
+        return not (self.estimate.unsettled or any(margin.unsettled.any() for margin in self.curves))
 
     def convergence(self) -> dict[str, object]:
         search = self.estimate.search
         more = {"shortened_steps": search.shortened, "inner_iterations": search.inner_iterations}
         return super().convergence() | more | {"last_gain": self.estimate.layout.unit * search.gain}
-
-    def _sources(self) -> list[JointSource]:
-        notes = tuple(self.problems())
-        pairs = self.sample.arrangement.pairs
-        return [JointSource(self.estimate, k, self.errors, pairs, notes) for k in range(len(self.sample.kinds))]
 
     def facts(self) -> dict[str, str]:
         report = self.convergence()
@@ -113,7 +159,7 @@ class JointMethod(Method):
             gradient = estimate.gradient(contrast[None])
             model = estimate.model_variances(gradient)[0] or np.nan
             own = self.errors.variances(gradient)[0]
-            # Under clusters or sampling weights the statistic is chi-square times the ratio of the two variances.
+            # Where the sandwich is needed, the statistic is chi-square times the ratio of the two variances.
             root = float(critical_value(level, self.errors.df(gradient)[0]))
             root *= np.sqrt(own / model) if isinstance(self.errors, Robust) else 1.0
             if np.isfinite(root):
@@ -124,6 +170,11 @@ class JointMethod(Method):
 
     def compare(self, other: Method) -> HypothesisTest | None:
         assert isinstance(other, JointMethod)
+        in_stages = [x.estimate.problem.first_stage is not None for x in (self, other)]
+        if any(in_stages) and not (all(in_stages) and self._same_baselines(other)):
+            # Only a likelihood ratio can compare these, and that needs both maxima.
+            test = self.in_one_stage().compare(other.in_one_stage())
+            return test and replace(test, hypothesis=f"{test.hypothesis}, both fitted in one stage")
         smaller, larger = sorted((other, self), key=lambda method: method.estimate.n_parameters)
         estimate = larger.estimate
         same = self._same_baselines(other)
@@ -202,14 +253,14 @@ class SpmleMethod(JointMethod):
         openings = sum(len(margin.last_times) for margin in self.estimate.margins)
         return super().convergence() | {"n_jumps": self.estimate.layout.n_jumps - openings}
 
-    def margin_results(self, call: str) -> tuple[MarginFit, ...]:
-        margins = zip(self.sample.kinds, self._sources(), strict=True)
-        return tuple(step_result(f"{call}.margins[{source.which}]", kind.frame, source) for kind, source in margins)
+    def _margin_result(self, call: str, frame: Frame, source: JointSource) -> MarginFit:
+        return step_result(call, frame, source)
 
     def convention(self) -> str:
-        terminal = self.estimate.problem.shared is not None
-        halved = ", or half of it at the time of a terminal event" * terminal
-        return f", fitted with the copula; an event counts over its whole jump{halved}"
+        text = f"{super().convention()}; an event counts over its whole jump"
+        if self.estimate.problem.shared is not None:
+            text += ", or half of it at the time of a terminal event"
+        return text
 
 
 class MleMethod(JointMethod):
@@ -217,12 +268,8 @@ class MleMethod(JointMethod):
     title = "maximum likelihood"
     layout = ParametricLayout
 
-    def margin_results(self, call: str) -> tuple[MarginFit, ...]:
-        margins = zip(self.sample.kinds, self._sources(), strict=True)
-        return tuple(parametric_result(f"{call}.margins[{x.which}]", kind.frame, x) for kind, x in margins)
-
-    def convention(self) -> str:
-        return ", fitted with the copula"
+    def _margin_result(self, call: str, frame: Frame, source: JointSource) -> MarginFit:
+        return parametric_result(call, frame, source)
 
     def _same_baselines(self, other: JointMethod) -> bool:
         return same_baselines(_models(self), _models(other))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pairsurv._errors import ArgumentError
 from pairsurv.families._family import Family
 from pairsurv.margins._margin import Profiles
-from pairsurv.models.survcopula._choices import takes_whole_clusters, units_of_clusters
+from pairsurv.models.survcopula._choices import has_entry, takes_whole_clusters, units_of_clusters
 from pairsurv.models.survcopula._method import Method, Sample
 
 
@@ -46,6 +46,11 @@ def refit(method: Method, family: Family) -> Method:
     problem = method.estimate.problem
     require_told_apart(family, sample)
     if problem.whole:
+        if has_entry(sample.arrangement.margins):
+            raise ArgumentError(
+                "This fit takes a cluster to be seen only if all its members outlast their entries, which the pairwise "
+                "likelihood of another family cannot allow for."
+            )
         takes_whole_clusters("pairwise", sample.arrangement, family, type(method))  # or it says why not
-        sample = replace(sample, units=units_of_clusters(sample.units, problem.clusters))
+        sample = replace(sample, robust=None, units=units_of_clusters(sample.units, problem, sandwich=True))
     return type(method)(sample, replace(problem, family=family, whole=False))

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from pairsurv._errors import ArgumentError
 from pairsurv._types import Floats
@@ -16,7 +17,7 @@ from pairsurv.frames._arrangement import Arrangement
 from pairsurv.inference._hypotheses import HypothesisTest
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
-from pairsurv.margins._margin import Margin
+from pairsurv.margins._margin import Curves, Margin
 from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models._margins import MIDPOINT, MarginKind
 from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
@@ -35,6 +36,11 @@ class Sample:
     alone: Sequence[Margin]  # each margin's own fit
     units: Units
     robust: bool | None
+    valid_alone: int | None = None  # of events in order, the margin whose censoring the other time does not set
+
+    def result_alone(self, which: int, robust: bool | None = None) -> MarginFit:
+        kind = self.kinds[which]
+        return kind.result(self.alone[which], kind.robust_beside(self.units.corrected) or robust)
 
 
 @dataclass(frozen=True)
@@ -79,8 +85,8 @@ class Sandwich(Errors):
 class Method(ABC):
     """A method, applied to one problem."""
 
-    name: ClassVar[str]
-    title: ClassVar[str]
+    name: str
+    title: str
 
     def __init__(self, sample: Sample, problem: CopulaProblem) -> None:
         self.sample = sample
@@ -108,6 +114,15 @@ class Method(ABC):
         """Further lines of the summary."""
         return {}
 
+    def further_tables(self, level: float) -> dict[str, pd.DataFrame]:
+        """Those that follow the margins' own in the summary."""
+        return {}
+
+    @property
+    def curves(self) -> Sequence[Curves]:
+        """The margins as they are reported, each of which knows whether it converged."""
+        return self.estimate.margins
+
     @property
     def converged(self) -> bool:
         return not self.estimate.unsettled
@@ -127,7 +142,7 @@ class Method(ABC):
         return {"converged": self.converged, "message": message, "iterations": self.estimate.iterations}
 
     def warnings(self) -> list[str]:
-        margins = zip(self.sample.kinds, self.estimate.margins, strict=True)
+        margins = zip(self.sample.kinds, self.curves, strict=True)
         return [*(note for kind, margin in margins for note in kind.warnings(margin)), *self.problems()]
 
     def problems(self) -> list[str]:
@@ -137,7 +152,7 @@ class Method(ABC):
         matrix = estimate.problem.dependence.matrix
         if not estimate.unsettled:
             return dropped_out(estimate)
-        if any(margin.failure for margin in estimate.margins):
+        if any(margin.failure for margin in self.curves):
             cause = "a margin did not converge"
         elif not estimate.n_double:
             cause = f"none of the {estimate.problem.clusters.complete.sum():,} pairs has both events"
@@ -168,7 +183,7 @@ class TwoStageMethod(Method):
         return estimate, Sandwich(estimate, units)
 
     def margin_results(self, call: str) -> tuple[MarginFit, ...]:
-        return tuple(kind.result(margin) for kind, margin in zip(self.sample.kinds, self.sample.alone, strict=True))
+        return tuple(map(self.sample.result_alone, range(len(self.sample.kinds))))
 
     def convention(self) -> str:
         return f"; {MIDPOINT}" * (self.sample.alone[0].log_likelihood is None)

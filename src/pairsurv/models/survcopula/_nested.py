@@ -8,10 +8,10 @@ from scipy import special
 from pairsurv.families._bb1 import PositiveClayton
 from pairsurv.families._lookup import get_family
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
-from pairsurv.models.survcopula._estimator._drift import on_whole_jumps
 from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
 from pairsurv.models.survcopula._estimator._joint import Joint
 from pairsurv.models.survcopula._estimator._two_stage import TwoStage
+from pairsurv.models.survcopula._estimator._whole_jumps import on_whole_jumps
 from pairsurv.models.survcopula._members import refit
 from pairsurv.models.survcopula._method import Errors, Method
 
@@ -52,12 +52,12 @@ def _drops_out(method: Method, estimate: CopulaEstimate, k: int) -> HypothesisTe
         null = refit(method, PositiveClayton() if smaller.name == "clayton" else smaller).estimate
         null = on_whole_jumps(null, method.errors.units.are_counts)
         if not (isinstance(null, Joint) and null.search.failure):
-            statistic = 2 * (estimate.log_likelihood - null.log_likelihood) / _inflation(estimate, method.errors, k)
+            statistic = 2 * (estimate.log_likelihood - null.log_likelihood) / inflation(estimate, method.errors, k)
     hypothesis = f"{smaller.name} within {family.name}"
     return on_the_edge(chi_square_test("", hypothesis, statistic, 1, method.errors.units.most_df))
 
 
-def _inflation(estimate: CopulaEstimate, errors: Errors, k: int) -> float:
+def inflation(estimate: CopulaEstimate, errors: Errors, k: int) -> float:
     """A parameter's variance over that which the likelihood's curvature implies: the scale of its chi-square."""
     along = (np.arange(len(estimate.point)) == estimate.problem.spans[k].start).astype(float)
     gradient = estimate.gradient(along[None])

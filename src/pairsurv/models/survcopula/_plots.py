@@ -32,6 +32,8 @@ def plot_cross_ratio(ax: Axes | None, method: Method, level: float) -> Axes:
         raise ArgumentError(
             "This plot's model-free estimate needs right-censored times, without delayed entry. Use test_fit()."
         )
+    if frame.serial:
+        raise ArgumentError("This plot's model-free estimate is biased for serial times. Use test_fit().")
     if (groups := observed_groups(frame.extras["dependence"])) is None:
         raise ArgumentError("This plot needs groups of pairs with one copula each, and the dependence has too many.")
     if frame.terminal is not None and not _one_curve_each(method):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairsurv._types import Floats, Ints
+from pairsurv.frames._frame import Frame
 from pairsurv.inference._joint_survival import TYPES, Linear
 from pairsurv.margins._margin import Curves, Profiles
 from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate, HazardSlopes
@@ -77,3 +78,20 @@ class CopulaSurface:
             time, event = self.margin(k).time_at(target, self.who[k].take(subject))
             columns += [time, event.astype(np.int64)]
         return columns
+
+
+def as_declared(frame: Frame, columns: list[np.ndarray], rng: np.random.Generator) -> list[np.ndarray]:
+    """Simulated x1, d1, x2, d2, as a study of events in order would record them."""
+    x1, d1, x2, d2 = columns
+    if frame.serial:
+        return [x1, d1, x2 * d1, d2 * d1]
+    if frame.terminal is None:
+        return columns
+    time, event, end, died = (x1, d1, x2, d2) if frame.terminal == 1 else (x2, d2, x1, d1)
+    # Of two events in one unit of time, either is as likely to come first.
+    too_late = (time > end) | ((time == end) & (died == 1) & (rng.random(len(time)) < 0.5))
+    event = np.where(too_late, 0, event)
+    time = np.minimum(time, end)
+    if frame.composite:
+        event = np.where(time == end, event | died, event)
+    return [time, event, end, died] if frame.terminal == 1 else [end, died, time, event]

@@ -32,6 +32,7 @@ from pairsurv.models._subjects import in_observed_strata, profiles, read_newdata
 from pairsurv.models._surface_fit import PAIR_PLOTS, SurfaceFit, plot_conditional
 from pairsurv.models.interval_sampling._result import MaybeSampled
 from pairsurv.models.survcopula._adequacy import FamilyChecks
+from pairsurv.models.survcopula._choices import has_entry
 from pairsurv.models.survcopula._comparison import compare
 from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
 from pairsurv.models.survcopula._facts import cluster_counts
@@ -44,9 +45,9 @@ from pairsurv.models.survcopula._measures import (
 )
 from pairsurv.models.survcopula._members import require_in_order
 from pairsurv.models.survcopula._method import Method
-from pairsurv.models.survcopula._nested import on_the_edge
+from pairsurv.models.survcopula._nested import inflation, on_the_edge
 from pairsurv.models.survcopula._plots import plot_cross_ratio
-from pairsurv.models.survcopula._predictions import CopulaSurface
+from pairsurv.models.survcopula._predictions import CopulaSurface, as_declared
 from pairsurv.models.survcopula._relatives import given_relatives
 from pairsurv.models.survcopula._scales import Reported
 from pairsurv.models.survcopula._summary import summarise
@@ -245,7 +246,11 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         statistic, scores = self._estimate.against_independence()
         problem = self._estimate.problem
         units = self._method.errors.units
-        if (problem.is_composite or not units.are_counts or units.selection) and scores.any():
+        if problem.is_composite and has_entry(self._arrangement.margins):
+            # Each pair also carries its members' margins, whose scores are then not orthogonal to the dependence's.
+            if statistic > 0:
+                statistic /= inflation(self._estimate, self._method.errors, 0)
+        elif (problem.is_composite or not units.are_counts or units.selection) and scores.any():
             weights = self._frame.weights
             centred = scores - np.average(scores, weights=weights)
             # Under independence a cluster's pairs have uncorrelated scores, and the likelihood takes a share of each.
@@ -302,9 +307,10 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         level : float
             The confidence level.
         after : float or array, optional
-            Also condition on the second member's being free of its event at this time.
+            Also condition on the second member's being free of its event at this time. Under ``terminal=2`` it is
+            known to be so at ``t1``.
         """
-        return _joint_survival.quantile(*self._surface(newdata), probs, t1, level, after, self._frame.times)
+        return _joint_survival.quantile(*self._surface(newdata), probs, t1, level, after, self._frame)
 
     def given_relatives(
         self, times: ArrayLike, relatives: object, newdata: object = None, level: float = 0.95, *, after: float = 0.0
@@ -356,7 +362,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         DataFrame
             ``x1, d1, x2, d2``, and the ``row`` whose covariates the pair has. If the margins are step functions
             the times are observed ones, and one beyond the last step is censored at the end of follow-up. There is no
-            other censoring, and no entry.
+            other censoring, and no entry. The table has the form that the formula declares: a terminal event ends
+            follow-up for the other member, and a second gap that never began is censored at 0.
         """
         rng = generator(seed)
         shares = None
@@ -372,7 +379,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         if n is not None:
             check_count("n", n, least=1)
             subject = rng.choice(subject, n, p=shares)
-        return pd.DataFrame(dict(zip(COLUMNS, surface.simulate(subject, rng), strict=True)) | {"row": rows[subject]})
+        columns = as_declared(self._frame, surface.simulate(subject, rng), rng)
+        return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)) | {"row": rows[subject]})
 
     def _event_counts(self) -> dict[str, int]:
         if self._arrangement.clusters.largest > 2:
@@ -464,7 +472,10 @@ def copula_result(call: str, method: Method, options: VarianceOptions) -> Copula
         variance = errors.variance(estimate.gradient(reported.slopes))
     else:
         variance = options.variance(errors.units, reported.settled, reported.influence, partial(_replicate, estimate))
-    variance = variance.unless_vanished(1e-14 * np.square(reported.contrasts).sum(axis=1))
+    least = 1e-14 * np.square(reported.contrasts).sum(axis=1)
+    if variance.method != "information":
+        least[reported.set_by_one_cluster(errors.units.are_counts)] = np.inf
+    variance = variance.unless_vanished(least)
     coefficients = Coefficients(reported.names, reported.values, variance, reported.scale, reported.null)
     return CopulaFit(call, pairs, coefficients, method)
 

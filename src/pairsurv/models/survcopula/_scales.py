@@ -52,6 +52,19 @@ class Reported:
     def settled(self) -> Bools:
         return self.estimable & ~self._reduced & (not self.estimate.unsettled)
 
+    def set_by_one_cluster(self, are_counts: bool) -> Bools:
+        """The coefficients that fit some one cluster exactly. Its score is then 0, and hides their variance."""
+        estimate = self.estimate
+        design = estimate.problem.dependence.matrix[:, estimate.problem.clusters.complete]
+        weights = estimate.weights[estimate.problem.clusters.complete]
+        # The design is whitened over these clusters, so this is each one's leverage.
+        alone = np.square(design).sum(axis=0) / design.shape[1] > 1 - 1e-8
+        if are_counts:
+            alone &= weights == 1
+        contrasts = self.contrasts[:, : len(design)]
+        moved = np.abs(contrasts @ design[:, alone])
+        return np.asarray((moved > 1e-8 * np.abs(contrasts).sum(axis=1, keepdims=True)).any(axis=1))
+
     def from_links(self, values: Floats, order: int = 0) -> Floats:
         """Each row as its coefficient is reported, or with ``order`` 1 the slope of that."""
         rows = zip(self._own, values, strict=True)

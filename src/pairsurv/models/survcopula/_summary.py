@@ -56,7 +56,8 @@ def summarise(fit: CopulaFit, level: float) -> Summary:
         *fit._sampling_notes(),
         *fit._notes(),
     ]
-    return Summary(fit.call, facts, tables | margin_tables(margins, level), tuple(notes))
+    tables |= margin_tables(margins, level) | fit._method.further_tables(level)
+    return Summary(fit.call, facts, tables, tuple(notes))
 
 
 def _tau_table(fit: CopulaFit, level: float) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pairsurv.models.survcopula._estimator._drift import on_whole_jumps
+from pairsurv.models.survcopula._estimator._whole_jumps import on_whole_jumps
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._scales import Reported
 

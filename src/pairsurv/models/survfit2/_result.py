@@ -89,7 +89,10 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         For a complete-case estimate the first is ``sampling.onset``, which uses all cases.
         """
         kinds = (KaplanMeierKind(self._frame.margin(k)) for k in (0, 1))
-        first, second = (kind.result(KaplanMeier(kind.model.risk_sets, self._frame.weights)) for kind in kinds)
+        first, second = (
+            kind.result(KaplanMeier(kind.model.risk_sets, self._frame.weights), kind.robust_beside(self._corrected))
+            for kind in kinds
+        )
         return (self.sampling.onset if self.sampling and self.method == "complete-case" else first), second
 
     @property

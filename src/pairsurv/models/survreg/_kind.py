@@ -72,6 +72,6 @@ class ParametricKind(MarginKind):
     def warnings(self, curves: Curves) -> list[str]:
         return failure_note(self.frame, curves) + super().warnings(curves)
 
-    def result(self, margin: Parametric) -> SurvRegFit:
-        call = format_call("survreg", self.formula, dist=self.model.law.name, df=self._df)
-        return survreg_result(call, self.frame, margin, None)
+    def result(self, margin: Parametric, robust: bool | str | None = None) -> SurvRegFit:
+        call = format_call("survreg", self.formula, dist=self.model.law.name, df=self._df, robust=robust)
+        return survreg_result(call, self.frame, margin, robust)

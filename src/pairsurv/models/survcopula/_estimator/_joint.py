@@ -19,7 +19,11 @@ from pairsurv.observations._sides import Sides
 
 
 class Joint(CopulaEstimate):
-    """``alone`` are the margins' own fits, which start the search. Gradients are in the point of the layout."""
+    """``alone`` are the margins' own fits, which start the search. Gradients are in the point of the layout.
+
+    The problem's ``first_stage`` margin, if it has one, stays at its own fit. The influence then allows for that fit,
+    and the information takes it as known.
+    """
 
     margins: Sequence[JointCurves]
 
@@ -28,7 +32,7 @@ class Joint(CopulaEstimate):
     ) -> None:
         self.problem = problem
         self.weights = weights
-        self._alone = alone
+        self.alone = alone
         self.layout = layout = kind(problem, alone, weights)
         first, self.n_double = rough_start(problem, self._sides_alone(), weights)
         start = kind.first_guess(problem, alone, weights, first)
@@ -39,12 +43,12 @@ class Joint(CopulaEstimate):
         self.iterations = search.steps
         self.margins = layout.curves(search)
         self._judge(search.unsettled[len(layout.lower) :])
-        if search.failure:
+        if search.failure or (problem.first_stage is not None and alone[problem.first_stage].failure):
             self.reduced[:] = False
             self.unsettled = True
 
     def _sides_alone(self) -> Sides:
-        return Sides.join([margin.sides() for margin in self._alone], self.problem.clusters.together)
+        return Sides.join([margin.sides() for margin in self.alone], self.problem.clusters.together)
 
     def _search(self, start: Floats | None) -> Search:
         """From the first guess; or, if there is none or it leads nowhere, from weak dependence."""
@@ -60,7 +64,7 @@ class Joint(CopulaEstimate):
         return best
 
     def refit(self, weights: Floats) -> "Joint":
-        return self.of(self.problem, self.problem.fit_margins(weights, self._alone), weights)
+        return self.of(self.problem, self.problem.fit_margins(weights, self.alone), weights)
 
     def of(self, problem: CopulaProblem, alone: Sequence[Margin], weights: Floats) -> "Joint":
         """Another fit with this kind of margin."""
@@ -79,7 +83,7 @@ class Joint(CopulaEstimate):
     @cached_property
     def _against_independence(self) -> tuple[float, Floats]:
         problem, null = self.under_independence()
-        common = self if self.problem.dependence.is_constant else self.of(problem, self._alone, self.weights)
+        common = self if self.problem.dependence.is_constant else self.of(problem, self.alone, self.weights)
         at = self.layout.expand(problem, null.point)
         if at is None or null.failure or common.search.failure:
             return np.nan, np.zeros(len(self.weights))
@@ -108,7 +112,7 @@ class Joint(CopulaEstimate):
         if self.search.failure or (self.unsettled and not self.at_independence):
             return None
         at = self.layout.expand(self.problem, self.search.point)
-        parts = at and eliminate(at, np.empty((0, self.layout.n_jumps)))
+        parts = at and eliminate(self.layout.in_second_stage(at), np.empty((0, self.layout.n_jumps)))
         return (at, parts) if at and parts else None
 
     def _solve(self, gradient: Floats) -> Floats:
@@ -121,10 +125,13 @@ class Joint(CopulaEstimate):
         (at, parts) = self._information
         free = ~self.layout.stuck(self.search)
         free[len(lower) :] &= ~self.held
-        known = np.append(self.few[: len(lower)] <= lower, self.held & (not self.unsettled))
+        held_jumps, held_coefficients = self.layout.first_stage
+        free[: len(lower)] &= ~held_coefficients
+        known = np.append((self.few[: len(lower)] <= lower) | held_coefficients, self.held & (not self.unsettled))
         good = np.isfinite(gradient).all(axis=1) & ~gradient[:, size:][:, ~free & ~known].any(axis=1)
         many, few = np.split(gradient[good], [size], axis=1)
-        if found := solve(at.multiplier(), at.diagonal, many):
+        many[:, held_jumps] = 0.0
+        if found := solve(self.layout.in_second_stage(at).multiplier(), at.diagonal, many):
             few = (few - many @ parts.response.T) * free
             few[:, free] = few[:, free] @ inverse(parts.profile[np.ix_(free, free)])
             result[good] = np.hstack([found.values - few @ parts.response, few])
@@ -133,7 +140,15 @@ class Joint(CopulaEstimate):
     def influence_of(self, gradient: Floats) -> Floats:
         if self._information is None:
             return np.full((len(gradient), len(self.weights)), np.nan)
-        return self._information[0].scores_along(self._solve(gradient))
+        at = self._information[0]
+        directions = self._solve(gradient)
+        influence = at.scores_along(directions)
+        if self.problem.first_stage is None:
+            return influence
+        # A change in the first stage acts directly, and by moving the maximum of the second.
+        many, few = np.split(directions, [self.layout.n_jumps], axis=1)
+        moved = np.hstack([at.multiplier()(many) + few @ at.border, many @ at.border.T + few @ at.corner])
+        return influence + self.layout.influence_alone(self.problem.first_stage, gradient - self.layout.unit * moved)
 
     def model_covariance(self, gradient: Floats) -> Floats:
         """From the observed information, with weights as counts."""

@@ -6,14 +6,15 @@ and then the dependence.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from pairsurv._types import Bools, Floats
+from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._margin import Curves, Margin, Profiles
 from pairsurv.models.survcopula._estimator._problem import CopulaProblem
-from pairsurv.numerics._bordered_newton import Expansion, Search, maximise
+from pairsurv.numerics._bordered_newton import Expansion, Holding, Search, maximise
 
 
 class JointExpansion(Expansion, Protocol):
@@ -45,6 +46,7 @@ class JointLayout(ABC):
 
     def __init__(self, problem: CopulaProblem, alone: Sequence[Margin], weights: Floats) -> None:
         self.unit = float(weights[weights > 0].mean())
+        self._first_stage = problem.first_stage
 
     @staticmethod
     def first_guess(problem: CopulaProblem, alone: Sequence[Margin], weights: Floats, rough: Floats) -> Floats | None:
@@ -52,8 +54,36 @@ class JointLayout(ABC):
         return rough
 
     @abstractmethod
+    def _under_independence(self) -> Floats:
+        """The margins' part of the point, at or near its maximum under independence."""
+
+    @abstractmethod
+    def _alone_in_point(self, margin: int) -> tuple[Ints, Floats]:
+        """A margin's coordinates in the point, and their values in its fit alone."""
+
+    @abstractmethod
+    def influence_alone(self, margin: int, gradient: Floats) -> Floats:
+        """(m, n): the influence, through that margin's fit alone, of m sums with this gradient in the point."""
+
     def start(self) -> Floats:
-        """The margins' part of the point, as under independence."""
+        """The margins' part of the point at which a search starts."""
+        point = self._under_independence()
+        if self._first_stage is not None:
+            coordinates, values = self._alone_in_point(self._first_stage)
+            point[coordinates] = values
+        return point
+
+    @cached_property
+    def first_stage(self) -> tuple[Bools, Bools]:
+        """The jumps and the margins' coefficients that stay as the first stage left them."""
+        held = np.zeros(self.n_jumps + len(self.lower), dtype=bool)
+        if self._first_stage is not None:
+            held[self._alone_in_point(self._first_stage)[0]] = True
+        return held[: self.n_jumps], held[self.n_jumps :]
+
+    def in_second_stage(self, at: Expansion) -> Expansion:
+        held = self.first_stage[0]
+        return Holding(at, held) if held.any() else at
 
     @abstractmethod
     def expand(self, problem: CopulaProblem, point: Floats) -> JointExpansion | None:
@@ -70,11 +100,16 @@ class JointLayout(ABC):
         """The maximum from ``start``, over all but the ``fixed`` coordinates of the dependence."""
         (low, high, longest) = problem.limits()
         size = len(self.lower)
+
+        def objective(point: Floats) -> Expansion | None:
+            at = self.expand(problem, point)
+            return None if at is None else self.in_second_stage(at)
+
         return maximise(
-            lambda point: self.expand(problem, point),
+            objective,
             start,
             lower=np.append(self.lower, low),
             upper=np.append(np.full(size, np.inf), high),
             longest_step=np.append(np.full(size, 5.0), longest),
-            fixed=np.append(np.zeros(size, dtype=bool), np.broadcast_to(fixed, len(low))),
+            fixed=np.append(self.first_stage[1], np.broadcast_to(fixed, len(low))),
         )

@@ -12,7 +12,7 @@ from pairsurv.likelihood._cells import log_mass
 from pairsurv.likelihood._clayton_clusters import ClaytonMass, WholeClusters
 from pairsurv.margins._margin import Margin, Profiles
 from pairsurv.margins._parametric import Parametric, ParametricCurves
-from pairsurv.margins._parametric_model import in_blocks
+from pairsurv.margins._parametric_model import ParametricModel, in_blocks
 from pairsurv.margins._rows import Intervals
 from pairsurv.models.survcopula._estimator._layout import JointCurves, JointLayout
 from pairsurv.models.survcopula._estimator._problem import CopulaProblem
@@ -36,7 +36,7 @@ class ParametricLayout(JointLayout):
     def __init__(self, problem: CopulaProblem, alone: Sequence[Margin], weights: Floats) -> None:
         super().__init__(problem, alone, weights)
         self._alone = [fit for fit in alone if isinstance(fit, Parametric)]
-        self._models = [fit.model for fit in self._alone]
+        self._models = [model for model in problem.models if isinstance(model, ParametricModel)]
         self._clusters = problem.clusters
         self._whole = problem.whole
         self._weights = weights / self.unit
@@ -50,10 +50,12 @@ class ParametricLayout(JointLayout):
     @cached_property
     def _parts(self) -> list[CopulaPart]:
         clusters = self._clusters
-        parts = []
+        parts: list[CopulaPart] = []
         for k, (model, span) in enumerate(zip(self._models, self._spans, strict=True)):
             owner = clusters.of_row[clusters.span(k)]
-            parts += [_of_margins(part) for part in model.densities(self._weights[owner], owner, span.start)]
+            # A member's density is part of the term of each of its pairs.
+            shares = (clusters.sizes[owner] - 1).astype(float) if clusters.pairs_count_alike else None
+            parts += map(_of_margins, model.densities(self._weights[owner], owner, span.start, shares))
         make = self._of_clusters if self._whole else self._of_pairs
         parts += make([model.rows for model in self._models], self._weights > 0, 1.0)
         # The chance of being seen is the term of a cluster that is censored at its entries, and it is subtracted.
@@ -122,12 +124,19 @@ class ParametricLayout(JointLayout):
         (order, bounds) = self._clusters.in_order(chosen)
         return map(part, in_blocks(np.arange(len(owners))))
 
-    def start(self) -> Floats:
+    def _under_independence(self) -> Floats:
         """A margin whose own search ran off may still have a maximum beside its partner."""
         rows = (self._clusters.row_weights(k, self._weights) for k in range(len(self._alone)))
         return np.concatenate(
             [x.point if x.converged else x.model.start(w) for x, w in zip(self._alone, rows, strict=True)]
         )
+
+    def _alone_in_point(self, margin: int) -> tuple[Ints, Floats]:
+        span = self._spans[margin]
+        return np.arange(span.start, span.stop), self._alone[margin].point
+
+    def influence_alone(self, margin: int, gradient: Floats) -> Floats:
+        return self._alone[margin].influence_of(gradient[:, self._spans[margin]])
 
     def expand(self, problem: CopulaProblem, point: Floats) -> Dense | None:
         return Dense.of((part(problem, point) for part in self._parts), len(point), self._weights)

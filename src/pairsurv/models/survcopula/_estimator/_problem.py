@@ -49,6 +49,8 @@ class CopulaProblem:
     family: Family
     shared: Bools | None = None  # the rows whose time is that of their partner's terminal event
     whole: bool = False  # Clayton's likelihood of whole clusters, in place of that of their pairs
+    just_before: Bools | None = None  # the rows that are censored before any event at their own time
+    first_stage: int | None = None  # a margin that the joint solver holds at its fit alone
 
     @property
     def is_composite(self) -> bool:

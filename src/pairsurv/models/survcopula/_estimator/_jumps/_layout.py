@@ -12,7 +12,7 @@ import numpy as np
 from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._margin import Margin
-from pairsurv.margins._steps import StepMargin
+from pairsurv.margins._steps import Pull, StepMargin
 from pairsurv.models.survcopula._estimator._jumps._margin import JumpCurves, MarginLayout
 from pairsurv.models.survcopula._estimator._layout import JointExpansion, JointLayout
 from pairsurv.models.survcopula._estimator._problem import CopulaProblem, Designs
@@ -67,11 +67,14 @@ class JumpLayout(JointLayout):
         event = pairs.of(clusters.together([s.event & ~m.exhausted[s.exit] for m, s in both]))
         halfway = np.zeros_like(event)
         if problem.shared is not None:
-            halfway = pairs.of(clusters.together([self._halfway(k, problem) for k in range(len(both))]))
+            # Their own event may have been due in the same unit of time, but after the terminal one.
+            halfway = pairs.of(self._censored_at_a_jump(problem, problem.shared))
             # Of a cell that holds both events, the half in which the terminal one comes first is never seen.
             halved = problem.shared & clusters.together([s.event for _, s in both])
             self.constant = np.log(0.5) * float(weights[clusters.of_row] @ halved)
         before = pairs.of(clusters.together([m.position[s.exit - s.event] for m, s in both])) - halfway
+        if problem.just_before is not None:
+            before -= pairs.of(self._censored_at_a_jump(problem, problem.just_before))
         if (entered := self._entries(problem)) is not None:
             # The chance of being seen is the term of a pair that is censored at its entries, and it is subtracted.
             pairs, before = pairs.with_negatives(), np.hstack([before, pairs.of(entered)])
@@ -96,20 +99,18 @@ class JumpLayout(JointLayout):
             self.designs.append((self.margins[k].coefficients, matrix.take(rows, axis=1)))
             self.offset[member] = offset[rows]
 
-    def _halfway(self, k: int, problem: CopulaProblem) -> Bools:
-        """The rows of a margin that a terminal event censors at one of its jumps.
-
-        Their own event may have been due in the same unit of time, but after the terminal one.
-        """
-        assert problem.shared is not None
-        margin = self.margins[k]
-        shared = problem.shared[problem.clusters.span(k)]
-        sets = margin.risk_sets
-        present = (self._row_weights[k] > 0).astype(float)
-        # With nobody known to outlast a jump, it would be infinite.
-        outlasting = sets.at_risk(present) - sets.leaving(present * (sets.event | shared))
-        has_jump = np.diff(margin.position, prepend=margin.position[0]) > 0
-        return (has_jump & (outlasting > 0))[sets.exit] & shared & ~sets.event
+    def _censored_at_a_jump(self, problem: CopulaProblem, chosen: Bools) -> Bools:
+        """Among the ``chosen`` rows of all margins, those that are censored at the time of one of their jumps."""
+        found = []
+        for k, margin in enumerate(self.margins):
+            own = chosen[problem.clusters.span(k)]
+            sets = margin.risk_sets
+            present = (self._row_weights[k] > 0).astype(float)
+            # With nobody known to outlast a jump, it would be infinite.
+            outlasting = sets.at_risk(present) - sets.leaving(present * (sets.event | own))
+            has_jump = np.diff(margin.position, prepend=margin.position[0]) > 0
+            found.append((has_jump & (outlasting > 0))[sets.exit] & own & ~sets.event)
+        return problem.clusters.together(found)
 
     def _entries(self, problem: CopulaProblem) -> Ints | None:
         """For each row, the entry of the point that is in force when it enters; None if all enter at the start."""
@@ -135,13 +136,41 @@ class JumpLayout(JointLayout):
         first = TwoStage(problem, alone, weights)
         return None if first.unsettled or first.reduced.any() else first.point
 
-    def start(self) -> Floats:
+    def _under_independence(self) -> Floats:
         jumps = []
         coefficients = []
         for fit, own, weights in zip(self._alone, self.margins, self._row_weights, strict=True):
             coefficients.append((fit.coefficients * own.scale)[fit.estimable] * (not fit.unsettled.any()))
             jumps.append(own.log_jumps(coefficients[-1], weights))
         return np.concatenate(jumps + coefficients)
+
+    def _step_margin(self, margin: int) -> StepMargin:
+        alone = self._alone[margin]
+        assert isinstance(alone, StepMargin)
+        return alone
+
+    def _jumps_alone(self, margin: int) -> tuple[Ints, Floats]:
+        """The coordinates of a margin's jumps, and the jumps of its fit alone, which are 1 at the openings."""
+        own = self.margins[margin]
+        coordinates = own.position[own.knots]
+        jumps = np.diff(self._step_margin(margin).baseline(own.knots), prepend=0.0)
+        return coordinates, np.where(self.is_jump[coordinates], np.maximum(jumps, 1e-300), 1.0)
+
+    def _alone_in_point(self, margin: int) -> tuple[Ints, Floats]:
+        own = self.margins[margin]
+        coordinates, jumps = self._jumps_alone(margin)
+        of_coefficients = self.n_jumps + np.arange(own.coefficients.start, own.coefficients.stop)
+        coefficients = (self._alone[margin].coefficients * own.scale)[own.estimable]
+        return np.append(coordinates, of_coefficients), np.append(np.log(jumps), coefficients)
+
+    def influence_alone(self, margin: int, gradient: Floats) -> Floats:
+        own = self.margins[margin]
+        coordinates, jumps = self._jumps_alone(margin)
+        in_jumps = gradient[:, coordinates] * self.is_jump[coordinates] / jumps
+        # The baseline at a knot ends that knot's jump, and starts the next one.
+        in_baseline = -np.diff(in_jumps, axis=1, append=0.0)
+        in_coefficients = gradient[:, self.n_jumps :][:, own.coefficients]
+        return self._step_margin(margin).influence_of_pull(Pull(own.knots, in_baseline, in_coefficients))
 
     def expand(self, problem: CopulaProblem, point: Floats) -> JointExpansion | None:
         from pairsurv.models.survcopula._estimator._jumps._likelihood import expand

@@ -1,18 +1,14 @@
-"""The score of a fitted copula model for a dependence that drifts with time, as an influence."""
+"""The second stage of a fit again, with each event spread over its whole jump, as the tests of a family need."""
 
 from collections.abc import Sequence
-from copy import copy
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
 from pairsurv._types import Floats
-from pairsurv.families._drifting import Drifting
 from pairsurv.margins._margin import Margin
 from pairsurv.margins._steps import StepMargin
 from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
-from pairsurv.models.survcopula._estimator._joint import Joint
 from pairsurv.models.survcopula._estimator._two_stage import TwoStage
 from pairsurv.observations._sides import Sides
 
@@ -55,22 +51,3 @@ def on_whole_jumps(estimate: CopulaEstimate, are_counts: bool) -> CopulaEstimate
     if jump * np.sqrt(n_units) < _NEGLIGIBLE:
         return estimate
     return TwoStage(problem, cast(Sequence[Margin], margins), weights, None if estimate.unsettled else estimate.point)
-
-
-def drift_influence(estimate: CopulaEstimate, signs: Sequence[float]) -> tuple[Floats, Floats]:
-    """(k, n): the derivative of the total score of each drift in each weight, and the part of it that is not owed to
-    the fitted dependence. The total is the former's sum, with the weights."""
-    problem = replace(estimate.problem, family=Drifting(estimate.problem.family, signs))
-    size = len(signs)
-    if isinstance(estimate, Joint):
-        point = np.append(estimate.search.point, np.zeros(size))
-        if (at := estimate.layout.expand(problem, point)) is None:
-            return (np.full((size, len(estimate.weights)), np.nan),) * 2
-        direct = at.scores_along(np.eye(size, len(point), len(point) - size)) / estimate.layout.unit
-        return direct - estimate.influence_of(np.hstack([at.border[-size:], at.corner[-size:, :-size]])), direct
-    assert isinstance(estimate, TwoStage)
-    wide = copy(estimate)
-    wide.problem = problem
-    wide._given = wide._given_margins(estimate.sides())
-    total, hessian = wide._equations(np.append(estimate.point, np.zeros(size)))
-    return total[-size:] + hessian[-size:, :-size] @ estimate.influence, total[-size:]

@@ -1,0 +1,138 @@
+"""Checks of a copula fit to events that come in order, where one margin can be estimated alone."""
+
+import numpy as np
+
+from pairsurv._errors import listing
+from pairsurv._types import Floats
+from pairsurv.frames._frame import Frame
+from pairsurv.frames._order import beside_terminal
+from pairsurv.inference._hypotheses import wald_test
+from pairsurv.inference._summary import quote_p
+from pairsurv.inference._variance import Variance
+from pairsurv.models.survcopula._estimator import _scores
+from pairsurv.models.survcopula._estimator._estimate import HazardSlopes
+from pairsurv.models.survcopula._estimator._joint import Joint
+from pairsurv.models.survcopula._method import Method
+from pairsurv.models.survcopula._score_test import score_test
+from pairsurv.numerics._linalg import independent_columns, whitening
+
+_LEVEL = 0.004
+_FEWEST_DEATHS = 10
+# A covariate counts up to this many standard deviations, so that one odd row cannot decide a test.
+_MOST_DEVIATIONS = 3.0
+
+
+def seen_at_scans(frame: Frame) -> list[str]:
+    """Warn if the event that a terminal one censors seems to be found at visits, and the table does not say so."""
+    if frame.terminal is None:
+        return []
+    terminal = frame.times[frame.terminal]
+    other = frame.times[1 - frame.terminal]
+    died_without = terminal.event & ~other.event
+    followed_to_the_end = (died_without & beside_terminal(other, terminal)[0]).sum()
+    if died_without.sum() < _FEWEST_DEATHS:
+        return []
+    cure = (
+        f'Write Surv2(l1, r1, l2, r2, type="interval2", terminal={frame.terminal + 1}), with the visits before and '
+        "after each event as its ends. Without an event the lower end is the last visit, and the upper one is missing."
+    )
+    if other.has_intervals:
+        if followed_to_the_end <= died_without.sum() / 2:
+            return []
+        return [
+            f"The events of {other.name} lie in intervals, but {followed_to_the_end:,} pairs are said to be free of "
+            f"it up to the very time of {terminal.name}. If nobody looked then, the fit is biased. {cure}"
+        ]
+    if followed_to_the_end < died_without.sum() / 2:
+        seen = f"In most pairs with the event of {terminal.name} alone, the follow-up of {other.name} ends before it."
+    elif _share_tied(other.time[other.event]) > 0.02 + 5 * _share_tied(terminal.time[terminal.event]):
+        seen = f"The events of {other.name} fall on far fewer distinct times than those of {terminal.name}."
+    else:
+        return []
+    return [f"{seen} If {other.name} is found at scans or visits, taking its times as exact biases the fit. {cure}"]
+
+
+def _share_tied(times: Floats) -> float:
+    """The chance that two of these times are equal."""
+    counts = np.unique(times, return_counts=True)[1]
+    return float(counts @ (counts - 1) / max(len(times) * (len(times) - 1), 1))
+
+
+def bent_by_the_copula(method: Method) -> list[str]:
+    """Warn if a joint fit has moved the margin that can be estimated alone by more than chance would."""
+    estimate = method.estimate
+    which = method.sample.valid_alone
+    if which is None or not isinstance(estimate, Joint) or estimate.problem.first_stage is not None:
+        return []
+    if estimate.unsettled or estimate.alone[which].failure:
+        return []
+    difference, influence = _joint_less_alone(estimate, which)
+    variance = Variance.sandwich(method.errors.units, influence)
+    keep = independent_columns(np.nan_to_num(variance.covariance))
+    if not keep.any():
+        return []
+    contrasts = np.eye(len(difference))[keep]
+    test = wald_test(difference, variance.covariance, contrasts, np.zeros(len(contrasts)), "", variance.most_df)
+    if not test.p_value < _LEVEL:
+        return []
+    name = method.sample.kinds[which].frame.times[0].name
+    return [
+        f"The margin of {name} differs from its fit alone ({quote_p(test.p_value)}), which needs no copula. So the "
+        'joint fit has bent it to suit a family that is wrong, and method="two-stage" keeps that margin as it is. The '
+        "other explanation is that the other event changes the chance of dropping out, which biases the fit alone."
+    ]
+
+
+def _joint_less_alone(estimate: Joint, which: int) -> tuple[Floats, Floats]:
+    """The difference (r,) between the two fits of a margin, and its influence (r, n).
+
+    It is that of the coefficients. Without any, it is that of the cumulative hazard at the end of half the follow-up.
+    """
+    alone = estimate.alone[which]
+    joint = estimate.margins[which]
+    settled = alone.estimable & ~alone.unsettled & ~joint.unsettled
+    if settled.any():
+        influence = estimate.influence_of(estimate.gradient_in(joint.span, joint.to_coefficients[settled]))
+        difference = joint.coefficients - alone.coefficients
+        return difference[settled], influence - alone.coefficient_influence[settled]
+    who = estimate.problem.models[which].who
+    hazards = alone.sides().start
+    typical = who.take(np.array([np.argmax(who.stratum == np.bincount(who.stratum).argmax())]))
+    time = alone.time_at(np.median(hazards, keepdims=True), typical)[0]
+    slopes = HazardSlopes(which, time, typical, np.ones(1))
+    influence = estimate.influence_of(estimate.gradient(np.zeros((1, len(estimate.point))), [slopes]))
+    difference = joint.hazard_at(time, typical) - alone.hazard_at(time, typical)
+    return difference, influence - alone.influence_at(time, np.ones(1), typical)
+
+
+def varies_with_covariates(method: Method) -> list[str]:
+    """Warn if the dependence changes with covariates of the margins that it lacks.
+
+    The margin that the other event censors is estimated through the copula, and takes up such a change.
+    """
+    estimate = method.estimate
+    frame = method.sample.arrangement.pairs
+    if not frame.in_order or not isinstance(estimate, Joint):
+        return []
+    if estimate.unsettled or estimate.reduced.any():
+        return []
+    known = estimate.problem.dependence.matrix
+    covariates = np.vstack([side.design.matrix for side in frame.sides])
+    if not len(covariates):
+        return []
+    centred = covariates - covariates.mean(axis=1, keepdims=True)
+    every = np.vstack([known, centred])
+    terms = (whitening(every)[0] @ every)[len(known) :]
+    if not len(terms):
+        return []
+    scores = _scores.of_dependence_terms(estimate, np.clip(terms, -_MOST_DEVIATIONS, _MOST_DEVIATIONS))
+    test = score_test(scores, estimate.weights, method.errors.units, "")
+    if test is None or not test.p_value < _LEVEL:
+        return []
+    names = listing(dict.fromkeys(name for side in frame.sides for name in side.variables))
+    censored = frame.times[1 if frame.serial or frame.terminal == 0 else 0].name
+    return [
+        f"The dependence changes with the covariates of the margins, {names} ({quote_p(test.p_value)}). The margin of "
+        f"{censored} is estimated through the copula, so its coefficients can take up that change. Add those terms to "
+        "dependence=."
+    ]
