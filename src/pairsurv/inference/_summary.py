@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pairsurv.saved._envelope import SavedFields
+
 _WIDTH = 100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Summary:
+class Summary(SavedFields):
     """A fit's report. Print it, or show it in a notebook.
 
     Attributes

@@ -28,6 +28,7 @@ from pairsurv.models.crossratio import _plots
 from pairsurv.models.crossratio._estimator._estimate import StripEstimate
 from pairsurv.models.crossratio._predictions import KaplanMeierPower, ModelSurface
 from pairsurv.numerics._strips import check_breaks
+from pairsurv.saved._origin import derived
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,6 +83,7 @@ class CrossRatioFit(Bootstrapped, SurfaceFit):
         return self._estimate.problem.method
 
     @cached_property
+    @derived
     def margins(self) -> tuple[MarginFit, ...]:
         """The fits of the first and the second margin."""
         margins = zip(self._kinds, self._estimate.margins, strict=True)

@@ -29,6 +29,8 @@ from pairsurv.models.survfit2._check import AveragedModel
 from pairsurv.models.survfit2._predictions import Group, StepSurface
 from pairsurv.models.survfit2._sample import at_risk
 from pairsurv.numerics._threads import thread_count
+from pairsurv.saved._changes import KeyEstimate, on_curves
+from pairsurv.saved._origin import derived
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +47,7 @@ WITH_INFLUENCE = ("dabrowska", "lin-ying", "complete-case")
 
 _QUARTILES = (0.25, 0.5, 0.75)
 _DRAWN_TIMES = 300
+_KEY_STEPS = 10
 _MODEL_TIMES = 40
 
 
@@ -83,6 +86,7 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         return self._needs_correction
 
     @cached_property
+    @derived
     def margins(self) -> tuple[MarginFit, ...]:
         """The Kaplan-Meier fits of the two members. They are the surface's own margins, except Lin and Ying's.
 
@@ -98,6 +102,21 @@ class SurvFit2(SurfaceFit, MaybeSampled):
     @property
     def _labels(self) -> tuple[str, ...]:
         return self._frame.sides[0].encoder.strata
+
+    def _key_times(self) -> list[float]:
+        """One point, early enough that the sweep to it is short."""
+        point = []
+        for member in (0, 1):
+            axes = [group.steps.axes[member] for group in self._groups]
+            early = [axis[min(len(axis) // 2, _KEY_STEPS)] for axis in axes if len(axis) > 1]
+            point.append(float(min(early, default=0.0)))
+        return point
+
+    def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
+        point = (np.array(times[:1]), np.array(times[1:]))
+        weights = self._frame.weights
+        values = [x.steps.early_value(weights[x.rows], *x.steps.locate(*point)) for x in self._groups]
+        return on_curves(self._labels, [tuple(times)], values)
 
     def _surface(self, newdata: object, errors: bool = True) -> tuple[StepSurface, pd.DataFrame]:
         who, labels = subjects(self._frame, newdata)
