@@ -329,6 +329,11 @@ CLEAN = [
         partial(pairs, family="frank", parameter=-10.0, limits=lambda rng, n: 1.2),
         FRANK,
     ),
+    Design(
+        "Clayton's tau -0.33, all censored at 1.3, so that no pair is without an event",
+        partial(pairs, parameter=-0.5, limits=lambda rng, n: 1.3),
+        FRANK,
+    ),
     Design("Always in one order, with each member's own censoring", in_one_order, FRANK),
     Design("A normal covariate drives events and censoring", covariate_drives_censoring, fit(PAIR + "z")),
     Design("A skewed one does", partial(covariate_drives_censoring, skewed=True), fit(PAIR + "z")),

@@ -4,7 +4,7 @@ crossratio <- function(formula, data, breaks, method, weights, subset, na.action
   fit_model("crossratio", match.call(), environment(), parent.frame(), list(...))
 }
 
-crossreg <- function(formula, data, baseline, bandwidth, bins, weights, subset, na.action, ..., cluster) {
+crossreg <- function(formula, data, baseline, bandwidth, bins, weights, subset, na.action, ..., cluster, margins) {
   fit_model("crossreg", match.call(), environment(), parent.frame(), list(...))
 }
 

@@ -20,7 +20,7 @@
 \usage{
 crossratio(formula, data, breaks, method, weights, subset, na.action, ..., cluster)
 crossreg(formula, data, baseline, bandwidth, bins,
-         weights, subset, na.action, ..., cluster)
+         weights, subset, na.action, ..., cluster, margins)
 survcopula(formula, data, family, method, margins, dependence,
            weights, subset, na.action, ..., cluster)
 kendall(formula, data, method, censoring,
@@ -51,7 +51,8 @@ cuminc2(formula, data, cause, margins, censoring, weights, subset, na.action, ..
   \item{bins}{The number of quantile bins of each time. By default the times are exact.}
   \item{family}{\code{"clayton"} (the default), \code{"gumbel"}, \code{"frank"}, \code{"normal"}, \code{"joe"},
     \code{"plackett"}, \code{"amh"} or \code{"bb1"}.}
-  \item{margins}{\code{"separate"} or \code{"common"}. By default they are common for one row a member.}
+  \item{margins}{\code{"separate"} or \code{"common"}. By default they are common for one row a member,
+    except in \code{crossreg}.}
   \item{dependence}{A one-sided formula for the copula's parameter, on its link scale; by default \code{~ 1}.}
   \item{censoring}{\code{"auto"} (the default), \code{"independent"}, \code{"univariate"} or \code{"general"}.}
   \item{weights}{Case weights: a column, its name, or a vector. Whole numbers count repeated rows, unless there is a

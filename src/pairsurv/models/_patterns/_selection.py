@@ -52,15 +52,15 @@ def _chance_of_no_event(members: Members, kind: Ints) -> Floats:
 
 
 def _negatively_dependent(members: Members) -> bool:
-    """That too leaves few pairs without an event. It shows in those with both, which selection does not touch."""
-    n_events = np.bincount(members.cluster, members.seen.event)
-    rows = np.flatnonzero((members.size == 2) & (n_events[members.cluster] == 2))
-    if not len(rows):
+    """That too leaves few pairs without an event. It shows in the partners of those with one, who are all sampled."""
+    rows = np.flatnonzero(members.size == 2)
+    pairs = rows[np.argsort(members.cluster[rows], kind="stable")].reshape(-1, 2)
+    affected, partner = np.vstack([pairs, pairs[:, ::-1]]).T
+    chosen = members.seen.event[affected]
+    if not chosen.any():
         return False
-    rows = rows[np.lexsort((members.position[rows], members.cluster[rows]))]
-    ranks = distinct_and_ranks(members.seen.time[rows])[1].reshape(-1, 2)
-    products = (ranks - ranks.mean(axis=0)).prod(axis=1)
-    return bool(products.sum() < -2 * np.sqrt(products @ products))
+    ranks = distinct_and_ranks(members.seen.time[affected[chosen]])[1]
+    return clear_effect(members.take(partner[chosen]), ranks.astype(float)) > 0
 
 
 def probands_first(members: Members) -> str:

@@ -15,6 +15,7 @@ from pairsurv._errors import (
     ConvergenceWarning,
     FitError,
     FormulaError,
+    check_choice,
     check_count,
     explains_arguments,
     listing,
@@ -31,10 +32,11 @@ from pairsurv.inference._variance import SE_METHODS, VarianceOptions
 from pairsurv.models._causes import of_one_cause
 from pairsurv.models._cautions import cautioned, of_pairs
 from pairsurv.models._terminal import without_shared_times
+from pairsurv.models.crossreg import _both_orders
 from pairsurv.models.crossreg._checks import moved_by_rounding, poorly_matched
 from pairsurv.models.crossreg._estimator._estimate import CrossRegEstimate, replicate, solve
-from pairsurv.models.crossreg._estimator._layout import Axis, CrossRegProblem, Recorded
-from pairsurv.models.crossreg._matching import Matching, basis_arguments, match
+from pairsurv.models.crossreg._estimator._layout import Axis, CrossRegProblem, MatchedProfiles, Recorded
+from pairsurv.models.crossreg._matching import basis_arguments, match
 from pairsurv.models.crossreg._result import CrossRegFit, CrossRegModel, masked_influence, problems
 from pairsurv.numerics._bins import bin_events
 from pairsurv.numerics._threads import one_blas_thread, thread_count
@@ -54,6 +56,7 @@ def crossreg(
     bandwidth: float | str | Mapping[str, float] | None = None,
     bins: int | None = None,
     *,
+    margins: str = "separate",
     cause: int | str | Sequence[int | str] | None = None,
     weights: str | ArrayLike | None = None,
     weight_type: str = "auto",
@@ -91,6 +94,9 @@ def crossreg(
         serves all covariates with many values, or if there is none, all numeric ones with more than two.
     bins : int, optional
         For large samples: group the events of each time into this many quantile bins. 256 is enough as a rule.
+    margins : {"separate", "common"}
+        ``"common"`` is for members in no order, such as twins. Each pair then counts in both orders, so it does not
+        matter which is listed first. Each term of ``baseline`` must be symmetric in the two times.
     cause : int, str or a pair of them, optional
         With competing risks, the cause whose cause-specific cross-ratio is wanted, or one for each member. The status
         is then read as in :func:`cuminc2`, and any other cause takes a member out of the risk sets.
@@ -123,24 +129,33 @@ def crossreg(
     {'(Intercept)': 0.73, 'typeadult': -0.02}
     """
     options = VarianceOptions(se, n_boot, seed, n_jobs, progress, (*SE_METHODS, "leverage"))
+    check_choice("margins", margins, ("separate", "common"))
+    common = margins == "common"
     terms = parse_baseline(baseline)
     if bins is not None:
         check_count("bins", bins, least=2)
         if bins > _limits.BINS:
             raise ArgumentError(f"bins can be at most {_limits.BINS:,}; got {bins:,}. 256 is enough as a rule.")
     rows = Rows(weights=weights, weight_type=weight_type, subset=subset, cluster=cluster)
-    frame = _frame(formula, data, rows, na_action, symmetric=not terms.covariates, cause=cause)
-    frame = cautioned(frame, of_pairs(frame, "risk sets"))
+    frame = _frame(formula, data, rows, na_action, symmetric=common or not terms.covariates, cause=cause, common=common)
+    compared = _both_orders.in_both_orders(frame) if common else frame
+    frame = cautioned(frame, of_pairs(frame, "risk sets", alike=common))
     units = options.units(frame)
-    times = without_shared_times(frame)
+    times = without_shared_times(compared)
     if se == "auto" and not units.corrected:
         options = replace(options, se="leverage")
-    counts = frame.weights if frame.weights_are_counts else np.ones(len(frame))
-    matching = match(frame, times, bandwidth, counts, binned=bins is not None)
-    learned = Baseline.learn(terms, frame.times, counts)
+    counts = compared.weights if frame.weights_are_counts else np.ones(len(compared))
+    matching = match(compared, times, bandwidth, counts / 2 if common else counts, binned=bins is not None)
+    learned = Baseline.learn(terms, compared.times, counts)
     names = _names(learned, frame)
     recorded = [_recorded(own, counts, bins, learned.breaks(k)) for k, own in enumerate(times)]
-    problem = _problem(recorded, learned, matching, bins)
+    profiles = matching.profiles
+    if common:
+        _both_orders.require_symmetric(learned, compared)
+        profiles = _both_orders.apart_from_mirrors(matching, counts, binned=bins is not None)
+        matching = _both_orders.of_given_order(matching)
+        frame = cautioned(frame, _both_orders.in_small_groups(compared, profiles, counts))
+    problem = _problem(recorded, learned, profiles, bins)
 
     estimate = _solve(problem, units, options)
     growth = 1.0 if se == "influence" else matching.growth
@@ -161,6 +176,7 @@ def crossreg(
         baseline=unless(baseline, "1"),
         bandwidth=dict(bandwidth) if isinstance(bandwidth, Mapping) else bandwidth,
         bins=bins,
+        margins=unless(margins, "separate"),
         cause=cause,
         **rows,
         se=se,
@@ -170,7 +186,9 @@ def crossreg(
     return CrossRegFit(call, frame, coefficients, model, estimate, collapsed)
 
 
-def _frame(formula: str, data: object, rows: Rows, na_action: str, symmetric: bool, cause: object) -> Frame:
+def _frame(
+    formula: str, data: object, rows: Rows, na_action: str, symmetric: bool, cause: object, common: bool
+) -> Frame:
     read = partial(model_frame, formula, data, call="crossreg", response=["Surv2"], right="covariates", entry=True)
     read = partial(read, terminal=True, symmetric=symmetric, na_action=na_action, **rows)
     read = partial(read, causes="never" if cause is None else "always")
@@ -209,16 +227,20 @@ def _recorded(times: Observations, counts: Floats, bins: int | None, breaks: Flo
     return time, times.event, entry
 
 
-def _problem(members: Sequence[Recorded], baseline: Baseline, matching: Matching, bins: int | None) -> CrossRegProblem:
-    profiles = matching.profiles
+def _problem(
+    members: Sequence[Recorded], baseline: Baseline, profiles: MatchedProfiles, bins: int | None
+) -> CrossRegProblem:
     axes = [Axis.build(*own, profiles.group[profiles.of_pair]) for own in members]
     problem = CrossRegProblem((axes[0], axes[1]), profiles, BaselineGrid(baseline, [axis.times for axis in axes]))
     if problem.work > _limits.COMPARISONS:
+        n_pairs = len(profiles.of_pair) // profiles.n_orders
         cure = "Pass bins=256, which groups the event times" if bins is None else "Lower bins="
+        if bins is not None and profiles.mirror is not None:
+            cure = 'With margins="common", bins save little unless the groups are few and large. Use fewer groups'
         if bins is not None and problem.smoothed:
             cure += ", widen bandwidth=, or cut() a smoothed covariate"
         raise ArgumentError(
-            f"These {len(profiles.of_pair):,} pairs need {problem.work:,} comparisons in each step; the limit is "
+            f"These {n_pairs:,} pairs need {problem.work:,} comparisons in each step; the limit is "
             f"{_limits.COMPARISONS:,}. {cure}."
         )
     return problem

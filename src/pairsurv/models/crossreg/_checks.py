@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,12 +36,14 @@ def poorly_matched(matching: Matching, units: Units, problem: CrossRegProblem) -
 
 def moved_by_rounding(members: Sequence[Recorded], units: Units, bins: int | None) -> list[str]:
     """Judged on one cross-ratio for all pairs, since the risk sets of blocks are too small to show their chances."""
+    n_orders = len(members[0][0]) // len(units.weights)
+    units = replace(units, weights=np.tile(units.weights, n_orders))
     counts = units.weights if units.are_counts else np.ones(len(units.weights))
     distinct = np.array([len(np.unique(time[event])) for time, event, _ in members], dtype=float)
     n_events = np.array([counts @ event for _, event, _ in members])
     if (2 * distinct >= n_events).all() or distinct.prod() > max(_COARSE_GRID, 20 * len(counts)):
         return []
-    if counts @ (members[0][1] & members[1][1]) < _LEAST_DOUBLES:
+    if counts @ (members[0][1] & members[1][1]) < _LEAST_DOUBLES * n_orders:
         return []
     shift, se = _rounding_shift(members, units)
     cause, cure = ("times", "Use") if bins is None else ("bins", "Raise bins= if the times are finer, or use")
@@ -48,7 +51,7 @@ def moved_by_rounding(members: Sequence[Recorded], units: Units, bins: int | Non
         f"The {cause} are so coarse that they move the overall log cross-ratio by about {shift:+.2g}, which is "
         f'over half its standard error. {cure} survcopula(method="spmle"), which treats ties exactly.'
     )
-    return [text] if abs(shift) > _HARMLESS * se else []
+    return [text] if abs(shift) > _HARMLESS * se * np.sqrt(n_orders) else []
 
 
 def _rounding_shift(members: Sequence[Recorded], units: Units) -> tuple[float, float]:

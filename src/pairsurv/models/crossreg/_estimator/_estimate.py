@@ -55,7 +55,8 @@ def solve(
     if not weights[problem.doubles].any():
         raise FitError("No pair has both events.")
     unit = weights[weights > 0].mean()
-    likelihood = PartialLikelihood(problem, weights / unit, tick, threads)
+    n_orders = problem.profiles.n_orders
+    likelihood = PartialLikelihood(problem, np.tile(weights / unit, n_orders), tick, threads)
     size = len(likelihood.basis)
     (value, gradient, hessian), total, sample = likelihood.at_independence()
     keep = independent_columns(-hessian, np.maximum(-np.diag(hessian), total))
@@ -92,11 +93,12 @@ def solve(
     if slopes is not None:
         scores = axes[:, ~flat].T @ whiten / np.sqrt(curvature[~flat, None] * unit)
         slopes = spread.T @ scores @ slopes
+        slopes = slopes.reshape(size, n_orders, -1).sum(axis=1)  # a pair's weight is that of each of its orders
     return CrossRegEstimate(
         values=maximum.point @ to_coefficients,
         aliased=~keep,
         influence=slopes,
-        information_variance=np.square(spread).sum(axis=0),
+        information_variance=np.square(spread).sum(axis=0) * n_orders,
         iterations=maximum.iterations,
         basis=basis,
         unseen=_unit_rows(unseen),

@@ -24,6 +24,11 @@ class MatchedProfiles:
     group: Ints  # (profiles,)
     position: Floats  # (profiles, smoothed covariates), in bandwidths
     design: Floats  # (p, profiles)
+    n_orders: int = 1  # 2 if the pairs are followed by the same ones with their members swapped
+    # If each profile is one row: the row that holds its pair in the other order, and the share of that row which
+    # counts in its risk sets.
+    mirror: Ints | None = None
+    mirror_share: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,8 @@ class Centres(NamedTuple):
     pair_stop: Ints
     group_column_start: Ints  # the columns in which any of those is
     group_column_stop: Ints
+    mirror: Ints  # the place of the profile's mirror among the sorted pairs, or -1
+    mirror_share: Floats
 
 
 @dataclass(frozen=True)
@@ -106,7 +113,15 @@ class Half:
         own = _extent(centre, pairs.column_start[events], pairs.column_stop[events])
         members = [np.searchsorted(pair_group, group), np.searchsorted(pair_group, group, side="right")]
         shared = [ends[group] for ends in _extent(pair_group, pairs.column_start, pairs.column_stop)]
-        return cls(rows, columns, transposed, pairs, Centres._make([profile, row, *own, *members, *shared]))
+        mirror = np.full(len(profile), -1)
+        mirror_share = np.ones(len(profile))
+        if profiles.mirror is not None and profiles.mirror_share is not None:
+            place = np.full(len(profiles.of_pair), -1)
+            place[index] = np.arange(len(index))
+            mirror = place[profiles.mirror[profile]]
+            mirror_share = profiles.mirror_share[profile]
+        centres = Centres._make([profile, row, *own, *members, *shared, mirror, mirror_share])
+        return cls(rows, columns, transposed, pairs, centres)
 
     @property
     def widths(self) -> Ints:
@@ -139,11 +154,13 @@ class CrossRegProblem:
         self.axes = axes
         self.profiles = profiles
         self.baseline = baseline
-        self.doubles = np.flatnonzero(axes[0].event & axes[1].event)
+        self.double_rows = np.flatnonzero(axes[0].event & axes[1].event)
+        self.doubles = self.double_rows[: len(self.double_rows) // profiles.n_orders]  # each pair once
         self.halves = [Half.build(*axes, profiles, False)]
-        # Without a kernel the two halves have the same cells, and one sweep serves both.
         self.smoothed = bool(profiles.position.shape[1])
-        if self.smoothed:
+        # Unless each profile has risk sets of its own, the two halves have the same cells, and one sweep serves both.
+        self.has_own_risk_sets = self.smoothed or profiles.mirror is not None
+        if self.has_own_risk_sets:
             self.halves.append(Half.build(axes[1], axes[0], profiles, True))
 
     @property
@@ -154,5 +171,5 @@ class CrossRegProblem:
         return np.concatenate([self.baseline(first, second), self.profiles.design.take(profile, axis=1)])
 
     def design_of_doubles(self) -> Floats:
-        first, second = (axis.slot_time[axis.stop[self.doubles] - 1] for axis in self.axes)
-        return self.design(first, second, self.profiles.of_pair[self.doubles])
+        first, second = (axis.slot_time[axis.stop[self.double_rows] - 1] for axis in self.axes)
+        return self.design(first, second, self.profiles.of_pair[self.double_rows])

@@ -82,7 +82,7 @@ class PartialLikelihood:
         doubles = problem.design_of_doubles()
         self.basis = _orthonormaliser(doubles[:, :: 1 + doubles.shape[1] // _ENOUGH])
         self._doubles = 2 * self.basis @ doubles
-        self._observed = self._doubles @ weights[problem.doubles]
+        self._observed = self._doubles @ weights[problem.double_rows]
         self._cells = sum(int(half.widths.sum()) for half in problem.halves)
         self._threads = threads if self._cells > _BLOCK // 2 else 1
         if self._cells > _BLOCK:
@@ -107,7 +107,7 @@ class PartialLikelihood:
 
     def _steps(self, cells: int) -> int:
         """Of a sweep over one block. With a kernel, each centre can have to weigh every pair."""
-        return cells + len(self._weights) + self._problem.work * self._problem.smoothed
+        return cells + len(self._weights) + self._problem.work * self._problem.has_own_risk_sets
 
     def _count(self, which: int, weights: Floats, first: int, last: int, room: int) -> _Block | None:
         half = self._problem.halves[which]
@@ -141,7 +141,7 @@ class PartialLikelihood:
 
     def _terms(self, counts: Floats) -> list[tuple[Floats, Floats]]:
         _, in_row, in_column, own = counts
-        if self._problem.smoothed:
+        if self._problem.has_own_risk_sets:
             return [(in_row, own * in_column / in_row)]
         if np.array_equal(in_row, in_column):  # as without ties and weights
             return [(in_row, 2 * in_column)]
@@ -173,7 +173,7 @@ class PartialLikelihood:
             return *self._total(origin, self._blocks(lambda block: _sums(block.cells, origin))), None
         size = min(self._cells // 16, _LARGEST_SAMPLE)
         # The cells' expected double events add up to about those that were seen, once for each half.
-        sampler = Sampler(2 * self._weights[self._problem.doubles].sum() / size, most=4 * size)
+        sampler = Sampler(2 * self._weights[self._problem.double_rows].sum() / size, most=4 * size)
 
         def drawing() -> Iterator[_Sums]:
             for cells, ends, sums in self._blocks(lambda x: (x.cells, x.cells.end_to_end(), _sums(x.cells, origin))):
@@ -214,7 +214,7 @@ class PartialLikelihood:
 
         derivatives, _ = self._total(point, adding())
         slopes = np.zeros((len(self._weights), len(point)))
-        slopes[problem.doubles] = self._doubles.T
+        slopes[problem.double_rows] = self._doubles.T
         for half, share in zip(problem.halves, shares, strict=True):
             slopes[half.pairs.source] -= share.T
         return derivatives, slopes.T
@@ -224,7 +224,7 @@ class PartialLikelihood:
         slopes = np.zeros(counts.shape)
         at_risk = counts[0]
         # The rows of counts that are A, B and M. Without a kernel the other half is this one with A and B swapped.
-        for exposed, failing, own in [(1, 2, 3)] if self._problem.smoothed else [(1, 2, 1), (2, 1, 2)]:
+        for exposed, failing, own in [(1, 2, 3)] if self._problem.has_own_risk_sets else [(1, 2, 1), (2, 1, 2)]:
             others = at_risk - counts[exposed]
             denominator = others + counts[exposed] * ratio
             rate = ratio / denominator

@@ -59,6 +59,8 @@ def _weigh(pairs: SortedPairs, centres: Centres, position: Floats, centre: int, 
             near[k] = by_profile[pairs.profile[k]]
     else:
         _kernel(pairs.position[:, start:stop].copy(), position[profile], near[start:stop])
+    if centres.mirror[centre] >= start:
+        near[centres.mirror[centre]] *= centres.mirror_share[centre]
 
 
 @compiled
