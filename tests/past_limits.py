@@ -73,6 +73,8 @@ def calls():
     yield "Taus times rows", surface.grid, "50,000,000"
     yield "Taus times rows", partial(surface.influence, times, times), "50,000,000"
     yield "Taus times rows", partial(ps.cuminc2(PAIR + "1", large).influence, times), "must number"
+    model = ps.survcopula(PAIR + "z", large)
+    yield "Taus times rows", partial(surface.check, model, times, times, data=large), "50,000,000"
     clusters = table(4_600)
     yield "Pairs within clusters", partial(ps.survcopula, ONE + "cluster(g)", clusters, "frank"), "5,000,000"
     yield "Pairs within clusters", partial(ps.pair, clusters, "g", all_pairs=True), "5,000,000"

@@ -86,14 +86,18 @@ class AveragedModel:
         if "joint" not in self._surface.types:
             raise ArgumentError("This model does not define the joint survival, so it has no surface to check.")
 
-    def values(self, rows: Ints, t1: Floats, t2: Floats) -> Floats:
-        subjects, which = np.unique(self._subject[rows], return_inverse=True)
-        shares = np.bincount(which, self._weights[rows]) / self._weights[rows].sum()
-        if len(subjects) * len(t1) > _limits.ENTRIES:
+    def check_size(self, rows: Ints, n_points: int) -> None:
+        n_subjects = len(np.unique(self._subject[rows]))
+        if n_subjects * n_points > _limits.ENTRIES:
             raise ArgumentError(
-                f"{len(t1):,} points for {len(subjects):,} distinct subjects exceed the limit of "
+                f"{n_points:,} points for {n_subjects:,} distinct subjects exceed the limit of "
                 f"{_limits.ENTRIES:,} evaluations. Pass fewer times as t1 and t2."
             )
+
+    def values(self, rows: Ints, t1: Floats, t2: Floats) -> Floats:
+        self.check_size(rows, len(t1))
+        subjects, which = np.unique(self._subject[rows], return_inverse=True)
+        shares = np.bincount(which, self._weights[rows]) / self._weights[rows].sum()
 
         def average(block: slice) -> Floats:
             first, second = (np.repeat(t[block], len(subjects)) for t in (t1, t2))

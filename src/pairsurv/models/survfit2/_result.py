@@ -335,8 +335,10 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         """
         averaged = AveragedModel(model, self._frame, data)
         points = self._points(t1, t2)
-        table = self._at(points, level, quiet=t1 is None)
         first, second = _flat(*points)
+        for group in self._groups:
+            averaged.check_size(group.rows, len(first))
+        table = self._at(points, level, quiet=t1 is None)
         table["model"] = np.concatenate([averaged.values(group.rows, first, second) for group in self._groups])
         return table.assign(difference=table["estimate"] - table["model"])
 
