@@ -65,6 +65,13 @@ def test_the_advice_on_a_composite_time_silences_the_warning(rng):
     assert named(ps.survcopula, designs.TERMINAL + "1", recoded) == []
 
 
+def test_a_declared_order_silences_its_warning(rng):
+    composite = "Surv2(x1, d1, x2, d2, terminal=2, composite=TRUE) ~ 1"
+    assert named(ps.survcopula, composite, designs.progression_free(rng)) == []
+    for unbegun in (0.0, np.nan):
+        assert named(ps.survcopula, "Surv2(x1, d1, x2, d2, serial=TRUE) ~ 1", designs.gaps(rng, unbegun)) == []
+
+
 def test_a_large_sample_is_judged_by_a_part(rng):
     assert named(ps.survcopula, PAIR + "1", designs.dropout(rng, n=20_000)) == [designs.DROPOUT]
     assert named(ps.survcopula, LONG, designs.frailer_are_smaller(rng, 5000)) == [designs.SIZE]

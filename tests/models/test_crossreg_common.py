@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 
 import pairsurv as ps
 from tests.reference import crossreg as reference
-from tests.support import PAIR, assert_influence
+from tests.support import PAIR, as_long, assert_influence
 from validation._designs import rounded_up
-from validation._patterns import earlier_first, pairs, swapped
+from validation._patterns import earlier_first, members, pairs, split_at, swapped
 
 N = 60
 SYMMETRIC = "I(t1 + t2)"
@@ -85,3 +85,16 @@ def test_what_tells_the_members_apart_is_refused(data):
         common("1", data, baseline="t1")
     with pytest.raises(ps.ArgumentError, match="cannot go with terminal="):
         common("1", earlier_first(data), "Surv2(x1, d1, x2, d2, terminal=2)")
+
+
+def test_rows_for_members_need_no_order(data):
+    rows = as_long(data, "x", "d").sort_values(["id", "x"])
+    fit = common("g + cluster(id)", rows, "Surv(x, d)", baseline=SYMMETRIC)
+    wide = common("g", data, baseline=SYMMETRIC)
+    assert_allclose([fit.coef(), fit.se()], [wide.coef(), wide.se()], rtol=1e-7)
+
+
+def test_one_subject_in_two_rows_is_refused():
+    rows = split_at(members(np.random.default_rng(0), np.ones(200, dtype=int)), [0.3]).sample(frac=1, random_state=0)
+    with pytest.raises(ps.DataError, match="follow-up is split"):
+        common("cluster(id)", rows, "Surv(start, time, status)")

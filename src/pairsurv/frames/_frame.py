@@ -165,6 +165,7 @@ def read_formula(
     lone_entrants: bool = True,
     intercept: bool = False,
     symmetric: bool = False,
+    unordered: bool = False,
     extras: Mapping[str, str] | None = None,
     also: tuple[Node, ...] = (),
     more: Sequence[str] = (),
@@ -176,7 +177,8 @@ def read_formula(
     ``composite``, ``serial`` and ``intervals`` are whether the call honours a response of that kind. With
     ``intercept``, a formula that removes its intercept codes its first factor in full.
     A ``symmetric`` call treats the members alike, and so
-    also takes one row for each. ``extras`` are further right-hand sides, by argument name, which share the
+    also takes one row for each; an ``unordered`` one gives the same result for either order of those two.
+    ``extras`` are further right-hand sides, by argument name, which share the
     complete-case mask and keep their intercept. ``also`` are variables that share the mask and are in no design, and
     ``more`` are further responses. ``causes`` says when a status is read as competing risks. With ``lone`` a pair may
     lack a member, and the call sees to it that the order of a pair's two rows plays no part. Without
@@ -257,7 +259,7 @@ def read_formula(
         if lone:
             pairs, present = _lone.long_members(pairs, evaluator, case_weights, missing)
         terms = _long.own_terms(rights[0].terms, pairs, evaluator, per_member=right == "margins")
-        if pairs.member or not lone:
+        if pairs.member or not (lone or unordered):
             (notes if pairs.member else cautions).append(_long.describe_order(pairs, evaluator, readings[0].raw.time))
         n_missing = pairs.n_missing
         n_zero_weight = pairs.n_zero_weight

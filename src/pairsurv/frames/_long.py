@@ -144,7 +144,7 @@ def describe_order(pairs: LongPairs, evaluator: Evaluator, times: Floats) -> str
         return f"The table has one row for each member. Member 1 is {first}, and member 2 is {second}."
     cure = (
         "Add strata(member) to the formula, with the column that tells the members apart, such as the side or the "
-        "order of birth. If nothing does, survcopula() gives an estimate in which the order plays no part."
+        'order of birth. If nothing does, use survcopula() or crossreg(margins="common"), which ignore the order.'
     )
     signs = np.sign(times[pairs.rows[1]] - times[pairs.rows[0]])
     if np.abs(signs.sum()) == np.abs(signs).sum() >= _SORTED_PAIRS:

@@ -48,7 +48,9 @@ def shortened_follow_up(members: Members, names: tuple[str, str]) -> str:
     own = members.take(rows[chosen])
     if np.count_nonzero(~own.seen.event) < _FEWEST_CENSORED:
         return ""
-    own = replace(own, seen=replace(own.seen, event=~own.seen.event))
+    # If tied events counted as at risk of censoring, rounding alone would give this pattern.
+    censoring = replace(own.seen, time=_exit_times(own.seen, censored_last=True), event=~own.seen.event)
+    own = replace(own, seen=censoring)
     earlier = members.seen.time[partners[chosen]]
     if clear_effect(own, earlier) <= 0 or not hazard_ratio(own, earlier > np.quantile(earlier, 0.8)) > _HARMFUL_RATIO:
         return ""

@@ -22,6 +22,12 @@ _FORETOLD = 2.33  # 1%, one-sided
 _LEVEL = 0.005
 
 
+def is_often_followed_past(other: Observations, terminal: Observations) -> bool:
+    """A quick look, which spares most samples the two checks below."""
+    n_later = np.count_nonzero(terminal.event & (other.time > 1.001 * terminal.time))
+    return bool(n_later > 2 * _MOST_FOLLOWED * np.count_nonzero(terminal.event))
+
+
 def composite_time(other: Observations, terminal: Observations) -> str:
     """Whether ``other`` counts the terminal event as its own, as progression-free survival counts death."""
     same, later = beside_terminal(other, terminal)

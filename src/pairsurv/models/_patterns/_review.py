@@ -97,7 +97,8 @@ def _review_clusters(frame: Frame, pairs: Frame | None, basis: Basis) -> list[st
 
 def review_order(first: Observations, second: Observations, basis: Basis = "margins") -> list[str] | None:
     """Of one subject's two events: None if neither ends the other, and no text if one does but that does no harm."""
-    orders = {2: (first, second), 1: (second, first)}
+    both = {2: (first, second), 1: (second, first)}
+    orders = {member: times for member, times in both.items() if not _order.is_often_followed_past(*times)}
     for other, terminal in orders.values():
         if text := _order.composite_time(other, terminal):
             return [text]
@@ -121,8 +122,10 @@ def _order_of_pairs(frame: Frame, basis: Basis, ordered: bool) -> list[str] | No
         return [text] if text else None
     lengthless = [~_was_followed(seen) for seen in frame.times]
     for k in (0, 1):
-        event = frame.times[k].event[~lengthless[k]]
         dropped = _dropped_statuses(frame, k)
+        if not len(dropped) and not lengthless[1 - k].any():
+            continue
+        event = frame.times[k].event[~lengthless[k]]
         absent = np.concatenate([lengthless[1 - k][~lengthless[k]], np.ones(len(dropped), dtype=bool)])
         names = (frame.times[k].name, frame.times[1 - k].name)
         if text := _order.second_never_began(np.concatenate([event, dropped]), absent, names):

@@ -191,7 +191,7 @@ def _frame(
 ) -> Frame:
     read = partial(model_frame, formula, data, call="crossreg", response=["Surv2"], right="covariates", entry=True)
     read = partial(read, terminal=True, symmetric=symmetric, na_action=na_action, **rows)
-    read = partial(read, causes="never" if cause is None else "always")
+    read = partial(read, causes="never" if cause is None else "always", unordered=common)
     frame = read()
     if frame.sides[0].encoder.terms.offsets:
         raise FormulaError("crossreg() cannot honour offset(). Enter it as a covariate, and test its slope by wald().")
