@@ -42,6 +42,7 @@ from pairsurv.numerics._bins import bin_events
 from pairsurv.numerics._threads import one_blas_thread, thread_count
 from pairsurv.observations._observations import Observations
 from pairsurv.sampling._frame import refuses_sampling
+from pairsurv.saved._origin import savable
 
 _USUAL_PASSES = 3
 _COLLAPSED = 1e-3
@@ -49,6 +50,7 @@ _COLLAPSED = 1e-3
 
 @refuses_sampling
 @explains_arguments
+@savable
 def crossreg(
     formula: str,
     data: object,
