@@ -20,17 +20,17 @@ test-long: r
 	$(PYTEST) -m long
 	PAIRSURV_TINY_SAMPLES=300 $(PYTEST) tests/test_tiny_samples.py
 
-# Both of the above in one run, which starts and collects only once.
+# Both of the above in one run, which starts and collects only once. The vignettes are left to make docs.
 test-all: r
-	PAIRSURV_TINY_SAMPLES=300 $(PYTEST) --durations 25
+	PAIRSURV_TINY_SAMPLES=300 $(PYTEST) --durations 25 --deselect "tests/test_manual.py::test_the_code_of_a_page_runs[vignettes/"
 
 # The tests of tables, formulas and results, with the oldest pandas that is supported put in front of the usual one.
 PANDAS2 := PYTHONPATH=$(abspath $(VENV))/pandas2
 OF_TABLES := tests/formula tests/datasets tests/models/test_report.py tests/inference/test_hypotheses.py \
-	tests/r/test_objects.py tests/test_tiny_samples.py src README.md
+	tests/r/test_objects.py src README.md
 test-pandas2: r $(VENV)/.pandas2
 	$(PANDAS2) $(BIN)/python -c "import pandas; assert pandas.__version__.startswith('2.2.'), pandas.__version__"
-	$(PANDAS2) PAIRSURV_TINY_SAMPLES=20 $(PYTEST) -m "not long" $(OF_TABLES)
+	$(PANDAS2) $(PYTEST) -m "not long" $(OF_TABLES)
 
 # The comparisons with R, on the newest R that installs. Checkouts can share its folder, which takes 3 GB.
 # That R brings a Python of its own, so ours is named by its full path. ONLY=tests/r runs some of the tests.

@@ -1,5 +1,8 @@
 """The site's source is the repository's root, so that links between docs/ and vignettes/ work in both places."""
 
+import os
+from pathlib import Path
+
 import pairsurv
 
 project = "pairsurv"
@@ -17,6 +20,7 @@ nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
+os.environ["PYTHONSTARTUP"] = str(Path(__file__).with_name("vignette_startup.py"))
 
 autodoc_default_options = {"members": True, "inherited-members": "Exception,BaseException"}
 autodoc_typehints = "none"  # the docstrings give the types in words

@@ -10,7 +10,7 @@ import pytest
 import pairsurv as ps
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Call:
     function: Callable
     options: dict = field(default_factory=dict)

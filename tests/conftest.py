@@ -17,6 +17,11 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "long: a search or a study, which `make test-long` runs")
 
 
+def pytest_collection_modifyitems(items):
+    # The tiny samples take longest. Started last, they would keep one worker busy after the others have finished.
+    items.sort(key=lambda item: item.path.name != "test_tiny_samples.py")
+
+
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would walk all the libraries and tests again
 

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import functools
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,12 @@ from tests.calls import assert_same, each_call, each_call_of_one_cause, with_ent
 from tests.support import pairs
 
 DATA = pairs(80, 2.5, [], grid=1 / 16)
+
+
+@functools.cache
+def clean(call):
+    return call(DATA)
+
 
 regressions = each_call(lambda call: call.takes == "covariates")
 predictors = each_call(lambda call: call.predicts)
@@ -44,7 +51,7 @@ SAME = {
 @each_call()
 @pytest.mark.parametrize("form", SAME)
 def test_same_fit(call, form):
-    assert_same(call, call(SAME[form](DATA)), call(DATA))
+    assert_same(call, call(SAME[form](DATA)), clean(call))
 
 
 @each_call()
@@ -60,20 +67,20 @@ def test_an_r_data_frame(call, live_r):
 
 @each_call()
 def test_other_ways_to_write_the_response(call):
-    clean = call(DATA)
-    assert_same(call, call(DATA.assign(fate=np.where(DATA["d1"], "dead", "alive")), status='fate == "dead"'), clean)
+    expected = clean(call)
+    assert_same(call, call(DATA.assign(fate=np.where(DATA["d1"], "dead", "alive")), status='fate == "dead"'), expected)
     start = pd.Timestamp("2020-01-01")
     dated = DATA.assign(start=start, end=start + pd.to_timedelta(DATA["x1"], unit="D"))
-    assert_same(call, call(dated, time="end - start"), clean)
+    assert_same(call, call(dated, time="end - start"), expected)
     split = DATA.assign(died=DATA["x1"].where(DATA["d1"] == 1), lost=DATA["x1"].where(DATA["d1"] == 0))
-    assert_same(call, call(split, time="ifelse(is.na(died), lost, died)", status="!is.na(died)"), clean)
+    assert_same(call, call(split, time="ifelse(is.na(died), lost, died)", status="!is.na(died)"), expected)
     assert_same(call, call(DATA, status="1"), call(DATA.assign(d1=True)))
 
 
 @each_call_of_one_cause
 def test_the_codes_of_a_status(call):
     fit = call(DATA.assign(d1=DATA["d1"] + 1))
-    assert_same(call, fit, call(DATA))
+    assert_same(call, fit, clean(call))
     assert "d1 is coded 1/2: 2 is the event" in str(fit)
     with pytest.raises(ps.DataError, match=r"status d1, the values are 0, 1, 2 \(row 7\).*d1 == 1"):
         call(with_entry(DATA, "d1", 7, 2))
@@ -82,8 +89,8 @@ def test_the_codes_of_a_status(call):
 @each_call(lambda call: call.by_ranks and (call.takes == "covariates" or call.function is ps.kendall))
 def test_days_or_years(call):
     whole_days = DATA.assign(x1=(DATA["x1"] * 1600).astype(int), x2=(DATA["x2"] * 1600).astype(int))
-    assert_same(call, call(whole_days), call(DATA))
-    assert_same(call, call(DATA.assign(x1=DATA["x1"] * 1e-9, x2=DATA["x2"] * 1e-9)), call(DATA))
+    assert_same(call, call(whole_days), clean(call))
+    assert_same(call, call(DATA.assign(x1=DATA["x1"] * 1e-9, x2=DATA["x2"] * 1e-9)), clean(call))
 
 
 @each_call()
@@ -102,9 +109,9 @@ def test_missing_values_drop_the_row_and_are_counted(call, gap):
 @regressions
 def test_transforms_learn_from_the_complete_rows(call):
     data = with_entry(with_entry(with_entry(DATA, "x1", 0, np.nan), "z", 0, 50.0), "g", 0, "A level of its own")
-    fit, clean = (call(table, "scale(z) + g") for table in (data, DATA[1:]))
-    assert_same(call, fit, clean)
-    assert_allclose(call.predict(fit, DATA[3:4]), call.predict(clean, DATA[3:4]))
+    fit, expected = (call(table, "scale(z) + g") for table in (data, DATA[1:]))
+    assert_same(call, fit, expected)
+    assert_allclose(call.predict(fit, DATA[3:4]), call.predict(expected, DATA[3:4]))
 
 
 @each_call()
@@ -186,7 +193,7 @@ def test_the_fit_and_the_table_are_independent(call):
 @pytest.mark.parametrize("name", ["ph.ecog", "`age (years)`", "âge", "cluster", "strata", "lambda", "`a$b$ <i>`", "v0"])
 def test_awkward_names(call, name):
     bare = name.strip("`")
-    assert_same(call, call(DATA.rename(columns={"x1": bare}), time=name), call(DATA))
+    assert_same(call, call(DATA.rename(columns={"x1": bare}), time=name), clean(call))
     fit = call(DATA.rename(columns={"g": bare}), f"{name} + cluster(family)")
     assert_same(call, fit, call(DATA, "g + cluster(family)"))
 
@@ -208,13 +215,13 @@ def test_a_dot_is_all_other_columns(call):
     used = ["x1", "d1", *(["x2", "d2"] if call.on_pairs else []), "g", "family", "share"]
     dot, named = (call(DATA[used], f"{right} + cluster(family)", weights="share") for right in (".", "g"))
     assert_same(call, dot, named)
-    assert_same(call, call(DATA[used], ". - family - share"), call(DATA))
+    assert_same(call, call(DATA[used], ". - family - share"), clean(call))
 
 
 @each_call(lambda call: call.by_ranks)
 @pytest.mark.parametrize("right", ["g - 1", "0 + g", "-1 + g", "C(g)", 'factor(g, levels = c("a", "b"))', "1 + g + g"])
 def test_the_same_right_hand_side(call, right):
-    assert_same(call, call(DATA, right), call(DATA))
+    assert_same(call, call(DATA, right), clean(call))
 
 
 @each_call()
