@@ -25,6 +25,7 @@ def apply(live_r):
 
 @pytest.mark.parametrize("response", ["Surv(time, status)", "Surv(entry, time, status)"])
 @pytest.mark.parametrize("right", ["1", "arm + sex"])
+@pytest.mark.filterwarnings("ignore:.*falls to 0 before all rows have entered")
 def test_a_survfit_acts_as_rs_own(apply, live_r, response, right):
     data, formula = rows(200), f"{response} ~ {right}"
     code = """list(summary(x, times = c(2, 5))[c("surv", "std.err", "lower", "upper", "n.risk")],
