@@ -153,6 +153,30 @@ def test_results_equal_pythons(run_script, tmp_path):
     assert set(again["groups"]) == {"group=âgé", "group=jeune"}
 
 
+def test_fits_from_an_earlier_release_open_through_read_rds(run_script):
+    script = f"""
+        library(pairsurv)
+        stopifnot(pairsurv_available())
+        reticulate::py_run_string("import pairsurv; pairsurv.__version__ = 'later'")
+        path <- "{(PACKAGE.parents[1] / "tests" / "saved" / "files" / "fits.rds").as_posix()}"
+        saved <- readRDS(path)
+        same <- function(old, new) stopifnot(all.equal(old, new[names(old)], tolerance = 1e-5))
+        withCallingHandlers(pairsurv_saved_fit_warning = stop, {{
+            for (name in names(saved$fits)) same(saved$tables[[name]], tidy(saved$fits[[name]]))
+            same(saved$predicted, predict(saved$fits$copula, 20, 20, saved$new))
+        }})
+        cat("opened", length(saved$fits), "\\n")
+
+        reticulate::py_run_string("pairsurv.saved._envelope.changes = lambda *estimates: ['theta was 0']")
+        tryCatch(coef(readRDS(path)$fits$copula), pairsurv_saved_fit_warning = function(w) cat(conditionMessage(w)))
+        reticulate::py_run_string("pairsurv.saved._envelope.FORMAT = 0")
+        tryCatch(coef(readRDS(path)$fits$copula), pairsurv_saved_fit_error = function(e) cat(conditionMessage(e)))
+    """
+    printed = run_script(script)
+    for expected in ("opened 4", "theta was 0", "Upgrade pairsurv"):
+        assert expected in printed
+
+
 def test_without_the_python_package_the_error_says_what_to_do(run_script, tmp_path):
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken" / "pairsurv.py").write_text("raise ImportError('absent')")
