@@ -20,6 +20,8 @@ from pairsurv._errors import (
     SavedFitWarning,
     UnknownArgumentError,
 )
+from pairsurv.display._forest import forest
+from pairsurv.display._table import table
 from pairsurv.frames._pair import pair
 from pairsurv.inference._anova import anova
 from pairsurv.inference._fit import Fit
@@ -38,8 +40,6 @@ from pairsurv.models.interval_sampling._result import SamplingFit
 from pairsurv.models.kendall._call import kendall
 from pairsurv.models.kendall._matrix import KendallMatrix, kendall_matrix
 from pairsurv.models.kendall._result import KendallFit
-from pairsurv.models.report._forest import forest
-from pairsurv.models.report._table import table
 from pairsurv.models.rmst._call import rmst
 from pairsurv.models.rmst._result import RmstContrast, RmstFit
 from pairsurv.models.survcopula._call import survcopula

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import pairsurv as ps
-from pairsurv.models.survcopula._estimator._local import Cells, in_strips
-from pairsurv.models.survcopula._estimator._scores import of_drift
-from pairsurv.models.survcopula._estimator._whole_jumps import on_whole_jumps
+from pairsurv.solvers._local import Cells, in_strips
+from pairsurv.solvers._scores import of_drift
+from pairsurv.solvers._whole_jumps import on_whole_jumps
 from tests.reference import copulas
 from tests.support import PAIR, as_long, assert_influence, copula_pairs, lacking_margins, weight_derivative
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pairsurv as ps
-from pairsurv.models.survcopula._estimator._scores import of_shape_alone, of_shape_in_joint_fit
+from pairsurv.solvers._scores import of_shape_alone, of_shape_in_joint_fit
 from tests.reference import parametric
 from tests.support import PAIR, assert_influence, lacking_margins, weight_derivative, wrong_distribution
 from validation import _in_order as draw

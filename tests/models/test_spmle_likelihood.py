@@ -8,11 +8,11 @@ from scipy import stats
 import pairsurv as ps
 from pairsurv.families._lookup import get_family
 from pairsurv.likelihood._cells import log_mass
-from pairsurv.models.survcopula._estimator._jumps import _likelihood
-from pairsurv.models.survcopula._estimator._jumps._likelihood import expand
 from pairsurv.numerics import _bordered_newton
 from pairsurv.numerics._conjugate_gradients import solve
 from pairsurv.observations._sides import Sides
+from pairsurv.solvers._jumps import _likelihood
+from pairsurv.solvers._jumps._likelihood import expand
 from tests.reference.spmle import INVERSE_LINKS, Literal, copula, exact_log_mass
 from tests.support import FAMILIES, PAIR, as_long, copula_pairs, lacking_margins
 

@@ -10,7 +10,7 @@ from scipy import special
 from pairsurv import _limits
 from pairsurv._errors import FitError, FormulaError
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._laws import LAWS, Spline
+from pairsurv.margins._distributions import LAWS, Spline
 from pairsurv.margins._margin import Curves, Profiles
 from pairsurv.margins._rows import Intervals, Subjects
 from pairsurv.numerics._dense import Summand

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._laws import Basis, Law
+from pairsurv.margins._distributions import Basis, Law
 from pairsurv.numerics._smooth import Smooth, chain
 from pairsurv.observations._sides import Sides
 

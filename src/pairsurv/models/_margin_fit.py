@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import check_choice, listing
 from pairsurv._types import Floats, Ints
+from pairsurv.display import _plotting
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._fit import Fit
 from pairsurv.inference._joint_survival import check_size, warn_past_follow_up
 from pairsurv.inference._quantiles import check_probs, step_quantiles
 from pairsurv.margins._margin import Curves, Profiles
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.models import _plotting
 from pairsurv.models._subjects import subject_names, subjects
 
 if TYPE_CHECKING:

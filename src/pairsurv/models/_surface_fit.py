@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError
+from pairsurv.display import _pair_plots, _plotting
 from pairsurv.inference import _joint_survival
 from pairsurv.inference._fit import Fit
-from pairsurv.models import _pair_plots, _plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pairsurv.inference._fit import CoefficientFit, record
-from pairsurv.margins._laws import LAWS
+from pairsurv.margins._distributions import LAWS
 from pairsurv.models.survcopula._result import CopulaFit
 from pairsurv.models.survreg._result import SurvRegFit
 from pairsurv.r._comparison import Ledger

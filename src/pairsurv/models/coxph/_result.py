@@ -12,6 +12,7 @@ import pandas as pd
 
 from pairsurv._errors import ArgumentError, DataWarning, FitError, check_choice, check_flag, check_level, silenced, warn
 from pairsurv._types import Floats, Ints
+from pairsurv.display import _plotting
 from pairsurv.formula._design import Design
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._anova import nesting_contrasts
@@ -25,7 +26,6 @@ from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
 from pairsurv.margins._cox import Cox
 from pairsurv.margins._margin import Profiles
-from pairsurv.models import _plotting
 from pairsurv.models._subjects import profiles
 from pairsurv.models.coxph import _zph
 from pairsurv.models.coxph._base import ProportionalHazardsFit

@@ -11,13 +11,13 @@ from scipy import special
 
 from pairsurv._errors import ArgumentError, DataWarning, FitError, check_choice, warn
 from pairsurv._types import Bools, Floats, Ints
+from pairsurv.display import _plotting
 from pairsurv.frames._frame import Side
 from pairsurv.inference._hypotheses import score_statistic
 from pairsurv.inference._intervals import critical_value
 from pairsurv.inference._units import Units
 from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.models import _plotting
 from pairsurv.models.coxph._scores import Scores
 from pairsurv.numerics._linalg import independent_columns, inverse
 from pairsurv.observations._observations import Observations

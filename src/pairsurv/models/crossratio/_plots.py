@@ -10,11 +10,11 @@ import pandas as pd
 
 from pairsurv._errors import ArgumentError
 from pairsurv._types import Bools, Floats, Ints
+from pairsurv.display import _plotting
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._quantiles import step_quantiles
 from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.models import _plotting
 from pairsurv.numerics._strips import strip_labels
 from pairsurv.numerics._ties import snap
 

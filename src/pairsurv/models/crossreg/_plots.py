@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, check_numbers
 from pairsurv._types import Bools, Floats
+from pairsurv.display import _plotting
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._intervals import LOG
-from pairsurv.models import _plotting
 from pairsurv.models._subjects import subject_names
 from pairsurv.models.crossratio._result import CrossRatioFit
 from pairsurv.models.crossreg._predictions import RatioSurface

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pairsurv._types import Floats
+from pairsurv.display import _plotting
 from pairsurv.frames._frame import Frame
 from pairsurv.frames._stacking import shared_name
-from pairsurv.models import _plotting
 from pairsurv.models.cuminc2._measures import MEASURES
 
 if TYPE_CHECKING:

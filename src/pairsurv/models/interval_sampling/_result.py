@@ -11,6 +11,7 @@ import pandas as pd
 
 from pairsurv._errors import FitError, check_choice
 from pairsurv._types import Floats
+from pairsurv.display import _plotting
 from pairsurv.inference._fit import CoefficientFit, Coefficients, Fit
 from pairsurv.inference._hypotheses import HypothesisTest, outcome, wald_test
 from pairsurv.inference._summary import Summary
@@ -18,7 +19,6 @@ from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
 from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.models import _plotting
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.sampling._estimator import stationarity_scores
 from pairsurv.sampling._frame import SampledFrame, reweighted, sampling_problems

@@ -11,13 +11,13 @@ import pandas as pd
 
 from pairsurv._errors import ArgumentError, DataWarning, FitError, check_choice, warn
 from pairsurv._types import Floats
+from pairsurv.display import _plotting
 from pairsurv.inference._fit import Bootstrapped
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, outcome
 from pairsurv.inference._intervals import IDENTITY, two_sided_p
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.margins._joint_censoring import SCHEMES
-from pairsurv.models import _plotting
 from pairsurv.models.kendall._estimator._problem import WEIGHTED
 from pairsurv.models.kendall._independence import oakes_z
 from pairsurv.models.kendall._taus import Taus

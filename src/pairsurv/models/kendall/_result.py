@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pairsurv._errors import ArgumentError, check_choice
+from pairsurv.display._pair_plots import censored_pairs
 from pairsurv.inference._hypotheses import HypothesisTest
 from pairsurv.inference._summary import Summary
-from pairsurv.models._pair_plots import censored_pairs
 from pairsurv.models.interval_sampling._result import MaybeSampled
 from pairsurv.models.kendall._base import TauFit
 

@@ -11,12 +11,12 @@ from pairsurv.inference._fit import CoefficientFit
 from pairsurv.inference._hypotheses import HypothesisTest, outcome
 from pairsurv.inference._parallel import check_run_options
 from pairsurv.models.survcopula._choices import has_entry
-from pairsurv.models.survcopula._estimator._scores import of_drift
-from pairsurv.models.survcopula._estimator._whole_jumps import on_whole_jumps
 from pairsurv.models.survcopula._members import refit, told_apart
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._nested import within_bb1
 from pairsurv.models.survcopula._score_test import score_test
+from pairsurv.solvers._scores import of_drift
+from pairsurv.solvers._whole_jumps import on_whole_jumps
 
 _MOST_IN_SUMMARY = 20_000  # pairs
 

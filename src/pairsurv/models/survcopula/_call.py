@@ -24,13 +24,13 @@ from pairsurv.models._cautions import cautioned
 from pairsurv.models._terminal import shared_times
 from pairsurv.models.survcopula import _choices
 from pairsurv.models.survcopula._checks import cautions_of_fit, cautions_of_sample
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem, Dependence
 from pairsurv.models.survcopula._members import require_told_apart
 from pairsurv.models.survcopula._method import Sample, TwoStageMethod
 from pairsurv.models.survcopula._result import CopulaFit, copula_result
 from pairsurv.sampling._design import IntervalSampling
 from pairsurv.sampling._frame import read_sampled
 from pairsurv.saved._origin import savable
+from pairsurv.solvers._problem import CopulaProblem, Dependence
 
 
 @explains_arguments

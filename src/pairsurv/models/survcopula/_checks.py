@@ -20,8 +20,6 @@ from pairsurv.models._margins import MarginKind
 from pairsurv.models._patterns._review import review_arrangement
 from pairsurv.models._terminal import shared_times
 from pairsurv.models.survcopula._choices import has_entry
-from pairsurv.models.survcopula._estimator._joint import Joint
-from pairsurv.models.survcopula._estimator._scores import Scores, of_shape_alone, of_shape_in_joint_fit
 from pairsurv.models.survcopula._in_order import bent_by_the_copula, seen_at_scans, varies_with_covariates
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._score_test import score_test
@@ -30,6 +28,8 @@ from pairsurv.models.survreg._kind import ParametricKind, coarse_times
 from pairsurv.numerics._linalg import independent_columns
 from pairsurv.numerics._segments import centred_within
 from pairsurv.observations._observations import Observations
+from pairsurv.solvers._joint import Joint
+from pairsurv.solvers._scores import Scores, of_shape_alone, of_shape_in_joint_fit
 
 _LEVEL = 0.01
 _LEVEL_OF_SHAPE = 0.001

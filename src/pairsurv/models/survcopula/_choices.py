@@ -13,10 +13,10 @@ from pairsurv.frames._frame import Frame
 from pairsurv.frames._pair import check_pairs
 from pairsurv.inference._units import FEW_CLUSTERS, Units
 from pairsurv.models._margins import MarginKind, step_kind
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem
 from pairsurv.models.survcopula._joint_method import MleMethod, SpmleMethod
 from pairsurv.models.survcopula._method import Method, TwoStageMethod
 from pairsurv.models.survreg._kind import ParametricKind, check_dist
+from pairsurv.solvers._problem import CopulaProblem
 from pairsurv.tables._table import Table
 
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (TwoStageMethod, SpmleMethod, MleMethod)}

@@ -9,12 +9,12 @@ from pairsurv.frames._order import beside_terminal
 from pairsurv.inference._hypotheses import wald_test
 from pairsurv.inference._summary import quote_p
 from pairsurv.inference._variance import Variance
-from pairsurv.models.survcopula._estimator import _scores
-from pairsurv.models.survcopula._estimator._estimate import HazardSlopes
-from pairsurv.models.survcopula._estimator._joint import Joint
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._score_test import score_test
 from pairsurv.numerics._linalg import independent_columns, whitening
+from pairsurv.solvers import _scores
+from pairsurv.solvers._estimate import HazardSlopes
+from pairsurv.solvers._joint import Joint
 
 _LEVEL = 0.004
 _FEWEST_DEATHS = 10

@@ -23,14 +23,14 @@ from pairsurv.margins._parametric import ParametricCurves
 from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models.coxph._base import ProportionalHazardsFit
 from pairsurv.models.coxph._result import CoxFit
-from pairsurv.models.survcopula._estimator._estimate import HazardSlopes
-from pairsurv.models.survcopula._estimator._joint import Joint
-from pairsurv.models.survcopula._estimator._jumps._margin import JumpCurves
 from pairsurv.models.survcopula._method import Errors
 from pairsurv.models.survcopula._variances import Robust
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.models.survreg._result import Estimation, SurvRegFit, coefficients_of
 from pairsurv.saved._changes import KeyEstimate, on_curves
+from pairsurv.solvers._estimate import HazardSlopes
+from pairsurv.solvers._joint import Joint
+from pairsurv.solvers._jumps._margin import JumpCurves
 
 # A variance costs a solve over all pairs. A whole curve gets WHOLE_CURVE_WORK / pairs of them, and at least
 # FEWEST_EXACT; between those, variances are interpolated.

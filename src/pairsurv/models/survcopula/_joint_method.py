@@ -23,12 +23,6 @@ from pairsurv.inference._variance import TOO_FEW_UNITS
 from pairsurv.margins._margin import Curves
 from pairsurv.margins._parametric_model import ParametricModel
 from pairsurv.models._margin_fit import MarginFit
-from pairsurv.models.survcopula._estimator._joint import Joint
-from pairsurv.models.survcopula._estimator._jumps._layout import JumpLayout
-from pairsurv.models.survcopula._estimator._layout import JointLayout
-from pairsurv.models.survcopula._estimator._parametric import ParametricLayout
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem
-from pairsurv.models.survcopula._estimator._profile import Profile
 from pairsurv.models.survcopula._joint_margins import JointSource, parametric_result, step_result
 from pairsurv.models.survcopula._method import Errors, Method, Sample, TwoStageMethod
 from pairsurv.models.survcopula._scales import Reported
@@ -42,6 +36,12 @@ from pairsurv.models.survreg._nesting import (
 )
 from pairsurv.models.survreg._result import OTHER_BASELINES
 from pairsurv.numerics._segments import centred_within
+from pairsurv.solvers._joint import Joint
+from pairsurv.solvers._jumps._layout import JumpLayout
+from pairsurv.solvers._layout import JointLayout
+from pairsurv.solvers._parametric import ParametricLayout
+from pairsurv.solvers._problem import CopulaProblem
+from pairsurv.solvers._profile import Profile
 
 
 class JointMethod(Method):

@@ -8,8 +8,8 @@ from pairsurv._types import Floats
 from pairsurv.frames._frame import Side
 from pairsurv.inference._fit import Coefficients
 from pairsurv.inference._intervals import FISHER
-from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
 from pairsurv.models.survcopula._scales import Reported, parameter_scale
+from pairsurv.solvers._estimate import CopulaEstimate
 from pairsurv.tables._values import Basis, as_factor
 
 # More distinct rows than this make a covariate, for which the user must say which values matter.

@@ -20,11 +20,11 @@ from pairsurv.inference._variance import Variance
 from pairsurv.margins._margin import Curves, Margin
 from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models._margins import MIDPOINT, MarginKind
-from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem
-from pairsurv.models.survcopula._estimator._two_stage import TwoStage
 from pairsurv.models.survcopula._scales import dropped_out
 from pairsurv.numerics._linalg import inverse
+from pairsurv.solvers._estimate import CopulaEstimate
+from pairsurv.solvers._problem import CopulaProblem
+from pairsurv.solvers._two_stage import TwoStage
 
 
 @dataclass(frozen=True)

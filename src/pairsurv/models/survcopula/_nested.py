@@ -8,12 +8,12 @@ from scipy import special
 from pairsurv.families._bb1 import PositiveClayton
 from pairsurv.families._lookup import get_family
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
-from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
-from pairsurv.models.survcopula._estimator._joint import Joint
-from pairsurv.models.survcopula._estimator._two_stage import TwoStage
-from pairsurv.models.survcopula._estimator._whole_jumps import on_whole_jumps
 from pairsurv.models.survcopula._members import refit
 from pairsurv.models.survcopula._method import Errors, Method
+from pairsurv.solvers._estimate import CopulaEstimate
+from pairsurv.solvers._joint import Joint
+from pairsurv.solvers._two_stage import TwoStage
+from pairsurv.solvers._whole_jumps import on_whole_jumps
 
 #: The family that is left when each of BB1's parameters drops out.
 WITHIN_BB1 = ("gumbel", "clayton")

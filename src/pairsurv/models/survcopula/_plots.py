@@ -9,15 +9,15 @@ import pandas as pd
 
 from pairsurv._errors import ArgumentError, FitError, check_level
 from pairsurv._types import Bools, Floats
+from pairsurv.display import _plotting
 from pairsurv.frames._pair import check_pairs
 from pairsurv.inference._intervals import IDENTITY
-from pairsurv.models import _plotting
 from pairsurv.models.survcopula._choices import has_entry, has_intervals
-from pairsurv.models.survcopula._estimator._local import Cells, in_strips
 from pairsurv.models.survcopula._measures import observed_groups
 from pairsurv.models.survcopula._members import told_apart
 from pairsurv.models.survcopula._method import Method
 from pairsurv.numerics._segments import totals
+from pairsurv.solvers._local import Cells, in_strips
 from pairsurv.tables._values import label
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from pairsurv._types import Floats, Ints
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._joint_survival import TYPES, Linear
 from pairsurv.margins._margin import Curves, Profiles
-from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate, HazardSlopes
 from pairsurv.models.survcopula._method import Errors
+from pairsurv.solvers._estimate import CopulaEstimate, HazardSlopes
 
 
 @dataclass(frozen=True)

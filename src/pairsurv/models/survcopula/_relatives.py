@@ -14,9 +14,9 @@ from pairsurv.inference._joint_survival import check_size, in_blocks, warn_past_
 from pairsurv.likelihood._clayton_clusters import ClaytonMass, WholeClusters
 from pairsurv.margins._margin import Profiles
 from pairsurv.models._subjects import profiles, read_newdata, row_labels
-from pairsurv.models.survcopula._estimator._estimate import HazardSlopes
 from pairsurv.models.survcopula._method import Method
 from pairsurv.observations._observations import Observations
+from pairsurv.solvers._estimate import HazardSlopes
 from pairsurv.tables._table import Table
 
 

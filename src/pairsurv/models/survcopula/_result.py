@@ -34,7 +34,6 @@ from pairsurv.models.interval_sampling._result import MaybeSampled
 from pairsurv.models.survcopula._adequacy import FamilyChecks
 from pairsurv.models.survcopula._choices import has_entry
 from pairsurv.models.survcopula._comparison import compare
-from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
 from pairsurv.models.survcopula._facts import cluster_counts
 from pairsurv.models.survcopula._measures import (
     extrapolated,
@@ -53,6 +52,7 @@ from pairsurv.models.survcopula._scales import Reported
 from pairsurv.models.survcopula._summary import summarise
 from pairsurv.saved._origin import derived
 from pairsurv.simulate._setting import COLUMNS, generator
+from pairsurv.solvers._estimate import CopulaEstimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ import numpy as np
 from pairsurv._types import Bools, Floats
 from pairsurv.families._links import Parameter
 from pairsurv.inference._intervals import IDENTITY, Scale, side_by_side
-from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
+from pairsurv.solvers._estimate import CopulaEstimate
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import numpy as np
 from pairsurv._types import Floats
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
 from pairsurv.inference._units import Units
-from pairsurv.models.survcopula._estimator._scores import Scores
 from pairsurv.numerics._linalg import independent_columns
+from pairsurv.solvers._scores import Scores
 
 
 def score_test(scores: Scores, weights: Floats, units: Units, hypothesis: str) -> HypothesisTest | None:

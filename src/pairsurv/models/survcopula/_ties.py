@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pairsurv.models.survcopula._estimator._whole_jumps import on_whole_jumps
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._scales import Reported
+from pairsurv.solvers._whole_jumps import on_whole_jumps
 
 _HARMLESS = 0.5  # standard errors
 

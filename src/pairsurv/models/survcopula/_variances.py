@@ -7,8 +7,8 @@ import numpy as np
 
 from pairsurv._types import Floats
 from pairsurv.inference._variance import blank
-from pairsurv.models.survcopula._estimator._joint import Joint
 from pairsurv.models.survcopula._method import Errors, Sandwich
+from pairsurv.solvers._joint import Joint
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pairsurv._types import Floats, Ints
+from pairsurv.display import _plotting
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.models import _plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, check_choice
 from pairsurv._types import Floats, Ints
+from pairsurv.display import _plotting
 from pairsurv.formula._causes import cause_labels
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._intervals import survival_columns
@@ -21,7 +22,6 @@ from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.margins._aalen_johansen import AalenJohansen
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.models import _plotting
 from pairsurv.models._margin_fit import QUARTILES, StepFit
 from pairsurv.models._subjects import risk_sets, subject_names, subjects
 from pairsurv.models.survfit._result import SurvFit

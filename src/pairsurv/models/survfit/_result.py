@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError
 from pairsurv._types import Bools, Floats, Ints
+from pairsurv.display import _plotting
 from pairsurv.inference._intervals import survival_columns
 from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
@@ -19,7 +20,6 @@ from pairsurv.inference._units import Units
 from pairsurv.margins._kaplan_meier import KaplanMeier, NelsonAalen
 from pairsurv.margins._margin import Profiles
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.models import _plotting
 from pairsurv.models._margin_fit import StepFit
 from pairsurv.models._subjects import subjects
 from pairsurv.models.survfit._at_risk import draw_risk_table, numbers_at_risk, round_times

@@ -20,13 +20,13 @@ from pairsurv._errors import (
     warn,
 )
 from pairsurv._types import Floats
+from pairsurv.display import _plotting
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._joint_survival import check_size, warn_past_follow_up
 from pairsurv.inference._quantiles import check_probs, step_quantiles
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.margins._turnbull import Turnbull
-from pairsurv.models import _plotting
 from pairsurv.models._cautions import cautioned, doubtful_counts
 from pairsurv.models._margin_fit import QUARTILES, MarginFit
 from pairsurv.models._subjects import subject_names, subjects

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pairsurv.display import _plotting
 from pairsurv.frames._frame import Frame
 from pairsurv.inference import _joint_survival
-from pairsurv.models import _plotting
 from pairsurv.models._subjects import subject_names
 from pairsurv.numerics._strips import check_breaks
 

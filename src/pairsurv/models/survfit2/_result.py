@@ -14,11 +14,11 @@ from pairsurv import _limits
 from pairsurv._errors import ArgumentError, check_choice, check_numbers
 from pairsurv._progress import showing
 from pairsurv._types import Floats, Ints
+from pairsurv.display import _pair_plots, _plotting
 from pairsurv.inference import _joint_survival
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.margins._kaplan_meier import KaplanMeier
-from pairsurv.models import _pair_plots, _plotting
 from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models._margins import KaplanMeierKind
 from pairsurv.models._subjects import subjects

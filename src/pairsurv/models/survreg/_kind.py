@@ -6,7 +6,7 @@ from pairsurv import _limits
 from pairsurv._errors import ArgumentError, DataError, FormulaError, check_choice, check_count, listing
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._summary import format_call
-from pairsurv.margins._laws import LAWS
+from pairsurv.margins._distributions import LAWS
 from pairsurv.margins._margin import Curves
 from pairsurv.margins._parametric import Parametric
 from pairsurv.margins._parametric_model import ParametricModel

@@ -7,7 +7,7 @@ import numpy as np
 from pairsurv._errors import ArgumentError, FitError
 from pairsurv._types import Floats, Ints
 from pairsurv.inference._anova import require_nested
-from pairsurv.margins._laws import Spline
+from pairsurv.margins._distributions import Spline
 from pairsurv.margins._parametric_model import ParametricModel
 from pairsurv.numerics._bordered_newton import Search
 

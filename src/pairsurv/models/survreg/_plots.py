@@ -9,9 +9,9 @@ import pandas as pd
 
 from pairsurv._errors import DataWarning, silenced
 from pairsurv._types import Floats, Ints
+from pairsurv.display import _plotting
 from pairsurv.frames._frame import Frame
 from pairsurv.margins._parametric import ParametricCurves
-from pairsurv.models import _plotting
 from pairsurv.models.survfit._call import survfit
 from pairsurv.tables._values import Basis, as_factor
 

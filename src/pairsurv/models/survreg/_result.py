@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, FitError, check_choice, listing
 from pairsurv._types import Bools, Floats
+from pairsurv.display import _plotting
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._anova import SAME_MODEL, nesting_contrasts
 from pairsurv.inference._fit import CoefficientFit, Coefficients
@@ -22,10 +23,9 @@ from pairsurv.inference._quantiles import check_probs
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
-from pairsurv.margins._laws import Spline
+from pairsurv.margins._distributions import Spline
 from pairsurv.margins._margin import Curves, Profiles
 from pairsurv.margins._parametric import Parametric, ParametricCurves
-from pairsurv.models import _plotting
 from pairsurv.models._margin_fit import QUARTILES, MarginFit, coefficient_problems
 from pairsurv.models._subjects import subject_names, subjects
 from pairsurv.models.survreg import _plots

@@ -12,11 +12,11 @@ import numpy as np
 from pairsurv._types import Floats
 from pairsurv.families._derivatives import NAMES
 from pairsurv.likelihood._cells import Cells, log_mass
-from pairsurv.models.survcopula._estimator._jumps._kernels import drain, fill, gather, gather_along, product
-from pairsurv.models.survcopula._estimator._jumps._layout import JumpLayout, Links
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem, Designs, Parameters
 from pairsurv.numerics._segments import totals
 from pairsurv.observations._sides import Sides
+from pairsurv.solvers._jumps._kernels import drain, fill, gather, gather_along, product
+from pairsurv.solvers._jumps._layout import JumpLayout, Links
+from pairsurv.solvers._problem import CopulaProblem, Designs, Parameters
 
 # The variables of a cell that each predictor moves: a member's risk score scales both its start and its width.
 _MOVED = (slice(0, 2), slice(2, 4), *(slice(k, k + 1) for k in range(4, 2 + len(NAMES))))

@@ -10,9 +10,9 @@ from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._margin import Margin, Profiles
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.margins._steps import StepCurves, StepMargin
-from pairsurv.models.survcopula._estimator._layout import JointCurves
 from pairsurv.numerics._bordered_newton import Search
 from pairsurv.numerics._segments import Segments
+from pairsurv.solvers._layout import JointCurves
 
 
 @dataclass(frozen=True)

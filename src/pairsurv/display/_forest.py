@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pairsurv._errors import ArgumentError, listing
-from pairsurv.models import _plotting
-from pairsurv.models.report._estimates import Fits, gather
+from pairsurv.display import _plotting
+from pairsurv.display._estimates import Fits, gather
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

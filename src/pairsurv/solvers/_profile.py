@@ -7,7 +7,7 @@ import numpy as np
 
 from pairsurv._errors import FitError
 from pairsurv._types import Floats
-from pairsurv.models.survcopula._estimator._joint import Joint
+from pairsurv.solvers._joint import Joint
 
 _TRIALS = 40
 

@@ -8,14 +8,14 @@ import numpy as np
 from pairsurv._errors import FitError
 from pairsurv._types import Floats
 from pairsurv.margins._margin import Margin
-from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate, HazardSlopes
-from pairsurv.models.survcopula._estimator._layout import JointCurves, JointExpansion, JointLayout
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem
-from pairsurv.models.survcopula._estimator._two_stage import rough_start
 from pairsurv.numerics._bordered_newton import Elimination, Search, eliminate
 from pairsurv.numerics._conjugate_gradients import solve
 from pairsurv.numerics._linalg import inverse
 from pairsurv.observations._sides import Sides
+from pairsurv.solvers._estimate import CopulaEstimate, HazardSlopes
+from pairsurv.solvers._layout import JointCurves, JointExpansion, JointLayout
+from pairsurv.solvers._problem import CopulaProblem
+from pairsurv.solvers._two_stage import rough_start
 
 
 class Joint(CopulaEstimate):

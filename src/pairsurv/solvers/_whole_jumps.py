@@ -8,9 +8,9 @@ import numpy as np
 from pairsurv._types import Floats
 from pairsurv.margins._margin import Margin
 from pairsurv.margins._steps import StepMargin
-from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
-from pairsurv.models.survcopula._estimator._two_stage import TwoStage
 from pairsurv.observations._sides import Sides
+from pairsurv.solvers._estimate import CopulaEstimate
+from pairsurv.solvers._two_stage import TwoStage
 
 # Midpoints shift the score by less than the mean jump times the root of n, in standard errors. This much is harmless.
 _NEGLIGIBLE = 0.1

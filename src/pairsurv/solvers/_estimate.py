@@ -10,8 +10,8 @@ import numpy as np
 
 from pairsurv._types import Bools, Floats
 from pairsurv.margins._margin import Curves, Profiles
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem
 from pairsurv.observations._sides import Sides
+from pairsurv.solvers._problem import CopulaProblem
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,13 @@ from pairsurv.margins._margin import Margin, Profiles
 from pairsurv.margins._parametric import Parametric, ParametricCurves
 from pairsurv.margins._parametric_model import ParametricModel, in_blocks
 from pairsurv.margins._rows import Intervals
-from pairsurv.models.survcopula._estimator._layout import JointCurves, JointLayout
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem
 from pairsurv.numerics._bordered_newton import Search
 from pairsurv.numerics._dense import Dense, Summand
 from pairsurv.numerics._smooth import Smooth, chain
 from pairsurv.observations._clusters import Pairs
 from pairsurv.observations._sides import Sides
+from pairsurv.solvers._layout import JointCurves, JointLayout
+from pairsurv.solvers._problem import CopulaProblem
 
 CopulaPart = Callable[[CopulaProblem, Floats], Summand]
 

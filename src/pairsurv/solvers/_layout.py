@@ -13,8 +13,8 @@ import numpy as np
 
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._margin import Curves, Margin, Profiles
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem
 from pairsurv.numerics._bordered_newton import Expansion, Holding, Search, maximise
+from pairsurv.solvers._problem import CopulaProblem
 
 
 class JointExpansion(Expansion, Protocol):

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pairsurv._types import Floats, Ints
+from pairsurv.display import _plotting
 from pairsurv.frames._frame import Frame
-from pairsurv.models import _plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

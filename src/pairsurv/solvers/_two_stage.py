@@ -11,12 +11,12 @@ from pairsurv._types import Floats
 from pairsurv.likelihood._clayton_clusters import ClustersGivenMargins
 from pairsurv.likelihood._terms import GivenMargins, PairsGivenMargins, Terms
 from pairsurv.margins._margin import Margin
-from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate, HazardSlopes
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem, Parameters
 from pairsurv.numerics._linalg import inverse
 from pairsurv.numerics._newton import Derivatives, maximise
 from pairsurv.numerics._segments import totals
 from pairsurv.observations._sides import Sides
+from pairsurv.solvers._estimate import CopulaEstimate, HazardSlopes
+from pairsurv.solvers._problem import CopulaProblem, Parameters
 
 
 def rough_start(problem: CopulaProblem, sides: Sides, weights: Floats) -> tuple[Floats, int]:

@@ -16,13 +16,13 @@ from pairsurv.families._drifting import Drifting
 from pairsurv.margins._parametric import Parametric
 from pairsurv.margins._parametric_model import ParametricModel
 from pairsurv.margins._widened import N_ADDED, widened
-from pairsurv.models.survcopula._estimator._estimate import CopulaEstimate
-from pairsurv.models.survcopula._estimator._joint import Joint
-from pairsurv.models.survcopula._estimator._layout import JointLayout
-from pairsurv.models.survcopula._estimator._parametric import ParametricLayout
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem
-from pairsurv.models.survcopula._estimator._two_stage import TwoStage
 from pairsurv.numerics._dense import Dense
+from pairsurv.solvers._estimate import CopulaEstimate
+from pairsurv.solvers._joint import Joint
+from pairsurv.solvers._layout import JointLayout
+from pairsurv.solvers._parametric import ParametricLayout
+from pairsurv.solvers._problem import CopulaProblem
+from pairsurv.solvers._two_stage import TwoStage
 
 
 class Scores(NamedTuple):

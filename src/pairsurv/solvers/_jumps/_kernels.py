@@ -10,8 +10,8 @@ memory, and only in a loop that does nothing else do the trips overlap. So they 
 import numpy as np
 
 from pairsurv._types import Floats, Ints
-from pairsurv.models.survcopula._estimator._jumps._layout import Links, Room
 from pairsurv.numerics._compiled import compiled
+from pairsurv.solvers._jumps._layout import Links, Room
 
 _BATCH = 512
 

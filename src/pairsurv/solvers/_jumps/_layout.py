@@ -13,13 +13,13 @@ from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._margin import Margin
 from pairsurv.margins._steps import Pull, StepMargin
-from pairsurv.models.survcopula._estimator._jumps._margin import JumpCurves, MarginLayout
-from pairsurv.models.survcopula._estimator._layout import JointExpansion, JointLayout
-from pairsurv.models.survcopula._estimator._problem import CopulaProblem, Designs
-from pairsurv.models.survcopula._estimator._two_stage import TwoStage
 from pairsurv.numerics._bordered_newton import Search
 from pairsurv.numerics._ordering import stable_order
 from pairsurv.numerics._segments import Segments, totals
+from pairsurv.solvers._jumps._margin import JumpCurves, MarginLayout
+from pairsurv.solvers._layout import JointExpansion, JointLayout
+from pairsurv.solvers._problem import CopulaProblem, Designs
+from pairsurv.solvers._two_stage import TwoStage
 
 
 class Links(NamedTuple):
@@ -173,7 +173,7 @@ class JumpLayout(JointLayout):
         return self._step_margin(margin).influence_of_pull(Pull(own.knots, in_baseline, in_coefficients))
 
     def expand(self, problem: CopulaProblem, point: Floats) -> JointExpansion | None:
-        from pairsurv.models.survcopula._estimator._jumps._likelihood import expand
+        from pairsurv.solvers._jumps._likelihood import expand
 
         return expand(problem, self, point)
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from pairsurv._errors import check_count
+from pairsurv.display._estimates import Fits, gather
 from pairsurv.inference._fit import CoefficientFit, format_count
-from pairsurv.models.report._estimates import Fits, gather
 from pairsurv.saved._envelope import reduce_to_call
 from pairsurv.saved._origin import MAKERS, Origin
 

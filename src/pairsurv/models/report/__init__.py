@@ -1,1 +1,0 @@
-"""Tables and forest plots of several fits."""

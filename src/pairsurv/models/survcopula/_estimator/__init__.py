@@ -1,1 +1,0 @@
-"""The estimator of ``survcopula``, on arrays."""
