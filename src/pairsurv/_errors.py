@@ -135,9 +135,9 @@ def explains_arguments(call: Callable[Arguments, Result]) -> Callable[Arguments,
                 plain = name.replace(".", "_")
                 ours = _R_ARGUMENTS.get(plain, plain)
                 habit = _R_HABITS.get(plain)
-                cure = f" It is R's name; here write {ours}=." if ours in known else f" {habit}" if habit else ""
+                advice = f" It is R's name; here write {ours}=." if ours in known else f" {habit}" if habit else ""
                 raise UnknownArgumentError(
-                    f"{call.__name__}() has no argument {name!r}.{cure or suggestion(name, known)}"
+                    f"{call.__name__}() has no argument {name!r}.{advice or suggestion(name, known)}"
                 )
         with showing(keywords.get("progress")):
             return call(*arguments, **keywords)

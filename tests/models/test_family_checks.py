@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import pairsurv as ps
-from pairsurv.solvers._local import Cells, in_strips
+from pairsurv.solvers._local import BinnedPairs, in_strips
 from pairsurv.solvers._scores import of_drift
 from pairsurv.solvers._whole_jumps import on_whole_jumps
 from tests.reference import copulas
@@ -236,7 +236,7 @@ def test_the_plot_shows_a_falling_cross_ratio():
 def test_the_model_free_cross_ratio_is_that_of_crossreg():
     data = copula_pairs("gumbel", 150, grid=0.05)
     times, events = data[["x1", "x2"]].to_numpy().T, data[["d1", "d2"]].to_numpy(bool).T
-    cells = Cells(times, events, np.ones(150))
+    cells = BinnedPairs(times, events, np.ones(150))
     strips = in_strips(cells, np.ones(cells.shape, dtype=bool), lambda a, b: 0 * a)
     cut = cells.edges[0][strips.starts[1] - 1] - 0.01
     fit, levels = ps.crossreg(PLAIN, data, baseline=f"I(t1 > {cut})"), np.array([[1, 0], [1, 1]])

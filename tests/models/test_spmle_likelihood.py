@@ -10,7 +10,7 @@ from pairsurv.families._lookup import get_family
 from pairsurv.likelihood._cells import log_mass
 from pairsurv.numerics import _bordered_newton
 from pairsurv.numerics._conjugate_gradients import solve
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._jumps import _likelihood
 from pairsurv.solvers._jumps._likelihood import expand
 from tests.reference.spmle import INVERSE_LINKS, Literal, copula, exact_log_mass
@@ -126,7 +126,7 @@ def test_cells_of_every_size_have_their_exact_mass(family, tau):
     width, event = 10 ** rng.uniform(-6, 0.3, (2, size)), rng.uniform(size=(2, size)) < 0.8
     (theta,) = chosen.from_tau(tau)
     exact = [exact_log_mass(family, start[:, i], width[:, i], event[:, i], float(theta)) for i in range(size)]
-    assert_allclose(log_mass(chosen, Sides(start, event, width), (theta,)).value, exact, atol=1e-6, rtol=0)
+    assert_allclose(log_mass(chosen, HazardIntervals(start, event, width), (theta,)).value, exact, atol=1e-6, rtol=0)
 
 
 @each_family
@@ -137,7 +137,7 @@ def test_at_independence_the_margins_are_kaplan_meier(family, grid):
     problem, null = estimate.under_independence()
     # From the joint fit's margins, so that the search has somewhere to go.
     start = np.append(estimate.search.point[:-1], null.point[-1])
-    hazards = estimate.layout.baselines(estimate.layout.climb(problem, start, fixed=True).point)[1]
+    hazards = estimate.layout.baselines(estimate.layout.maximise(problem, start, fixed=True).point)[1]
     for k, own in zip("12", estimate.layout.margins, strict=True):
         ours = np.where(own.exhausted, 0, np.exp(-hazards[own.position]))[np.isfinite(own.risk_sets.times)]
         assert_allclose(ours, ps.survfit(f"Surv(x{k}, d{k}) ~ g", data, weights="share").tidy()["estimate"], atol=1e-7)

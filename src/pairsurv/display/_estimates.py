@@ -14,7 +14,7 @@ Fits = CoefficientFit | Mapping[str, CoefficientFit]
 
 
 @dataclass(frozen=True)
-class Estimates:
+class ReportedEstimates:
     name: str
     fit: CoefficientFit
     values: pd.DataFrame  # estimate, conf_low and conf_high, by term
@@ -25,7 +25,7 @@ class Estimates:
 
 def gather(
     call: str, fits: Sequence[Fits], terms: str | Sequence[str] | None, exponentiate: bool, level: float
-) -> tuple[list[Estimates], list[str]]:
+) -> tuple[list[ReportedEstimates], list[str]]:
     """Each fit's estimates, and the terms to show, in order."""
     check_flag("exponentiate", exponentiate)
     named: list[tuple[str, CoefficientFit]] = []
@@ -58,7 +58,7 @@ def gather(
     return [_named_for(shown, own) for own in gathered], shown
 
 
-def _named_for(shown: list[str], own: Estimates) -> Estimates:
+def _named_for(shown: list[str], own: ReportedEstimates) -> ReportedEstimates:
     """The name of the effects does not fit a baseline's coefficients beside them."""
     baseline = own.fit._names[~own.fit._is_effect]
     if own.values.index.intersection(baseline).isin(shown).any():
@@ -66,10 +66,10 @@ def _named_for(shown: list[str], own: Estimates) -> Estimates:
     return own
 
 
-def _read(name: str, fit: CoefficientFit, exponentiate: bool, level: float) -> Estimates:
+def _read(name: str, fit: CoefficientFit, exponentiate: bool, level: float) -> ReportedEstimates:
     values = fit.tidy(level).set_index("term")
     null = pd.Series(fit._coefficients.null, values.index, dtype=float)
     if exponentiate:
         ratios = fit._exponentiated(values)[fit._is_effect]
-        return Estimates(name, fit, ratios, str(fit._ratio_name), np.exp(null), True)
-    return Estimates(name, fit, values, fit._estimate_name, null, fit._coefficients.scale is LOG)
+        return ReportedEstimates(name, fit, ratios, str(fit._ratio_name), np.exp(null), True)
+    return ReportedEstimates(name, fit, values, fit._estimate_name, null, fit._coefficients.scale is LOG)

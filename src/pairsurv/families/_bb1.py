@@ -17,7 +17,7 @@ _THETA = Parameter(LOG, independence=0.0, range=(0.0, np.inf), bounds=(0.0, 200.
 _DELTA = Parameter(replace(LOG_EXCESS, name="log(delta - 1)"), 1.0, (1.0, np.inf), (1.0, 100.0), "delta")
 
 
-class _Terms:
+class _BB1Terms:
     """The generator is ``x^delta``, with ``x = expm1(theta a) / theta``. Nothing here overflows or divides by theta."""
 
     def __init__(self, a: Jet, b: Jet, theta: Jet, delta: Jet | float) -> None:
@@ -34,28 +34,28 @@ class _Formulas(FormulaFamily):
     tau_range = (0.0, 1.0)
 
     def _log_distribution(self, a: Jet, b: Jet, theta: Jet, delta: Jet | float = 1.0) -> Jet:
-        x = _Terms(a, b, theta, delta)
+        x = _BB1Terms(a, b, theta, delta)
         return -x.high - x.over
 
     def _log_conditional(self, a: Jet, b: Jet, theta: Jet, delta: Jet | float = 1.0) -> Jet:
-        x = _Terms(a, b, theta, delta)
+        x = _BB1Terms(a, b, theta, delta)
         return (1 + theta) * (a - x.high - x.over) + (where(x.larger, Jet(np.zeros(())), x.ratio) - x.growth) * (
             delta - 1
         )
 
     def _log_density(self, a: Jet, b: Jet, theta: Jet, delta: Jet | float = 1.0) -> Jet:
-        x = _Terms(a, b, theta, delta)
+        x = _BB1Terms(a, b, theta, delta)
         powers = theta * (x.low - x.high - 2 * x.over) + (x.ratio - 2 * x.growth) * (delta - 1)
         return x.low - x.over + powers + _log_cross_ratio(x, theta, delta)
 
     def _log_cross_ratio(self, a: Jet, b: Jet, theta: Jet, delta: Jet | float = 1.0) -> Jet:
-        return _log_cross_ratio(_Terms(a, b, theta, delta), theta, delta)
+        return _log_cross_ratio(_BB1Terms(a, b, theta, delta), theta, delta)
 
     def _tau(self, theta: Floats, delta: Number = 1.0) -> tuple[Floats, Floats]:
         return (theta + 2 * (delta - 1) / delta) / (theta + 2), 2 / (delta * (theta + 2) ** 2)
 
 
-def _log_cross_ratio(x: _Terms, theta: Jet, delta: Jet | float) -> Jet:
+def _log_cross_ratio(x: _BB1Terms, theta: Jet, delta: Jet | float) -> Jet:
     return log1p(theta * delta + exp(-x.damped - theta * x.high - x.growth) * (delta - 1))
 
 

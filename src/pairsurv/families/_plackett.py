@@ -10,7 +10,7 @@ from pairsurv.numerics._jet import Jet, exp, expm1, langevin, log, log1p, sqrt, 
 from pairsurv.numerics._unit_rule import NODES, WEIGHTS
 
 
-class _Terms:
+class _PlackettTerms:
     """The pieces of the quadratic that ``C`` solves, each formed without cancellation."""
 
     def __init__(self, a: Jet, b: Jet, theta: Jet) -> None:
@@ -29,20 +29,20 @@ class Plackett(FormulaFamily):
     parameters = (Parameter(LOG, independence=1.0, range=(0.0, np.inf), bounds=(1 / 6e4, 6e4)),)
 
     def _log_distribution(self, a: Jet, b: Jet, theta: Jet) -> Jet:
-        x = _Terms(a, b, theta)
+        x = _PlackettTerms(a, b, theta)
         linear = x.slack + theta * (x.u + x.v)
         usual = log(2 * theta / (linear + x.root)) - a - b
         return where(linear.value > 0, usual, log((x.root - linear) / (2 - 2 * theta)))
 
     def _log_conditional(self, a: Jet, b: Jet, theta: Jet) -> Jet:
-        x = _Terms(a, b, theta)
+        x = _PlackettTerms(a, b, theta)
         # C_u is (1 - tilt / root) / 2. The lesser of it and its complement is v times this.
         lower = x.tilt.value > 0
         lesser = 2 * theta * x.not_v / (x.root * (x.root + x.tilt * np.where(lower, 1.0, -1.0)))
         return where(lower, log(lesser) - b, log1p(-lesser * x.v))
 
     def _log_density(self, a: Jet, b: Jet, theta: Jet) -> Jet:
-        x = _Terms(a, b, theta)
+        x = _PlackettTerms(a, b, theta)
         alike = x.u * x.v + x.not_u * x.not_v
         unlike = x.u * x.not_v + x.v * x.not_u
         return log(theta * (alike + theta * unlike)) - 3 * log(x.root)

@@ -44,7 +44,7 @@ def logical(truth: Any, missing: Any) -> Value:
 
 def operand(value: Value) -> Floats:
     if kind_of(value) == "factor":
-        raise Unusable("a factor is not a number", cure="Make the column numeric in the table.")
+        raise Unusable("a factor is not a number", advice="Make the column numeric in the table.")
     if kind_of(value) == "date":
         assert isinstance(value, Numbers)
         rows = ~value.missing if value.values.ndim else None
@@ -56,7 +56,7 @@ def durations(values: Sequence[Value]) -> list[Numbers]:
     """Those that are durations. They must have one unit."""
     found = [x for x in values if isinstance(x, Numbers) and x.kind == "duration"]
     if len(units := sorted({x.unit for x in found})) > 1:
-        raise Unusable(f"the durations are in {' and '.join(units)}", cure="Give them one unit.")
+        raise Unusable(f"the durations are in {' and '.join(units)}", advice="Give them one unit.")
     return found
 
 
@@ -81,8 +81,8 @@ def _days(step: Value) -> Floats:
     days = np.asarray(converted(step.values, step.unit, "days"))
     # R rounds it beside a Date and not beside an instant, and a table's dates can be either.
     if (rows := np.abs(days - np.round(days)) > 1e-9).any():
-        cure = 'To keep the fractions, add as.numeric(x, units = "days").'
-        raise Unusable("the duration is no whole number of days", rows if rows.ndim else None, cure)
+        advice = 'To keep the fractions, add as.numeric(x, units = "days").'
+        raise Unusable("the duration is no whole number of days", rows if rows.ndim else None, advice)
     return np.round(days)
 
 

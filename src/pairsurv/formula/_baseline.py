@@ -95,7 +95,7 @@ class _Points(Evaluator):
             yield
         except Unusable as error:
             if error.rows is None:
-                raise FormulaError(f"In the baseline's {node}, {error.problem}. {error.cure}".strip()) from None
+                raise FormulaError(f"In the baseline's {node}, {error.problem}. {error.advice}".strip()) from None
             where = ", ".join(f"{name} = {times[error.rows][0]:g}" for name, times in self.times.items())
             raise DataError(f"In the baseline's {node}, {error.problem} at {where}.") from None
 

@@ -86,7 +86,7 @@ def _knots(x: Value, inner: Value, n_inner: int, boundary: Value, degree: int) -
     else:
         knots = np.quantile(values, np.arange(1, n_inner + 1) / (n_inner + 1))
     if ((knots <= ends[0]) | (knots >= ends[1])).any():
-        raise Unusable("an inner knot is not inside the range of the data", cure="Lower df, or give knots.")
+        raise Unusable("an inner knot is not inside the range of the data", advice="Lower df, or give knots.")
     return np.concatenate([np.repeat(ends[0], degree + 1), knots, np.repeat(ends[1], degree + 1)])
 
 

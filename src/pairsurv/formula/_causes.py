@@ -100,11 +100,11 @@ def _first_by_chance(levels: list[str]) -> bool:
 
 
 def _from_numbers(node: Node, evaluator: Evaluator) -> States:
-    cure = f'Make it a factor whose first level is censoring, as in relevel(factor({node}), "<that level>").'
-    numbers = as_numbers(evaluator.column(node), cure)
+    advice = f'Make it a factor whose first level is censoring, as in relevel(factor({node}), "<that level>").'
+    numbers = as_numbers(evaluator.column(node), advice)
     if (bad := (numbers < 0) | (numbers > np.floor(numbers)) | np.isinf(numbers)).any():
-        cure = "Use 0 for censoring, and 1, 2, ... for the causes. The time comes before its status."
-        raise Unusable(f"there are the values {listing(np.unique(numbers[bad]))}", bad, cure)
+        advice = "Use 0 for censoring, and 1, 2, ... for the causes. The time comes before its status."
+        raise Unusable(f"there are the values {listing(np.unique(numbers[bad]))}", bad, advice)
     value = as_factor(Numbers(numbers))
     levels = list(dict.fromkeys(["0", *value.labels]))
     _check_number(levels, value)
@@ -113,8 +113,8 @@ def _from_numbers(node: Node, evaluator: Evaluator) -> States:
 
 def _check_number(levels: list[str], value: Factor) -> None:
     if not 0 < len(levels) <= _MOST_CAUSES + 1:
-        cure = f"There can be up to {_MOST_CAUSES} causes. The time comes before its status."
-        raise Unusable(f"there are {len(levels):,} different values", np.ones(len(value.codes), dtype=bool), cure)
+        advice = f"There can be up to {_MOST_CAUSES} causes. The time comes before its status."
+        raise Unusable(f"there are {len(levels):,} different values", np.ones(len(value.codes), dtype=bool), advice)
 
 
 def _may_start_at_one(found: Mapping[Node, States], evaluator: Evaluator, whole: Evaluator) -> bool:

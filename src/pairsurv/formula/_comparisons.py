@@ -32,7 +32,7 @@ _MARKS_OF_A_GAP = (".", "?", "na", "n/a", "nan", "null")
 
 def compare(comparison: np.ufunc, state: State, left: Value, right: Value) -> Value:
     if isinstance(left, tuple) or isinstance(right, tuple):
-        raise Unusable("a comparison takes one value", cure="For several, write x %in% c(...).")
+        raise Unusable("a comparison takes one value", advice="For several, write x %in% c(...).")
     kinds = {kind_of(left), kind_of(right)}
     is_equality = comparison in (np.equal, np.not_equal)
     if "date" in kinds:
@@ -48,8 +48,8 @@ def compare(comparison: np.ufunc, state: State, left: Value, right: Value) -> Va
     elif not is_equality and (order := order_of(state, left, right)):
         a, b = (ranks(as_labels(x), order) for x in (left, right))
     elif any(isinstance(x, str) for x in (left, right)):
-        cure = "Write a number without quotes. For labels, use %in%, or make the column an ordered factor."
-        raise Unusable("text has no order", cure=cure)
+        advice = "Write a number without quotes. For labels, use %in%, or make the column an ordered factor."
+        raise Unusable("text has no order", advice=advice)
     else:
         durations((left, right))
         a = operand(left)
@@ -93,7 +93,9 @@ def _spelled_alike(state: State, left: Value, right: Value) -> tuple[Factor, Fac
     kind = kind_of(right)
     fitting = is_first_use(state)
     if kind == "logical" and fitting and len(text.levels) and not {"TRUE", "FALSE"} & set(text.labels):
-        raise Unusable(f"no label is TRUE or FALSE: they are {listing(text.labels, 8)}", cure="Compare like with like.")
+        raise Unusable(
+            f"no label is TRUE or FALSE: they are {listing(text.labels, 8)}", advice="Compare like with like."
+        )
     if kind not in ("number", "duration"):
         return text, other
     numbers = levels_as_numbers(text)
@@ -102,8 +104,8 @@ def _spelled_alike(state: State, left: Value, right: Value) -> tuple[Factor, Fac
     rows = ~text.missing if isinstance(left, Factor) else None
     if fitting and np.isnan(numbers).any() and not wanted & set(spelled):
         problem = "no label is a number" if np.isnan(numbers).all() else f"no label is {' or '.join(other.labels[:5])}"
-        cure = "Compare labels with a label in quotes, and codes with a number."
-        raise Unusable(f"{problem}: the labels are {listing(text.labels, 8)}", rows, cure)
+        advice = "Compare labels with a label in quotes, and codes with a number."
+        raise Unusable(f"{problem}: the labels are {listing(text.labels, 8)}", rows, advice)
     if rows is not None:
         gaps = np.array([name.strip().casefold() in _MARKS_OF_A_GAP for name in spelled], dtype=bool)
         if (rows := _rows(text, gaps)).any():

@@ -224,19 +224,19 @@ def _refuse_stray_text(node: Node, factor: Factor) -> bool:
     stray = np.isnan(levels_as_numbers(factor))
     if 0 < stray.mean() < 0.5:
         rows = factor.spread(stray, False).astype(bool)
-        cure = f"Correct them or make them missing; or write factor({node}) if all are labels."
-        raise Unusable(f"most values are numbers, but not {listing(factor.levels[stray])}", rows, cure)
+        advice = f"Correct them or make them missing; or write factor({node}) if all are labels."
+        raise Unusable(f"most values are numbers, but not {listing(factor.levels[stray])}", rows, advice)
     return not stray.any()
 
 
 def _covariate_levels(node: Node, factor: Factor) -> tuple[str, ...]:
     if _refuse_stray_text(node, factor):
-        cure = f"Write as.numeric({node}) for a slope, or factor({node}) for a coefficient for each value."
-        raise Unusable("the numbers are stored as text", ~factor.missing, cure)
+        advice = f"Write as.numeric({node}) for a slope, or factor({node}) for a coefficient for each value."
+        raise Unusable("the numbers are stored as text", ~factor.missing, advice)
     if len(factor.levels) > _limits.FACTOR_LEVELS:
         raise Unusable(
             f"there are {len(factor.levels):,} levels; the limit is {_limits.FACTOR_LEVELS}",
-            cure="Merge levels, or use strata() or cluster().",
+            advice="Merge levels, or use strata() or cluster().",
         )
     return tuple(factor.labels)
 

@@ -52,7 +52,7 @@ class Evaluator:
         except Unusable as error:
             where = "" if error.rows is None else f" ({self.table.describe(error.rows)})"
             kind = FormulaError if error.rows is None else DataError
-            raise kind(f"In {node}, {error.problem}{where}. {error.cure}".strip()) from None
+            raise kind(f"In {node}, {error.problem}{where}. {error.advice}".strip()) from None
 
     def column(self, node: Node) -> Column:
         """The value as one entry a row; a constant is repeated."""

@@ -29,7 +29,7 @@ def order_of(state: State, *values: Value) -> list[str] | None:
     """The levels of the ordered factor among the fitted values. New rows follow them, whatever their own type."""
     if is_first_use(state) and (orders := [x.labels for x in values if isinstance(x, Factor) and x.ordered]):
         if orders[0] != orders[-1]:
-            raise Unusable("the two ordered factors have different levels", cure="Give them the same ones.")
+            raise Unusable("the two ordered factors have different levels", advice="Give them the same ones.")
         state["order"] = orders[0]
     return state.get("order")
 

@@ -25,7 +25,7 @@ def _combine(state: State, *values: Value) -> Value:
 
 def _sequence(state: State, start: Value, stop: Value) -> Value:
     if not (isinstance(start, float) and isinstance(stop, float) and abs(stop - start) <= _limits.FACTOR_LEVELS):
-        raise Unusable("inside a function, a:b is a short run of numbers", cure="For a product, write a * b.")
+        raise Unusable("inside a function, a:b is a short run of numbers", advice="For a product, write a * b.")
     step = 1 if stop >= start else -1
     return tuple(start + step * i for i in range(int(abs(stop - start)) + 1))
 

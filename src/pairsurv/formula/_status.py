@@ -121,8 +121,8 @@ def _codes(node: Node, evaluator: Evaluator) -> tuple[Floats, bool]:
             levels = value.without_unused().labels
             events = [level for level in levels if level.casefold() in _EVENTS]
             example = events[0] if len(events) == 1 else "<the value that means an event>"
-            cure = f'Say which value is the event, as in {node} == "{example}".' + _COMPETING * (len(levels) > 2)
-            raise Unusable(f"the values are {listing(levels, 8)}", ~value.missing, cure)
+            advice = f'Say which value is the event, as in {node} == "{example}".' + _COMPETING * (len(levels) > 2)
+            raise Unusable(f"the values are {listing(levels, 8)}", ~value.missing, advice)
         status = as_numbers(value)
         other = (status != 0) & (status != 1) & ~np.isnan(status)
         if not other.any():
@@ -132,12 +132,12 @@ def _codes(node: Node, evaluator: Evaluator) -> tuple[Floats, bool]:
             return status, True
         factor = as_factor(value)
         found = factor.levels if declares_0 else factor.without_unused().levels
-        cure = f"Use 0/1, FALSE/TRUE or 1/2, or say which value is the event, as in {node} == 1."
+        advice = f"Use 0/1, FALSE/TRUE or 1/2, or say which value is the event, as in {node} == 1."
         flag = _censoring_flag(node)
         if flag is not None:
-            cure = f"If 0 is the event and the others are reasons for censoring, as in CDISC, write {flag} == 0."
+            advice = f"If 0 is the event and the others are reasons for censoring, as in CDISC, write {flag} == 0."
         elif len(found) > 8:
-            cure += " If these are times, note that the time comes before its status."
+            advice += " If these are times, note that the time comes before its status."
         elif len(found) > 2:
-            cure += _COMPETING
-        raise Unusable(f"the values are {listing(found, 8)}", other, cure)
+            advice += _COMPETING
+        raise Unusable(f"the values are {listing(found, 8)}", other, advice)

@@ -99,8 +99,8 @@ def _interval_codes(node: Node, evaluator: Evaluator) -> Floats:
     with evaluator.blame(f"the status {node}"):
         codes = as_numbers(evaluator.column(node))
         if (bad := ~np.isin(codes, range(4)) & ~np.isnan(codes)).any():
-            cure = "Use 0 for right censoring, 1 for an exact time, 2 for left censoring and 3 for an interval."
-            raise Unusable(f"there are the values {listing(np.unique(codes[bad]))}", bad, cure)
+            advice = "Use 0 for right censoring, 1 for an exact time, 2 for left censoring and 3 for an interval."
+            raise Unusable(f"there are the values {listing(np.unique(codes[bad]))}", bad, advice)
     return codes
 
 

@@ -30,7 +30,7 @@ _OF_HAZARDS = ("coxph", "crossreg", "survdiff")
 
 
 @dataclass(frozen=True)
-class Side:
+class RightSide:
     """A right-hand side on the rows used. ``variables`` are its covariates before any coding."""
 
     text: str
@@ -39,7 +39,7 @@ class Side:
     _variables: Mapping[str, Column]
     _rows: Ints | None = None
 
-    def take(self, rows: Ints) -> "Side":
+    def take(self, rows: Ints) -> "RightSide":
         """Nothing is copied until it is read, which for the members of a pair is seldom."""
         return replace(self, _rows=rows if self._rows is None else self._rows[rows])
 
@@ -81,8 +81,8 @@ class Frame:
 
     responses: tuple[str, ...]  # each event time as its own Surv(...)
     times: tuple[Observations, ...]
-    sides: tuple[Side, ...]  # one for each of times; the same object twice if there is no |
-    extras: Mapping[str, Side]
+    sides: tuple[RightSide, ...]  # one for each of times; the same object twice if there is no |
+    extras: Mapping[str, RightSide]
     weights: Floats  # positive
     cluster: Ints | None  # 0, 1, ... without gaps
     index: pd.Index
@@ -387,12 +387,12 @@ def _check_call(
         raise FormulaError(f"{call}() takes groups to the right of ~, and has no use for offset().")
 
 
-def build_side(text: object, terms: Terms, evaluator: Evaluator, keep_intercept: bool) -> Side:
+def build_side(text: object, terms: Terms, evaluator: Evaluator, keep_intercept: bool) -> RightSide:
     encoder = Encoder.learn(terms, evaluator, keep_intercept)
     variables = {str(node): evaluator.column(node) for node in terms.covariates}
-    return Side(str(text), encoder, encoder.encode(evaluator), variables)
+    return RightSide(str(text), encoder, encoder.encode(evaluator), variables)
 
 
-def reference_notes(sides: Iterable[Side]) -> list[str]:
+def reference_notes(sides: Iterable[RightSide]) -> list[str]:
     references = dict.fromkeys(text for side in sides for text in side.encoder.references)
     return [f"Reference level{'s' * (len(references) > 1)}: {', '.join(references)}."] if references else []

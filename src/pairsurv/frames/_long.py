@@ -78,13 +78,13 @@ def pair_up(ids: Factor, rank: Ints) -> tuple[Ints, pd.Index]:
     return rows, index
 
 
-def require_equal(what: object, values: Floats, rows: Ints, index: pd.Index, cure: str = "") -> None:
+def require_equal(what: object, values: Floats, rows: Ints, index: pd.Index, advice: str = "") -> None:
     differ = (values[:, rows[0]] != values[:, rows[1]]).any(axis=0)
     if differ.any():
         problem = (
             f"{what} belongs to a pair or cluster, but differs between the rows of {listing(index[differ].unique())}."
         )
-        raise DataError(f"{problem} {cure}".strip())
+        raise DataError(f"{problem} {advice}".strip())
 
 
 def complete_pairs(terms: Terms, evaluator: Evaluator, weights: Floats, missing: Bools, na_action: str) -> LongPairs:
@@ -131,8 +131,8 @@ def own_terms(terms: Terms, pairs: LongPairs, evaluator: Evaluator, per_member: 
             values = values.copy()
             one, other = (values[:, rows] for rows in pairs.rows)
             values[:, pairs.rows[1]] = np.where(np.isclose(one, other, rtol=1e-12, atol=1e-14), one, other)
-        cure = "" if is_call(node, "strata") else f"If it tells the members apart, write strata({first})."
-        require_equal(node, values, pairs.rows, pairs.index, cure)
+        advice = "" if is_call(node, "strata") else f"If it tells the members apart, write strata({first})."
+        require_equal(node, values, pairs.rows, pairs.index, advice)
     return own
 
 
@@ -142,7 +142,7 @@ def describe_order(pairs: LongPairs, evaluator: Evaluator, times: Floats) -> str
         members = as_factor(evaluator.column(pairs.member))
         first, second = (members.labels[code] for code in members.codes[pairs.rows[:, 0]])
         return f"The table has one row for each member. Member 1 is {first}, and member 2 is {second}."
-    cure = (
+    advice = (
         "Add strata(member) to the formula, with the column that tells the members apart, such as the side or the "
         'order of birth. If nothing does, use survcopula() or crossreg(margins="common"), which ignore the order.'
     )
@@ -150,6 +150,8 @@ def describe_order(pairs: LongPairs, evaluator: Evaluator, times: Floats) -> str
     if np.abs(signs.sum()) == np.abs(signs).sum() >= _SORTED_PAIRS:
         raise DataError(
             "Each pair's two rows are in the order of their times, as after sorting. Taking the first row for the "
-            f"first member would then create a dependence that is not there. {cure}"
+            f"first member would then create a dependence that is not there. {advice}"
         )
-    return f"Each pair's first row is taken as its first member, so the result depends on the order of the rows. {cure}"
+    return (
+        f"Each pair's first row is taken as its first member, so the result depends on the order of the rows. {advice}"
+    )

@@ -94,10 +94,10 @@ def pair(
     return pd.DataFrame({name: column.reset_index(drop=True) for name, column in columns})
 
 
-def check_pairs(clusters: Clusters, cure: str) -> None:
+def check_pairs(clusters: Clusters, advice: str) -> None:
     if clusters.largest > 2 and clusters.n_pairs > _limits.PAIRS_IN_CLUSTERS:
         raise ArgumentError(
-            f"The clusters hold {clusters.n_pairs:,} pairs; the limit is {_limits.PAIRS_IN_CLUSTERS:,}. {cure}"
+            f"The clusters hold {clusters.n_pairs:,} pairs; the limit is {_limits.PAIRS_IN_CLUSTERS:,}. {advice}"
         )
 
 

@@ -21,7 +21,7 @@ class Record:
     robust: bool = False
     ties: str | None = None
     conf_type: str = "log"
-    unsettled: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # coefficients at a boundary
+    no_maximum: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # coefficients at a boundary
     arrangement: Arrangement | None = None
     # A margin's survival and its error at some times, for as many rows of a design.
     curve: Callable[[Floats, Design], tuple[Floats, Floats]] | None = None

@@ -156,14 +156,14 @@ class Units:
     def variances(self, influence: Floats) -> Floats:
         return np.square(self.contributions(influence)).sum(axis=1)
 
-    def contributions_with_leverage(self, influence: Floats, settled: Bools) -> Floats:
-        """As ``contributions``, each enlarged by its unit's leverage on the ``settled`` rows, as HC3 does.
+    def contributions_with_leverage(self, influence: Floats, has_maximum: Bools) -> Floats:
+        """As ``contributions``, each enlarged by its unit's leverage on the ``has_maximum`` rows, as HC3 does.
 
         A derivative understates what deleting a unit does, and most for a unit that holds much of the variance.
         """
         parts = self.contributions(influence)
         copies = self.case_weights if self.are_counts and self.cluster is None else 1.0
-        leverage = np.square(row_space(parts[settled])).sum(axis=0) / copies
+        leverage = np.square(row_space(parts[has_maximum])).sum(axis=0) / copies
         return parts / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
 
     def curve_variance(

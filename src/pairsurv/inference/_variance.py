@@ -94,19 +94,19 @@ class VarianceOptions:
     def variance(
         self,
         units: Units,
-        settled: Bools,
+        has_maximum: Bools,
         influence: Callable[[], Floats],
         estimator: Callable[[Floats], Floats],
     ) -> Variance:
-        """The covariance of k estimates. Those that are not ``settled`` get NaN."""
+        """The covariance of k estimates. Those that are not ``has_maximum`` get NaN."""
         if self.se == "none":
-            return Variance(self.se, np.full((len(settled),) * 2, np.nan), 'not computed (se="none")')
+            return Variance(self.se, np.full((len(has_maximum),) * 2, np.nan), 'not computed (se="none")')
         if self.method == "influence":
             return Variance.sandwich(units, influence())
         if self.se == "leverage":
-            parts = units.contributions_with_leverage(influence(), settled)
+            parts = units.contributions_with_leverage(influence(), has_maximum)
             return Variance(self.se, parts @ parts.T, "from the influence function, corrected for leverage")
-        replicates = self.bootstrap(estimator, units, settled)
+        replicates = self.bootstrap(estimator, units, has_maximum)
         return Variance(self.se, replicates.covariance(), replicates.describe(), replicates)
 
     def bootstrap(self, estimator: Callable[[Floats], Floats], units: Units, wanted: Bools) -> Replicates:

@@ -19,7 +19,7 @@ from pairsurv._types import Bools, Floats, Ints
 from pairsurv.families._derivatives import NAMES, select
 from pairsurv.families._family import Family
 from pairsurv.numerics._jet import Jet
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 
 _CENSORED, _HALFWAY, _ENDS, _POINT, _MIDPOINT, _SHORT, _FINE, _FINEST, _GRADED = range(9)
 
@@ -50,22 +50,24 @@ _BLOCK = 16_384  # nodes at a time
 
 
 @dataclass(frozen=True)
-class Cells:
+class LogMass:
     value: Floats  # (n,): minus infinity where there is no mass
     gradient: Floats  # (4 + r, n)
     hessian: Floats  # (4 + r, 4 + r, n)
 
 
-def log_mass(family: Family, sides: Sides, theta: tuple[Floats, ...]) -> Cells:
-    """``sides`` are (2, n), and each parameter is one number or (n,)."""
-    start = sides.start
-    size = sides.start.shape[1]
+def log_mass(family: Family, hazard_intervals: HazardIntervals, theta: tuple[Floats, ...]) -> LogMass:
+    """``hazard_intervals`` are (2, n), and each parameter is one number or (n,)."""
+    start = hazard_intervals.start
+    size = hazard_intervals.start.shape[1]
     n_variables = 4 + len(theta)
-    width = np.zeros(start.shape) if sides.width is None else sides.width
-    exact = sides.event if sides.width is None else sides.exact
-    others = np.zeros(start.shape, dtype=np.int8) + (_CENSORED if sides.halfway is None else _HALFWAY * sides.halfway)
-    ranged = sides.event if exact is None else sides.event & ~exact
-    others[sides.event & ~ranged] = _POINT
+    width = np.zeros(start.shape) if hazard_intervals.width is None else hazard_intervals.width
+    exact = hazard_intervals.event if hazard_intervals.width is None else hazard_intervals.exact
+    others = np.zeros(start.shape, dtype=np.int8) + (
+        _CENSORED if hazard_intervals.halfway is None else _HALFWAY * hazard_intervals.halfway
+    )
+    ranged = hazard_intervals.event if exact is None else hazard_intervals.event & ~exact
+    others[hazard_intervals.event & ~ranged] = _POINT
     pairs = np.arange(size)
     parts = []
 
@@ -96,7 +98,7 @@ def log_mass(family: Family, sides: Sides, theta: tuple[Floats, ...]) -> Cells:
     for rows, _ in parts:  # a later try replaces an earlier one
         position[rows], done = np.arange(done, done + len(rows)), done + len(rows)
     table = np.concatenate([table for _, table in parts], axis=1).take(position, axis=1)
-    return Cells(table[0], table[1 : 1 + n_variables], table[1 + n_variables + _symmetric(n_variables)])
+    return LogMass(table[0], table[1 : 1 + n_variables], table[1 + n_variables + _symmetric(n_variables)])
 
 
 @cache

@@ -11,12 +11,12 @@ from numpy.polynomial import Polynomial
 
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.families._derivatives import Derivatives
-from pairsurv.likelihood._terms import GivenMargins, Terms
+from pairsurv.likelihood._terms import Contributions, GivenMargins
 from pairsurv.numerics._jet import Jet, log, where
 from pairsurv.numerics._segments import totals
 from pairsurv.numerics._smooth import Smooth, chain
 from pairsurv.observations._clusters import Clusters
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 
 # Below this, a ratio that is 0/0 at independence is taken from its series.
 _SMALL = 0.02
@@ -85,7 +85,7 @@ class ClaytonMass:
         possible = (product.value + np.exp(-top) > 0) & (theta * (clusters.sizes - 1) >= -1 - 1e-12)
         self.value: Floats = np.where(possible, clusters.total(self._own[0]) + self._joint.value, -np.inf)
 
-    def terms(self, mixed: bool) -> Terms:
+    def terms(self, mixed: bool) -> Contributions:
         total = self._clusters.total
         joint = self._joint
         a = self._a
@@ -98,7 +98,7 @@ class ClaytonMass:
         spread = self._clusters.spread
         event = self._clusters.event
         in_hazards = [(event + (spread(cross) + spread(joint.d("S")) * a) * self._growth)[None]] if mixed else []
-        return Terms(self.value, [score], [[curvature]], in_hazards)
+        return Contributions(self.value, [score], [[curvature]], in_hazards)
 
     def in_hazards(self) -> Floats:
         return self._clusters.event * (1 + self._theta) + self._clusters.spread(self._joint.d("S")) * self._growth
@@ -125,14 +125,14 @@ class ClaytonMass:
 
 
 class ClustersGivenMargins(GivenMargins):
-    def __init__(self, clusters: Clusters, chosen: Bools, sides: Sides) -> None:
+    def __init__(self, clusters: Clusters, chosen: Bools, hazard_intervals: HazardIntervals) -> None:
         self.cluster = np.flatnonzero(chosen)
         (self.rows, bounds) = clusters.in_order(chosen)
         self.share = np.ones(len(self.cluster))
-        self._hazards = sides.start[self.rows]
-        self._whole = WholeClusters(bounds, sides.event[self.rows])
+        self._hazards = hazard_intervals.start[self.rows]
+        self._whole = WholeClusters(bounds, hazard_intervals.event[self.rows])
 
-    def terms(self, theta: tuple[Floats, ...], derivatives: Derivatives) -> Terms:
+    def terms(self, theta: tuple[Floats, ...], derivatives: Derivatives) -> Contributions:
         with np.errstate(all="ignore"):
             return ClaytonMass(self._whole, self._hazards, theta[0]).terms(derivatives == "score")
 

@@ -10,11 +10,11 @@ from pairsurv.families._derivatives import NAMES, Derivatives
 from pairsurv.families._family import Family
 from pairsurv.likelihood._cells import log_mass
 from pairsurv.observations._clusters import Pairs
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 
 
 @dataclass(frozen=True)
-class Terms:
+class Contributions:
     """m terms, with a density in the survival along each exact side. Lists run over the parameters."""
 
     value: Floats
@@ -31,7 +31,7 @@ class GivenMargins(ABC):
     rows: Ints  # (entries,)
 
     @abstractmethod
-    def terms(self, theta: tuple[Floats, ...], derivatives: Derivatives) -> Terms:
+    def terms(self, theta: tuple[Floats, ...], derivatives: Derivatives) -> Contributions:
         """``derivatives`` is "none", "parameter", or "score" for ``mixed`` too."""
 
     @abstractmethod
@@ -40,28 +40,30 @@ class GivenMargins(ABC):
 
 
 class PairsGivenMargins(GivenMargins):
-    def __init__(self, family: Family, pairs: Pairs, sides: Sides) -> None:
-        """``sides`` are those of all rows, and every pair has both members."""
+    def __init__(self, family: Family, pairs: Pairs, hazard_intervals: HazardIntervals) -> None:
+        """``hazard_intervals`` are those of all rows, and every pair has both members."""
         self.cluster = pairs.cluster
         self.share = pairs.share
         self.rows = pairs.rows.ravel()
         self._family = family
-        self.sides = Sides.join([sides], lambda x: x[0].take(pairs.rows))
+        self.hazard_intervals = HazardIntervals.join([hazard_intervals], lambda x: x[0].take(pairs.rows))
 
-    def terms(self, theta: tuple[Floats, ...], derivatives: Derivatives) -> Terms:
-        sides = self.sides
+    def terms(self, theta: tuple[Floats, ...], derivatives: Derivatives) -> Contributions:
+        hazard_intervals = self.hazard_intervals
         names = () if derivatives == "none" else NAMES[2 : 2 + len(theta)]
-        if sides.width is None:  # a rectangle of one node, where fewer derivatives will do
-            (a, b) = sides.start
-            (first, second) = sides.event
+        if hazard_intervals.width is None:  # a rectangle of one node, where fewer derivatives will do
+            (a, b) = hazard_intervals.start
+            (first, second) = hazard_intervals.event
             jet = self._family.log_likelihood(a, b, first, second, theta, derivatives)
             mixed = [np.append(jet.d("a", x), jet.d("b", x))[None] for x in names if derivatives == "score"]
-            return Terms(jet.value, [jet.d(x) for x in names], [[jet.d(x, y) for y in names] for x in names], mixed)
-        cells = log_mass(self._family, sides, theta)
-        sizes = np.array([sides.start.ravel(), sides.width.ravel()])
+            return Contributions(
+                jet.value, [jet.d(x) for x in names], [[jet.d(x, y) for y in names] for x in names], mixed
+            )
+        cells = log_mass(self._family, hazard_intervals, theta)
+        sizes = np.array([hazard_intervals.start.ravel(), hazard_intervals.width.ravel()])
         in_logs = [np.hstack([row[:2], row[2:4]]) for row in cells.hessian[4:] if derivatives == "score"]
         mixed = [np.divide(x, sizes, out=np.zeros(x.shape), where=sizes > 0) for x in in_logs]
-        return Terms(cells.value, list(cells.gradient[4:]), list(map(list, cells.hessian[4:, 4:])), mixed)
+        return Contributions(cells.value, list(cells.gradient[4:]), list(map(list, cells.hessian[4:, 4:])), mixed)
 
     def for_entries(self, values: Floats) -> Floats:
         return np.tile(values, 2)

@@ -19,7 +19,7 @@ _LEAST_INFORMATION = 1e-3
 class Refits:
     baseline: Floats  # (B, slots)
     risk: Floats  # (B, n)
-    pseudo: Floats  # (B, n): the hazards of ``sides``
+    pseudo: Floats  # (B, n): the hazards of ``hazard_intervals``
     regular: Bools  # (B,): the others mean nothing, and must be fitted one at a time
 
 

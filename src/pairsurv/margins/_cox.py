@@ -13,14 +13,14 @@ import numpy as np
 
 from pairsurv._errors import FitError
 from pairsurv._types import Floats, Ints
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.margins._steps import Gradient, Pull, StepMargin, layers, midpoint
 from pairsurv.margins._sweep import Events, SortedRows
 from pairsurv.numerics._linalg import independent_columns, inverse, weighted_gram
 from pairsurv.numerics._newton import Derivatives, maximise
 from pairsurv.numerics._segments import totals
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 
 TIES = ("efron", "breslow")
 # Entries of the covariates that are summed together, so that their temporaries stay in the cache.
@@ -34,7 +34,7 @@ class CoxData:
     A large sample keeps no copy of them: they are most of its memory, and quick to make again.
     """
 
-    def __init__(self, risk_sets: RiskSets, profiles: Profiles, ties: str) -> None:
+    def __init__(self, risk_sets: RiskSets, profiles: Covariates, ties: str) -> None:
         self.risk_sets = risk_sets
         self.profiles = profiles
         self.ties = ties
@@ -56,7 +56,7 @@ class CoxData:
         if matrix.size < _BLOCK:
             self._in_order = self.in_order()
 
-    def standardise(self, profiles: Profiles) -> tuple[Floats, Floats]:
+    def standardise(self, profiles: Covariates) -> tuple[Floats, Floats]:
         return self._scaled(profiles.matrix.astype(float)), profiles.offset - self.offset_centre
 
     def _scaled(self, matrix: Floats) -> Floats:
@@ -152,7 +152,7 @@ class Cox(StepMargin):
         def derivatives(beta: Floats) -> Derivatives | None:
             return None if (state := evaluate(beta)).overflows else state.derivatives
 
-        beta = np.zeros(len(matrix)) if start is None else start._full_beta * ~start.unsettled
+        beta = np.zeros(len(matrix)) if start is None else start._full_beta * ~start.no_maximum
         if (first := evaluate(beta)).overflows:
             raise FitError("The risk scores overflow. An offset must be on the scale of the log hazard.")
         (value, gradient, hessian) = first.derivatives
@@ -170,9 +170,9 @@ class Cox(StepMargin):
         self._beta = found.point
         self.iterations = found.iterations
         self._full_beta = np.zeros(len(keep))
-        self.unsettled = np.zeros(len(keep), dtype=bool)
+        self.no_maximum = np.zeros(len(keep), dtype=bool)
         self._full_beta[keep] = found.point
-        self.unsettled[keep] = found.unsettled
+        self.no_maximum[keep] = found.no_maximum
         self._baseline = self.risk_sets.strata.cumsum(self._events.by_slot(self._jumps))
         if alike:
             self._weights = np.broadcast_to(1.0, weights.shape)
@@ -254,7 +254,7 @@ class Cox(StepMargin):
     def _own_risk(self) -> Floats:
         return self.risks()
 
-    def _relative(self, profiles: Profiles | None) -> tuple[Floats, Floats]:
+    def _relative(self, profiles: Covariates | None) -> tuple[Floats, Floats]:
         """Standardised covariates and relative risks."""
         if profiles is None:
             return self._estimable_rows(self.data.matrix), self._own_risk
@@ -262,7 +262,7 @@ class Cox(StepMargin):
         # Capped far past where survival is 0, so that a wild covariate cannot overflow.
         return matrix[self.estimable], np.exp(np.minimum(self._full_beta @ matrix + offset, 200.0))
 
-    def hazard(self, slots: Ints, profiles: Profiles | None = None) -> Floats:
+    def hazard(self, slots: Ints, profiles: Covariates | None = None) -> Floats:
         return self._baseline.take(slots) * (self._own_risk if profiles is None else self._relative(profiles)[1])
 
     def baseline(self, slots: Ints) -> Floats:
@@ -280,13 +280,13 @@ class Cox(StepMargin):
         risk = self._final.risk[rows.event_rows]
         return midpoint(self._baseline.take(rows.event_slots - 1) * risk, self._baseline.take(rows.event_slots) * risk)
 
-    def sides(self) -> Sides:
+    def hazard_intervals(self) -> HazardIntervals:
         rows = self.data.rows
         hazard = self._baseline.take(rows.exit) * self._final.risk
         hazard[rows.event_rows] = self._midpoints()[0]
-        return Sides(rows.unsort(hazard), self.risk_sets.event)
+        return HazardIntervals(rows.unsort(hazard), self.risk_sets.event)
 
-    def through_sides(self) -> Callable[[Floats, Pull | None], Floats]:
+    def through_intervals(self) -> Callable[[Floats, Pull | None], Floats]:
         rows = self.data.rows
         risk = self._final.risk
         size = len(self.risk_sets)
@@ -328,14 +328,14 @@ class Cox(StepMargin):
         placed = totals(pull.slots, pull.in_baseline, len(self.risk_sets))
         return self._pulled(self._reach(placed), pull.in_coefficients)
 
-    def influence(self, slots: Ints, gradient: Gradient, profiles: Profiles | None = None) -> Floats:
+    def influence(self, slots: Ints, gradient: Gradient, profiles: Covariates | None = None) -> Floats:
         sets = self.risk_sets
         (matrix, risk) = self._relative(profiles)
         placed = reduce(iadd, (totals(where, values * risk, len(sets)) for where, values in layers(slots, gradient)))
         in_beta = sum(x * self._baseline.take(where) for where, x in layers(slots, gradient)) * risk @ matrix.T
         return self._pulled(self._reach(placed), in_beta)
 
-    def hazard_variance(self, slots: Ints, profiles: Profiles, covariance: Floats) -> Floats:
+    def hazard_variance(self, slots: Ints, profiles: Covariates, covariance: Floats) -> Floats:
         """Tsiatis's variance of ``hazard``, given the ``covariance`` of the coefficients."""
         events = self._events
         final = self._final

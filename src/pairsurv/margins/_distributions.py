@@ -21,20 +21,21 @@ DEFAULT_DF = 5
 
 
 @dataclass(frozen=True)
-class Basis:
+class TimeBasis:
     """What a law needs of m times."""
 
     log_time: Floats
     shapes: Floats  # (shapes, m): the design of the shapes
     slopes: Floats  # (0 or shapes, m): its derivative in the log time
 
-    def take(self, rows: Ints) -> "Basis":
-        return Basis(*(x.take(rows, axis=-1) for x in (self.log_time, self.shapes, self.slopes)))
+    def take(self, rows: Ints) -> "TimeBasis":
+        return TimeBasis(*(x.take(rows, axis=-1) for x in (self.log_time, self.shapes, self.slopes)))
 
 
-class Law(ABC):
+class Distribution(ABC):
     """``times`` are the positive times that bear on each stratum's distribution: those of events, and the ends of
-    intervals. ``location`` below is on the user's scale, and ``shapes`` is linear in the shapes by ``Basis.shapes``."""
+    intervals. ``location`` below is on the user's scale, and ``shapes`` is linear in the shapes, with the design
+    ``TimeBasis.shapes``."""
 
     name: ClassVar[str]
     title: ClassVar[str]
@@ -52,17 +53,17 @@ class Law(ABC):
         self.typical_log = float(logs.mean())
         self.log_spread = float(logs.std()) or 1.0
 
-    def basis(self, times: Floats, stratum: Ints) -> Basis:
+    def basis(self, times: Floats, stratum: Ints) -> TimeBasis:
         """``times`` are positive."""
         own = (stratum == np.arange(self.n_strata * len(self.names))[:, None]).astype(float)
-        return Basis(np.log(times), own, own[:0])
+        return TimeBasis(np.log(times), own, own[:0])
 
     @abstractmethod
-    def log_hazard(self, at: Basis, location: Smooth, shapes: Smooth) -> Smooth:
+    def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
         """The log of the cumulative hazard."""
 
     @abstractmethod
-    def log_density(self, at: Basis, location: Smooth, shapes: Smooth, slopes: Smooth) -> Smooth: ...
+    def log_density(self, at: TimeBasis, location: Smooth, shapes: Smooth, slopes: Smooth) -> Smooth: ...
 
     @abstractmethod
     def start(self, residuals: Floats) -> Floats:
@@ -72,11 +73,11 @@ class Law(ABC):
         """For each stratum, whether some never have the event. ``shapes`` is (strata, shapes)."""
         return np.zeros(self.n_strata, dtype=bool)
 
-    def contains(self, other: "Law") -> bool:
+    def contains(self, other: "Distribution") -> bool:
         return other.name == self.name or other.name in self.special_cases
 
 
-class Accelerated(Law):
+class Accelerated(Distribution):
     """The log time is the location plus the scale times an error. The shape is the log of the scale."""
 
     accelerated = True
@@ -88,10 +89,10 @@ class Accelerated(Law):
         super().__init__(times, df)
         self.location_unit = self.log_spread if self.names else 1.0
 
-    def log_hazard(self, at: Basis, location: Smooth, shapes: Smooth) -> Smooth:
+    def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
         return through(lambda mu, s: type(self)._log_hazard((at.log_time - mu) * exp(-s)), location, shapes)
 
-    def log_density(self, at: Basis, location: Smooth, shapes: Smooth, slopes: Smooth) -> Smooth:
+    def log_density(self, at: TimeBasis, location: Smooth, shapes: Smooth, slopes: Smooth) -> Smooth:
         def formula(mu: Jet, s: Jet) -> Jet:
             return type(self)._log_density((at.log_time - mu) * exp(-s)) - s - at.log_time
 
@@ -155,7 +156,7 @@ class LogNormal(Accelerated):
         return z * z * -0.5 - np.log(2 * np.pi) / 2
 
 
-class Gompertz(Law):
+class Gompertz(Distribution):
     """The hazard is exp(location + shape t)."""
 
     name = "gompertz"
@@ -171,14 +172,14 @@ class Gompertz(Law):
         # Times far from 0, as ages are, need a steep hazard. A search from a flat one would have far to go.
         self._first = 1.0 if every.mean() * self.shape_unit > 3 else 0.0
 
-    def basis(self, times: Floats, stratum: Ints) -> Basis:
+    def basis(self, times: Floats, stratum: Ints) -> TimeBasis:
         plain = super().basis(times, stratum)
-        return Basis(plain.log_time, plain.shapes * (times * self.shape_unit), plain.slopes)
+        return TimeBasis(plain.log_time, plain.shapes * (times * self.shape_unit), plain.slopes)
 
-    def log_hazard(self, at: Basis, location: Smooth, shapes: Smooth) -> Smooth:
+    def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
         return through(lambda eta, x: eta + at.log_time + log_exprel(x), location, shapes)
 
-    def log_density(self, at: Basis, location: Smooth, shapes: Smooth, slopes: Smooth) -> Smooth:
+    def log_density(self, at: TimeBasis, location: Smooth, shapes: Smooth, slopes: Smooth) -> Smooth:
         return through(lambda eta, x: eta + x - exp(eta + at.log_time + log_exprel(x)), location, shapes)
 
     def start(self, residuals: Floats) -> Floats:
@@ -188,7 +189,7 @@ class Gompertz(Law):
         return shapes[:, 0] < 0
 
 
-class Spline(Law):
+class Spline(Distribution):
     """The log cumulative hazard is the location plus a rising function of the log time.
 
     Its slope is a quadratic B-spline with ``df`` coefficients, none negative, and is constant beyond the outer knots.
@@ -217,7 +218,7 @@ class Spline(Law):
         )
         self.names = tuple(f"slope{k + 1}" for k in range(size))
 
-    def basis(self, times: Floats, stratum: Ints) -> Basis:
+    def basis(self, times: Floats, stratum: Ints) -> TimeBasis:
         from scipy.interpolate import BSpline
 
         logs = np.log(times)
@@ -229,12 +230,12 @@ class Spline(Law):
             spline = BSpline(np.pad(knots, self._degree, "edge"), np.eye(size) * self.shape_unit, self._degree)
             slopes[k][:, rows] = own = spline(inside).T
             shapes[k][:, rows] = spline.antiderivative()(inside).T + own * (logs[rows] - inside)
-        return Basis(logs, *(x.reshape(self.n_strata * size, len(times)) for x in (shapes, slopes)))
+        return TimeBasis(logs, *(x.reshape(self.n_strata * size, len(times)) for x in (shapes, slopes)))
 
-    def log_hazard(self, at: Basis, location: Smooth, shapes: Smooth) -> Smooth:
+    def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
         return through(Jet.__add__, location, shapes)
 
-    def log_density(self, at: Basis, location: Smooth, shapes: Smooth, slopes: Smooth) -> Smooth:
+    def log_density(self, at: TimeBasis, location: Smooth, shapes: Smooth, slopes: Smooth) -> Smooth:
         own = self.log_hazard(at, location, shapes)
         return through(lambda z, slope: z - exp(z) + log(slope) - at.log_time, own, slopes)
 
@@ -244,11 +245,13 @@ class Spline(Law):
     def levels_off(self, shapes: Floats) -> Bools:
         return shapes[:, -1] <= self.lower
 
-    def contains(self, other: Law) -> bool:
+    def contains(self, other: Distribution) -> bool:
         """Another spline also needs knots that are among these, which depends on the strata of the two."""
         if isinstance(other, Spline):
             return len(other.names) <= len(self.names)
         return super().contains(other)
 
 
-LAWS: dict[str, type[Law]] = {x.name: x for x in (Exponential, Weibull, LogLogistic, LogNormal, Gompertz, Spline)}
+DISTRIBUTIONS: dict[str, type[Distribution]] = {
+    x.name: x for x in (Exponential, Weibull, LogLogistic, LogNormal, Gompertz, Spline)
+}

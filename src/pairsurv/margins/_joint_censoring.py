@@ -51,7 +51,7 @@ def cell_axis(
     return cell, np.where(sets.event, 2 * np.maximum(np.ceil(censored), 1).astype(np.intp) - 1, 2 * cell)
 
 
-class Dependence:
+class CensoringDependence:
     """``factor`` is the surface over its margins, to the minus ``power``: a product of one odds ratio a cell."""
 
     # The lines at which a cell's risk set is counted, and the sign of that count in the log odds ratio.

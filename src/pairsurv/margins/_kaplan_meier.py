@@ -6,7 +6,7 @@ from operator import iadd
 import numpy as np
 
 from pairsurv._types import Floats, Ints
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.margins._steps import Gradient, StepMargin, layers
 from pairsurv.numerics._segments import Segments, totals
@@ -15,7 +15,7 @@ from pairsurv.numerics._segments import Segments, totals
 class KaplanMeier(StepMargin):
     """One curve a stratum. Array attributes have one entry a slot; ``weights`` (n,) may hold zeros."""
 
-    estimable = unsettled = np.zeros(0, dtype=bool)
+    estimable = no_maximum = np.zeros(0, dtype=bool)
 
     def __init__(self, risk_sets: RiskSets, weights: Floats) -> None:
         self.risk_sets = risk_sets
@@ -53,10 +53,10 @@ class KaplanMeier(StepMargin):
         """The steps of the Nelson-Aalen estimator."""
         return np.divide(self.events, self.at_risk, out=np.zeros(len(self.events)), where=self.events > 0)
 
-    def hazard(self, slots: Ints, profiles: Profiles | None = None) -> Floats:
+    def hazard(self, slots: Ints, profiles: Covariates | None = None) -> Floats:
         return self.minus_log_survival[slots]
 
-    def influence(self, slots: Ints, gradient: Gradient, profiles: Profiles | None = None) -> Floats:
+    def influence(self, slots: Ints, gradient: Gradient, profiles: Covariates | None = None) -> Floats:
         sets = self.risk_sets
         placed = reduce(iadd, (totals(where, values, len(sets)) for where, values in layers(slots, gradient)))
         reach = sets.strata.cumsum(placed, reverse=True) * self._per_survivor

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 
 
 @dataclass(frozen=True)
-class Profiles:
+class Covariates:
     """The covariates of m subjects, real or hypothetical."""
 
     matrix: Floats  # (p, m)
@@ -19,15 +19,15 @@ class Profiles:
     def __len__(self) -> int:
         return len(self.stratum)
 
-    def take(self, rows: Ints) -> "Profiles":
-        return Profiles(self.matrix.take(rows, axis=1), self.offset[rows], self.stratum[rows])
+    def take(self, rows: Ints) -> "Covariates":
+        return Covariates(self.matrix.take(rows, axis=1), self.offset[rows], self.stratum[rows])
 
 
 class Curves(ABC):
-    """A fitted margin, asked by time. Its hazard is ``-log S``; ``who`` has one subject for each time."""
+    """A fitted margin, asked by time. Its hazard is ``-log S``; ``covariates`` has one subject for each time."""
 
     estimable: Bools  # (p,) the covariates that are not constant, nor collinear with earlier ones
-    unsettled: Bools  # (p,) those whose coefficient is infinite, or did not converge
+    no_maximum: Bools  # (p,) those whose coefficient is infinite, or did not converge
 
     @property
     def failure(self) -> str:
@@ -54,14 +54,14 @@ class Curves(ABC):
         """The times at which a curve can step; None if it is smooth."""
 
     @abstractmethod
-    def hazard_at(self, times: Floats, who: Profiles) -> Floats: ...
+    def cumulative_hazard(self, times: Floats, covariates: Covariates) -> Floats: ...
 
     @abstractmethod
-    def time_at(self, hazards: Floats, who: Profiles) -> tuple[Floats, Bools]:
+    def time_at(self, hazards: Floats, covariates: Covariates) -> tuple[Floats, Bools]:
         """When each hazard is reached, and whether it is. If not, the time is the end of follow-up."""
 
     @abstractmethod
-    def sides(self) -> Sides:
+    def hazard_intervals(self) -> HazardIntervals:
         """What a second stage sees of the margin's own n rows."""
 
 
@@ -81,22 +81,22 @@ class Margin(Curves):
         """(p, n)"""
 
     @abstractmethod
-    def influence_at(self, times: Floats, slopes: Floats, who: Profiles) -> Floats:
+    def influence_at(self, times: Floats, slopes: Floats, covariates: Covariates) -> Floats:
         """(m, n): that of each of the hazards at m times, times its slope."""
 
     @abstractmethod
-    def influence_of_sides(self, gradient: Floats) -> Floats:
-        """(k, n): that of k sums with this gradient (1 or 2, k, n) in the starts of ``sides``, and in any widths."""
+    def influence_of_intervals(self, gradient: Floats) -> Floats:
+        """(k, n): that of k sums with this gradient (1 or 2, k, n) in the rows' starts, and in any widths."""
 
 
 class MarginModel(Protocol):
     """A margin before its weights are known, so that the bootstrap prepares nothing twice."""
 
     @property
-    def who(self) -> Profiles:
+    def covariates(self) -> Covariates:
         """Its own rows."""
 
     def fit(self, weights: Floats, start: Curves | None = None) -> Margin:
         """``weights`` may hold zeros. ``start`` is another fit to the same rows, and only starts the search."""
 
-    def with_covariates(self, who: Profiles) -> "MarginModel": ...
+    def with_covariates(self, covariates: Covariates) -> "MarginModel": ...

@@ -6,15 +6,15 @@ import numpy as np
 
 from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._margin import Curves, Margin, Profiles
+from pairsurv.margins._margin import Covariates, Curves, Margin
 from pairsurv.margins._parametric_model import ParametricModel
-from pairsurv.margins._rows import SmoothSides
+from pairsurv.margins._rows import SmoothIntervals
 from pairsurv.numerics._bordered_newton import Search, maximise
 from pairsurv.numerics._dense import Dense
 from pairsurv.numerics._linalg import inverse
 from pairsurv.numerics._newton import MOVING
 from pairsurv.numerics._roots import solve_increasing
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 
 _RUNS_OFF = "the likelihood keeps rising as the distribution runs off to a limit"
 _NOT_IDENTIFIED = "the visits are at too few distinct times to determine all its parameters"
@@ -25,10 +25,10 @@ def runaways(model: ParametricModel, search: Search, span: slice) -> Bools:
 
     If it is the distribution itself that runs off, or if it is not identified, the search is marked as failed.
     """
-    columns = model.columns(model.who)
+    columns = model.columns(model.covariates)
     if not search.failure and not model.is_identified(search.point[span]):
         search.failure = _NOT_IDENTIFIED
-    if search.failure or not (search.unsettled[span] & (search.point[span] > model.lower)).any():
+    if search.failure or not (search.no_maximum[span] & (search.point[span] > model.lower)).any():
         return np.zeros(len(columns), dtype=bool)
     step = search.last_step[span]
     moving: Bools = np.abs((model.to_user @ step)[: len(columns)]) * np.abs(columns).max(axis=1) > MOVING
@@ -47,7 +47,7 @@ class ParametricCurves(Curves):
         self.point = search.point[span]
         self.runaway = runaways(model, search, span)
         self.estimable = model.kept[model.n_intercepts :]
-        self.unsettled = self.runaway[model.n_intercepts :]
+        self.no_maximum = self.runaway[model.n_intercepts :]
         self.covariates = slice(model.n_intercepts, len(model.kept))  # among the rows of model.to_user
 
     @property
@@ -73,48 +73,50 @@ class ParametricCurves(Curves):
     def steps(self, stratum: int) -> None:
         return None
 
-    def hazard_and_slope(self, times: Floats, who: Profiles) -> tuple[Floats, Floats]:
+    def cumulative_hazard_and_slope(self, times: Floats, covariates: Covariates) -> tuple[Floats, Floats]:
         """The hazards, and the derivatives (p, m) of their logs."""
         with np.errstate(all="ignore"):
-            logs = self.model.at(times, who).log_hazard(self.point)
-        law = self.model.law
-        shapes = self.point[len(self.point) - self.model.n_shapes :].reshape(law.n_strata, len(law.names))
-        endless = (times == np.inf) & ~law.levels_off(shapes)[who.stratum]
+            logs = self.model.at(times, covariates).log_hazard(self.point)
+        distribution = self.model.distribution
+        shapes = self.point[len(self.point) - self.model.n_shapes :].reshape(
+            distribution.n_strata, len(distribution.names)
+        )
+        endless = (times == np.inf) & ~distribution.levels_off(shapes)[covariates.stratum]
         # Capped far past where survival is 0, so that a wild covariate cannot overflow.
         hazards = np.where(endless, np.inf, np.exp(np.minimum(logs.value, 200.0)) * (times > 0))
         return hazards, np.where((hazards > 0) & (logs.value < 200) & ~endless, logs.slope, 0.0)
 
-    def hazard_at(self, times: Floats, who: Profiles) -> Floats:
-        return self.hazard_and_slope(times, who)[0]
+    def cumulative_hazard(self, times: Floats, covariates: Covariates) -> Floats:
+        return self.cumulative_hazard_and_slope(times, covariates)[0]
 
-    def gradient_at(self, times: Floats, who: Profiles) -> Floats:
+    def gradient_at(self, times: Floats, covariates: Covariates) -> Floats:
         """(m, p): of the hazards."""
-        hazards, slopes = self.hazard_and_slope(times, who)
+        hazards, slopes = self.cumulative_hazard_and_slope(times, covariates)
         return (slopes * np.nan_to_num(hazards)).T
 
-    def steepness(self, times: Floats, who: Profiles) -> tuple[Floats, Floats]:
+    def steepness(self, times: Floats, covariates: Covariates) -> tuple[Floats, Floats]:
         """The log hazard, and its derivative in the log time."""
-        at = self.model.at(times, who)
+        at = self.model.at(times, covariates)
         with np.errstate(all="ignore"):
             logs = at.log_hazard(self.point).value
             return logs, np.exp(at.log_density(self.point).value + np.exp(logs) - logs + at.basis.log_time)
 
-    def time_at(self, hazards: Floats, who: Profiles) -> tuple[Floats, Bools]:
+    def time_at(self, hazards: Floats, covariates: Covariates) -> tuple[Floats, Bools]:
         def gap(log_time: Floats, rows: Ints) -> tuple[Floats, Floats]:
-            logs, slope = self.steepness(np.exp(log_time), who.take(rows))
+            logs, slope = self.steepness(np.exp(log_time), covariates.take(rows))
             return logs - np.log(hazards[rows]), np.where(logs < 10, slope, np.inf)
 
-        centre = self.model.law.typical_log
+        centre = self.model.distribution.typical_log
         found = solve_increasing(gap, np.full(len(hazards), centre), centre - 100, centre + 100)
         reached = found < centre + 99  # a falling Gompertz hazard leaves some for ever
-        return np.where(reached, np.exp(found), self.last_times[who.stratum]), reached
+        return np.where(reached, np.exp(found), self.last_times[covariates.stratum]), reached
 
-    def _own(self) -> SmoothSides:
+    def _own(self) -> SmoothIntervals:
         with np.errstate(all="ignore"):
-            return self.model.rows.sides(self.point)
+            return self.model.rows.hazard_intervals(self.point)
 
-    def sides(self) -> Sides:
-        return self._own().sides
+    def hazard_intervals(self) -> HazardIntervals:
+        return self._own().hazard_intervals
 
 
 class Parametric(ParametricCurves, Margin):
@@ -176,13 +178,13 @@ class Parametric(ParametricCurves, Margin):
     def coefficient_influence(self) -> Floats:
         return self.influence_of(self.to_coefficients)
 
-    def influence_at(self, times: Floats, slopes: Floats, who: Profiles) -> Floats:
-        return self.influence_of(self.gradient_at(times, who) * slopes[:, None])
+    def influence_at(self, times: Floats, slopes: Floats, covariates: Covariates) -> Floats:
+        return self.influence_of(self.gradient_at(times, covariates) * slopes[:, None])
 
-    def influence_of_sides(self, gradient: Floats) -> Floats:
+    def influence_of_intervals(self, gradient: Floats) -> Floats:
         own = self._own()
         used = self._weights > 0
-        parts = zip(gradient, (own.sides.start, own.sides.width), own.logs, strict=False)
+        parts = zip(gradient, (own.hazard_intervals.start, own.hazard_intervals.width), own.logs, strict=False)
         return self.influence_of(
             sum(((x * size)[:, used] @ logs.slope[:, used].T for x, size, logs in parts), np.zeros(1))
         )

@@ -10,8 +10,8 @@ from scipy import special
 from pairsurv import _limits
 from pairsurv._errors import FitError, FormulaError
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._distributions import LAWS, Spline
-from pairsurv.margins._margin import Curves, Profiles
+from pairsurv.margins._distributions import DISTRIBUTIONS, Spline
+from pairsurv.margins._margin import Covariates, Curves
 from pairsurv.margins._rows import Intervals, Subjects
 from pairsurv.numerics._dense import Summand
 from pairsurv.numerics._linalg import independent_columns, whitening
@@ -49,83 +49,87 @@ class ParametricModel:
     def __init__(
         self,
         seen: Observations,
-        who: Profiles,
+        covariates: Covariates,
         dist: str,
         df: int | None,
         n_intercepts: int,
         knots: Floats | None = None,
     ) -> None:
         self.seen = seen
-        self.who = who
+        self.covariates = covariates
         self._df = df
         self.n_intercepts = n_intercepts
         self._ends = seen.time if seen.upper is None else np.where(seen.event, seen.upper, seen.time)
-        strata = np.split(np.argsort(who.stratum, kind="stable"), np.bincount(who.stratum).cumsum()[:-1])
+        strata = np.split(np.argsort(covariates.stratum, kind="stable"), np.bincount(covariates.stratum).cumsum()[:-1])
         # With intervals, a visit at which the event had not happened says as much as one at which it had.
         telling = seen.event | seen.has_intervals
         ranged = seen.event & ~seen.exact
         times = [np.append(seen.time[own[telling[own]]], self._ends[own[ranged[own]]]) for own in strata]
         if not all((seen.event[own] & (self._ends[own] > 0)).any() for own in strata):
             raise FitError("A stratum has no events after time 0, so its distribution has no estimate. Merge strata.")
-        self.law = law = LAWS[dist]([x[x > 0] for x in times], df)
-        if knots is not None and isinstance(law, Spline):
-            law.knots = knots
+        self.distribution = distribution = DISTRIBUTIONS[dist]([x[x > 0] for x in times], df)
+        if knots is not None and isinstance(distribution, Spline):
+            distribution.knots = knots
         self.last_times: Floats = np.array([self._ends[own].max() for own in strata])
-        self.n_shapes = len(law.names) * law.n_strata
-        _check_size(law.n_strata, n_intercepts + self.n_shapes, len(who))
+        self.n_shapes = len(distribution.names) * distribution.n_strata
+        _check_size(distribution.n_strata, n_intercepts + self.n_shapes, len(covariates))
 
-        columns = self.columns(who)
+        columns = self.columns(covariates)
         if not len(columns):
             raise FitError("The model has no intercept and no covariate.")
         self._transform, self.kept = whitening(columns)
         # By the rows with an event if possible. A wild value among the others soon has no risk, and must set no scale.
         if not seen.event.all() and np.array_equal((by_events := whitening(columns[:, seen.event]))[1], self.kept):
             self._transform = by_events[0]
-        self._transform = self._transform * law.location_unit
-        self.lower: Floats = np.repeat([-np.inf, law.lower], [len(self._transform), self.n_shapes])
+        self._transform = self._transform * distribution.location_unit
+        self.lower: Floats = np.repeat([-np.inf, distribution.lower], [len(self._transform), self.n_shapes])
 
-        lower = self.at(seen.time, who)
-        upper = replace(self.at(self._ends, who), positive=ranged) if seen.has_intervals else None
+        lower = self.at(seen.time, covariates)
+        upper = replace(self.at(self._ends, covariates), positive=ranged) if seen.has_intervals else None
         self.rows = Intervals(lower, upper, seen.event, seen.exact)
-        never = np.zeros(len(who), dtype=bool)
-        entry = np.zeros(len(who)) if seen.entry is None else seen.entry
+        never = np.zeros(len(covariates), dtype=bool)
+        entry = np.zeros(len(covariates)) if seen.entry is None else seen.entry
         self.entered: Bools = entry > 0
-        self.entries = Intervals(self.at(entry, who) if self.entered.any() else lower, None, never, never)
+        self.entries = Intervals(self.at(entry, covariates) if self.entered.any() else lower, None, never, never)
 
-    def columns(self, who: Profiles) -> Floats:
+    def columns(self, covariates: Covariates) -> Floats:
         """The location's design, as the user sees it."""
-        intercepts = (who.stratum == np.arange(self.n_intercepts)[:, None]).astype(float)
+        intercepts = (covariates.stratum == np.arange(self.n_intercepts)[:, None]).astype(float)
         intercepts[:1] = 1.0
-        return np.vstack([intercepts, who.matrix])
+        return np.vstack([intercepts, covariates.matrix])
 
-    def at(self, times: Floats, who: Profiles) -> Subjects:
-        stand_in = np.exp(self.law.typical_log - 50 * self.law.has_density_at_zero)
-        basis = self.law.basis(np.where(times > 0, np.minimum(times, 1e100), stand_in), who.stratum)
-        return Subjects(self.law, self._transform @ self.columns(who), who.offset, basis, times > 0)
+    def at(self, times: Floats, covariates: Covariates) -> Subjects:
+        stand_in = np.exp(self.distribution.typical_log - 50 * self.distribution.has_density_at_zero)
+        basis = self.distribution.basis(np.where(times > 0, np.minimum(times, 1e100), stand_in), covariates.stratum)
+        return Subjects(
+            self.distribution, self._transform @ self.columns(covariates), covariates.offset, basis, times > 0
+        )
 
     @property
     def to_user(self) -> Floats:
         """From the parameters to the coefficients of all columns, 0 unless ``kept``, and then the shapes."""
         from scipy.linalg import block_diag
 
-        return block_diag(self._transform.T, np.eye(self.n_shapes) * self.law.shape_unit)
+        return block_diag(self._transform.T, np.eye(self.n_shapes) * self.distribution.shape_unit)
 
     def start(self, weights: Floats) -> Floats:
         """From least squares on the log times, as if all were events; then the hazards are set to the events' level."""
         seen = self.seen
-        law = self.law
+        distribution = self.distribution
         rows = np.flatnonzero((weights > 0) & (self._ends > 0))
         weights = weights[rows]
-        middle = self.at((seen.time + self._ends)[rows] / 2, self.who.take(rows))
+        middle = self.at((seen.time + self._ends)[rows] / 2, self.covariates.take(rows))
         level = np.linalg.lstsq(middle.design * weights @ middle.design.T, middle.design @ weights)[0]  # gives 1s
-        residuals = middle.basis.log_time - middle.offset * law.accelerated
+        residuals = middle.basis.log_time - middle.offset * distribution.accelerated
         location = level * np.average(residuals, weights=weights)
         residuals -= location @ middle.design
-        point = np.append(location * law.accelerated, np.tile(law.start(residuals), law.n_strata))
+        point = np.append(
+            location * distribution.accelerated, np.tile(distribution.start(residuals), distribution.n_strata)
+        )
         with np.errstate(all="ignore"):
             excess = special.logsumexp(middle.log_hazard(point).value, b=weights) - np.log(weights @ seen.event[rows])
         # For a Weibull this is exact, and for the other accelerated models nearly so.
-        per_unit = np.exp(point[len(level) :][:1].sum()) if law.accelerated else -1.0
+        per_unit = np.exp(point[len(level) :][:1].sum()) if distribution.accelerated else -1.0
         point[: len(level)] += level * excess * per_unit
         return point
 
@@ -139,7 +143,7 @@ class ParametricModel:
             return True
         free = point > self.lower
         gram = np.zeros((free.sum(), free.sum()))
-        for rows in in_blocks(np.arange(len(self.who))):
+        for rows in in_blocks(np.arange(len(self.covariates))):
             with np.errstate(all="ignore"):
                 slopes = self._telling_slopes(point, rows)[free]
                 slopes = np.nan_to_num(slopes / np.linalg.norm(slopes, axis=0), posinf=0.0, neginf=0.0)
@@ -152,7 +156,7 @@ class ParametricModel:
         """(p, m), each in a scale of its own: the gradients of the hazard that these rows outlast after their entry,
         of that within their intervals, and of their densities."""
         own = self.rows.take(rows)
-        start, *width = own.sides(point).logs
+        start, *width = own.hazard_intervals(point).logs
         entry = self.entries.lower.take(rows).log_hazard(point)
         before_entry = np.where(self.entered[rows], np.exp(entry.value - start.value), 0.0)
         outlasted = start.slope - before_entry * entry.slope
@@ -174,7 +178,7 @@ class ParametricModel:
     def parts_alone(self, weights: Floats) -> list[Part]:
         def part(source: Intervals, rows: Ints, sign: float) -> Part:
             own = source.take(rows)
-            return lambda point: Summand(rows, sign, own.sides(point).log_mass())
+            return lambda point: Summand(rows, sign, own.hazard_intervals(point).log_mass())
 
         kinds = [
             (self.rows, self.rows.event & ~self.rows.exact, 1.0),
@@ -195,8 +199,8 @@ class ParametricModel:
             raise FitError("A margin has no events.")
         return Parametric(self, weights, start.point if isinstance(start, Parametric) and start.converged else None)
 
-    def with_covariates(self, who: Profiles) -> "ParametricModel":
-        return ParametricModel(self.seen, who, self.law.name, self._df, self.n_intercepts)
+    def with_covariates(self, covariates: Covariates) -> "ParametricModel":
+        return ParametricModel(self.seen, covariates, self.distribution.name, self._df, self.n_intercepts)
 
     def with_knots(self, knots: Floats) -> "ParametricModel":
-        return ParametricModel(self.seen, self.who, self.law.name, self._df, self.n_intercepts, knots)
+        return ParametricModel(self.seen, self.covariates, self.distribution.name, self._df, self.n_intercepts, knots)

@@ -7,7 +7,7 @@ import numpy as np
 from pairsurv._errors import FitError
 from pairsurv._types import Floats, Ints
 from pairsurv.margins._cox import Cox, CoxData
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.margins._risk_sets import RiskSets
 
 _TAIL = 0.01
@@ -26,7 +26,7 @@ def log_risks(sets: RiskSets, design: Floats, group: Ints, counts: Floats) -> Fl
     """Each row's Cox score; 0 if there is no finite fit."""
     with suppress(FitError):
         fit = Cox(
-            CoxData(sets, Profiles(without_tails(design, counts), np.zeros(len(group)), group), "breslow"), counts
+            CoxData(sets, Covariates(without_tails(design, counts), np.zeros(len(group)), group), "breslow"), counts
         )
-        return np.where(fit.estimable & ~fit.unsettled, fit.coefficients, 0.0) @ (design - design[:, :1])
+        return np.where(fit.estimable & ~fit.no_maximum, fit.coefficients, 0.0) @ (design - design[:, :1])
     return np.zeros(len(group))

@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._distributions import Basis, Law
+from pairsurv.margins._distributions import Distribution, TimeBasis
 from pairsurv.numerics._smooth import Smooth, chain
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 
 
 @dataclass(frozen=True)
 class Subjects:
     """m subjects, each at one time."""
 
-    law: Law
+    distribution: Distribution
     design: Floats  # (p, m), whitened and in the location's unit
     offset: Floats
-    basis: Basis
+    basis: TimeBasis
     positive: Bools  # at time 0 the hazard is 0, and a tiny time stands in for the density
 
     def take(self, rows: Ints) -> "Subjects":
@@ -36,24 +36,24 @@ class Subjects:
         return [Smooth.linear(point, slice(first, middle), self.design, self.offset), *shapes]
 
     def log_hazard(self, point: Floats, first: int = 0) -> Smooth:
-        return self.law.log_hazard(self.basis, *self._predictors(point, first)[:2])
+        return self.distribution.log_hazard(self.basis, *self._predictors(point, first)[:2])
 
     def log_density(self, point: Floats, first: int = 0) -> Smooth:
-        return self.law.log_density(self.basis, *self._predictors(point, first))
+        return self.distribution.log_density(self.basis, *self._predictors(point, first))
 
 
 @dataclass(frozen=True)
-class SmoothSides:
-    sides: Sides
+class SmoothIntervals:
+    hazard_intervals: HazardIntervals
     logs: list[Smooth]  # of the starts, and of any widths
 
     def log_mass(self) -> Smooth:
         """Of each side on its own, none of which is exact."""
-        start = self.sides.start
-        width = self.sides.width
+        start = self.hazard_intervals.start
+        width = self.hazard_intervals.width
         if width is None:
             return chain(-start, self.logs, [-start], {(0, 0): -start})
-        inside = self.sides.event
+        inside = self.hazard_intervals.event
         value = np.where(inside, np.log(-np.expm1(-width)), 0.0)
         slope = np.where(inside, width / np.expm1(width), 0.0)
         return chain(value - start, self.logs, [-start, slope], {(0, 0): -start, (1, 1): slope * (1 - width - slope)})
@@ -79,12 +79,12 @@ class Intervals:
         upper = replace(lower, basis=self.upper.basis.take(rows), positive=event & ~exact)
         return Intervals(lower, upper, event, exact)
 
-    def sides(self, point: Floats, first: int = 0) -> SmoothSides:
+    def hazard_intervals(self, point: Floats, first: int = 0) -> SmoothIntervals:
         lower = self.lower.log_hazard(point, first)
         # Capped far past where survival is 0, so that nothing downstream overflows.
         start = np.exp(np.minimum(lower.value, 300.0)) * self.lower.positive
         if self.upper is None:
-            return SmoothSides(Sides(start, self.event), [lower])
+            return SmoothIntervals(HazardIntervals(start, self.event), [lower])
         upper = self.upper.log_hazard(point, first)
         ranged = self.upper.positive
         log_start = np.where(self.lower.positive, lower.value, -np.inf)
@@ -95,4 +95,6 @@ class Intervals:
         log_width = chain(
             end + np.log(share), [lower, upper], [-odds, 1 + odds], {(0, 0): bend, (0, 1): -bend, (1, 1): bend}
         )
-        return SmoothSides(Sides(start, self.event, np.exp(end) * share * ranged, self.exact), [lower, log_width])
+        return SmoothIntervals(
+            HazardIntervals(start, self.event, np.exp(end) * share * ranged, self.exact), [lower, log_width]
+        )

@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._margin import Curves, Margin, Profiles
+from pairsurv.margins._margin import Covariates, Curves, Margin
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 
 Gradient: TypeAlias = Floats | Sequence[Floats]
 
@@ -27,7 +27,7 @@ class StepCurves(Curves):
     risk_sets: RiskSets
 
     @abstractmethod
-    def hazard(self, slots: Ints, profiles: Profiles | None = None) -> Floats:
+    def hazard(self, slots: Ints, profiles: Covariates | None = None) -> Floats:
         """That of each of m subjects at its slot. ``profiles=None`` means the margin's own n rows."""
 
     @property
@@ -41,17 +41,17 @@ class StepCurves(Curves):
     def steps(self, stratum: int) -> Floats:
         return self.risk_sets.times_of(stratum)
 
-    def hazard_at(self, times: Floats, who: Profiles) -> Floats:
-        return self.hazard(self.risk_sets.locate(times, who.stratum), who)
+    def cumulative_hazard(self, times: Floats, covariates: Covariates) -> Floats:
+        return self.hazard(self.risk_sets.locate(times, covariates.stratum), covariates)
 
-    def time_at(self, hazards: Floats, who: Profiles) -> tuple[Floats, Bools]:
+    def time_at(self, hazards: Floats, covariates: Covariates) -> tuple[Floats, Bools]:
         bounds = self.risk_sets.strata.bounds
-        low = bounds[who.stratum]
-        high = bounds[who.stratum + 1] - 1
-        event = self.hazard(high, who) >= hazards
+        low = bounds[covariates.stratum]
+        high = bounds[covariates.stratum + 1] - 1
+        event = self.hazard(high, covariates) >= hazards
         while (high - low > 1).any():  # bisection, for all subjects at once: each has its own curve
             middle = (low + high + 1) // 2
-            reached = self.hazard(middle, who) >= hazards
+            reached = self.hazard(middle, covariates) >= hazards
             low = np.where(reached, low, middle)
             high = np.where(reached, middle, high)
         return self.risk_sets.times[high], event
@@ -60,24 +60,24 @@ class StepCurves(Curves):
     def pseudo(self) -> "PseudoObservations":
         return PseudoObservations(self)
 
-    def sides(self) -> Sides:
-        return Sides(self.pseudo.hazard, self.risk_sets.event)
+    def hazard_intervals(self) -> HazardIntervals:
+        return HazardIntervals(self.pseudo.hazard, self.risk_sets.event)
 
 
 class StepMargin(StepCurves, Margin):
     @abstractmethod
-    def influence(self, slots: Ints, gradient: Gradient, profiles: Profiles | None = None) -> Floats:
+    def influence(self, slots: Ints, gradient: Gradient, profiles: Covariates | None = None) -> Floats:
         """The derivative of ``gradient @ hazard(slots)`` in each row's weight.
 
         ``gradient`` is (k, m) and the result (k, n). ``slots`` and ``gradient`` may have a leading axis, which
         is summed over: several times for each subject. The cost is linear; no (m, n) array is formed.
         """
 
-    def influence_at(self, times: Floats, slopes: Floats, who: Profiles) -> Floats:
-        return self.influence(self.risk_sets.locate(times, who.stratum), np.diag(slopes), who)
+    def influence_at(self, times: Floats, slopes: Floats, covariates: Covariates) -> Floats:
+        return self.influence(self.risk_sets.locate(times, covariates.stratum), np.diag(slopes), covariates)
 
-    def influence_of_sides(self, gradient: Floats) -> Floats:
-        return self.through_sides()(gradient[0], None)
+    def influence_of_intervals(self, gradient: Floats) -> Floats:
+        return self.through_intervals()(gradient[0], None)
 
     # The methods below are those of a margin without covariates.
 
@@ -96,8 +96,8 @@ class StepMargin(StepCurves, Margin):
         """(p, m): those of some of its own rows, standardised."""
         return np.empty((0, len(rows)))
 
-    def through_sides(self) -> Callable[[Floats, Pull | None], Floats]:
-        """From a gradient (k, n) in the hazards of ``sides``, and perhaps a further one, to the influence.
+    def through_intervals(self) -> Callable[[Floats, Pull | None], Floats]:
+        """From a gradient (k, n) in the hazards of ``hazard_intervals``, and perhaps a further one, to the influence.
 
         The function may hold large arrays, which it prepares once for many calls.
         """

@@ -26,10 +26,10 @@ class _WidenedSubjects(Subjects):
 
         It combines a smooth step and a bump. Both are bounded, so that no extreme time can decide the test.
         """
-        standardised = (self.basis.log_time - self.law.typical_log) / self.law.log_spread
+        standardised = (self.basis.log_time - self.distribution.typical_log) / self.distribution.log_spread
         step = np.tanh(standardised)
         bump = np.exp(-(standardised**2) / 2)
-        slopes = np.array([1 - step**2, -standardised * bump]) / self.law.log_spread
+        slopes = np.array([1 - step**2, -standardised * bump]) / self.distribution.log_spread
         start = first + len(self.design) + len(self.basis.shapes)
         span = slice(start, start + N_ADDED)
         return Smooth.linear(point, span, np.array([step, bump])), Smooth.linear(point, span, slopes)

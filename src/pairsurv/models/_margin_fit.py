@@ -17,7 +17,7 @@ from pairsurv.frames._frame import Frame
 from pairsurv.inference._fit import Fit
 from pairsurv.inference._joint_survival import check_size, warn_past_follow_up
 from pairsurv.inference._quantiles import check_probs, step_quantiles
-from pairsurv.margins._margin import Curves, Profiles
+from pairsurv.margins._margin import Covariates, Curves
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.models._subjects import subject_names, subjects
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
     from matplotlib.axes import Axes
 
-    Columns = Callable[[Ints, Profiles], dict[str, Floats]]
+    Columns = Callable[[Ints, Covariates], dict[str, Floats]]
 
 QUARTILES = (0.25, 0.5, 0.75)
 
@@ -103,24 +103,26 @@ class StepFit(MarginFit):
     def _risk_sets(self) -> RiskSets: ...
 
     def _predict(self, columns: Columns, times: ArrayLike, newdata: object) -> pd.DataFrame:
-        (who,), labels = subjects(self._frame, newdata)
+        (covariates,), labels = subjects(self._frame, newdata)
         grid = self._frame.times[0].check_times("times", times).ravel()
-        check_size(len(grid) * len(who))
-        subject = np.repeat(np.arange(len(who)), len(grid))
-        grid = np.tile(grid, len(who))
-        who = who.take(subject)
-        values = pd.DataFrame({"time": grid, **columns(self._risk_sets.locate(grid, who.stratum), who)})
-        warn_past_follow_up("a time", grid, self._risk_sets.last_times[who.stratum], values["estimate"].to_numpy())
+        check_size(len(grid) * len(covariates))
+        subject = np.repeat(np.arange(len(covariates)), len(grid))
+        grid = np.tile(grid, len(covariates))
+        covariates = covariates.take(subject)
+        values = pd.DataFrame({"time": grid, **columns(self._risk_sets.locate(grid, covariates.stratum), covariates)})
+        warn_past_follow_up(
+            "a time", grid, self._risk_sets.last_times[covariates.stratum], values["estimate"].to_numpy()
+        )
         return pd.concat([values, labels.iloc[subject].reset_index(drop=True)], axis=1)
 
     def _whole_curves(self, columns: Columns, newdata: object) -> tuple[list[pd.DataFrame], pd.DataFrame]:
         """Each subject's curve at all the times of its stratum, indexed by slot; and the subjects' labels."""
-        (who,), labels = subjects(self._frame, newdata)
+        (covariates,), labels = subjects(self._frame, newdata)
         sets = self._risk_sets
         curves = []
-        for subject, stratum in enumerate(who.stratum):
+        for subject, stratum in enumerate(covariates.stratum):
             slots = np.arange(sets.strata.bounds[stratum] + 1, sets.strata.bounds[stratum + 1])
-            values = columns(slots, who.take(np.full(len(slots), subject)))
+            values = columns(slots, covariates.take(np.full(len(slots), subject)))
             curves.append(pd.DataFrame({"time": sets.times[slots], **values}, index=slots))
         return curves, labels
 
@@ -160,7 +162,7 @@ class StepFit(MarginFit):
 
 
 def infinite_note(frame: Frame, curves: Curves) -> list[str]:
-    names = list(compress(frame.sides[0].design.names, curves.unsettled))
+    names = list(compress(frame.sides[0].design.names, curves.no_maximum))
     note = (
         f"For {frame.responses[0]}, the coefficient of {listing(names)} may be infinite: the likelihood has no "
         "maximum, as when a group has no events. Its value and standard error mean nothing."

@@ -16,7 +16,7 @@ from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._margin import Curves, MarginModel
 from pairsurv.margins._model import StepModel
 from pairsurv.models._margin_fit import MarginFit, infinite_note
-from pairsurv.models._subjects import profiles, risk_sets
+from pairsurv.models._subjects import covariates_of, risk_sets
 from pairsurv.models.coxph._result import cox_result
 from pairsurv.models.survfit._result import SurvFit
 
@@ -51,7 +51,7 @@ class KaplanMeierKind(MarginKind):
 
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
-        self.model = StepModel(risk_sets(frame), profiles(frame.sides[0].design), None)
+        self.model = StepModel(risk_sets(frame), covariates_of(frame.sides[0].design), None)
 
     def result(self, margin: KaplanMeier, robust: bool | str | None = None) -> MarginFit:
         call = format_call("survfit", self.formula, robust=robust)
@@ -64,7 +64,7 @@ class CoxKind(MarginKind):
 
     def __init__(self, frame: Frame, ties: str) -> None:
         super().__init__(frame)
-        self.model = StepModel(risk_sets(frame), profiles(frame.sides[0].design), ties)
+        self.model = StepModel(risk_sets(frame), covariates_of(frame.sides[0].design), ties)
 
     def result(self, margin: Cox, robust: bool | str | None = None) -> MarginFit:
         call = format_call("coxph", self.formula, ties=unless(margin.data.ties, "efron"), robust=robust)

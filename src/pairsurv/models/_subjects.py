@@ -9,15 +9,15 @@ from pairsurv._errors import DataError
 from pairsurv._types import Bools
 from pairsurv.formula._design import Design
 from pairsurv.frames._frame import Frame
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.tables._table import Table
 
 _ALL = slice(None)
 
 
-def profiles(design: Design) -> Profiles:
-    return Profiles(design.matrix, design.offset, design.stratum)
+def covariates_of(design: Design) -> Covariates:
+    return Covariates(design.matrix, design.offset, design.stratum)
 
 
 def risk_sets(frame: Frame, which: int = 0) -> RiskSets:
@@ -26,7 +26,7 @@ def risk_sets(frame: Frame, which: int = 0) -> RiskSets:
     return RiskSets.build(times.time, times.event, side.design.stratum, len(side.encoder.strata), times.entry)
 
 
-def reference_subjects(frame: Frame, which: int = 0, centered: bool = True) -> Profiles:
+def reference_subjects(frame: Frame, which: int = 0, centered: bool = True) -> Covariates:
     """``survival``'s reference subject, in each stratum. It has the mean offset.
 
     Its covariates are 0, or if ``centered`` the mean of each that is no indicator. R weights that mean unless
@@ -39,7 +39,7 @@ def reference_subjects(frame: Frame, which: int = 0, centered: bool = True) -> P
     indicator = ((matrix == 0) | (np.abs(matrix) == 1)).all(axis=1)
     values = np.where(indicator | (not centered), 0.0, matrix @ weights / weights.sum())
     offset = np.average(side.design.offset, weights=frame.weights)
-    return Profiles(np.repeat(values[:, None], size, axis=1), np.full(size, offset), np.arange(size))
+    return Covariates(np.repeat(values[:, None], size, axis=1), np.full(size, offset), np.arange(size))
 
 
 def read_newdata(newdata: object) -> Table:
@@ -53,20 +53,20 @@ def row_labels(table: Table) -> pd.DataFrame:
     return pd.DataFrame({"row": table.index.to_flat_index()})
 
 
-def subjects(frame: Frame, newdata: object) -> tuple[Sequence[Profiles], pd.DataFrame]:
+def subjects(frame: Frame, newdata: object) -> tuple[Sequence[Covariates], pd.DataFrame]:
     """Whom to predict for: their profiles in each margin, and the columns that tell them apart in the output.
 
     Without ``newdata`` that is the reference subject, once in each stratum.
     """
     if newdata is not None:
         table = read_newdata(newdata)
-        return [profiles(side.encoder.encode_new(table)) for side in frame.sides], row_labels(table)
+        return [covariates_of(side.encoder.encode_new(table)) for side in frame.sides], row_labels(table)
     return in_observed_strata(frame, [reference_subjects(frame, k) for k in range(len(frame.sides))])
 
 
 def in_observed_strata(
-    frame: Frame, reference: Sequence[Profiles], rows: Bools | slice = _ALL
-) -> tuple[list[Profiles], pd.DataFrame]:
+    frame: Frame, reference: Sequence[Covariates], rows: Bools | slice = _ALL
+) -> tuple[list[Covariates], pd.DataFrame]:
     """The margins' reference subjects, in each combination of their strata that these fitted rows have."""
     sizes = [len(side.encoder.strata) for side in frame.sides]
     seen = np.unique(np.ravel_multi_index([side.design.stratum[rows] for side in frame.sides], sizes))
@@ -74,7 +74,7 @@ def in_observed_strata(
     named = [np.array(side.encoder.strata, dtype=object)[own] for side, own in zip(frame.sides, strata, strict=True)]
     labels = [" | ".join(filter(None, dict.fromkeys(names))) for names in zip(*named, strict=True)]
     table = pd.DataFrame({"strata": labels} if any(labels) else {}, index=range(len(seen)))
-    return [who.take(own) for who, own in zip(reference, strata, strict=True)], table
+    return [covariates.take(own) for covariates, own in zip(reference, strata, strict=True)], table
 
 
 def subject_names(labels: pd.DataFrame) -> list[str]:

@@ -21,7 +21,7 @@ _STEPS = 90
 class Maxima(NamedTuple):
     points: Floats  # (B, k)
     ended: Bools  # where ``_newton`` would end; the other points are their starts
-    settled: Bools  # at a maximum with at least the curvature that was asked for
+    has_maximum: Bools  # at a maximum with at least the curvature that was asked for
 
 
 def maximise_each(
@@ -37,7 +37,7 @@ def maximise_each(
     point = start.copy()
     step = np.zeros(start.shape)
     least = np.full(len(start), -np.inf)
-    (ended, settled) = np.zeros((2, len(start)), dtype=bool)
+    (ended, has_maximum) = np.zeros((2, len(start)), dtype=bool)
     (steps, halvings) = np.zeros((2, len(start)), dtype=int)
     going = np.arange(len(start))
     while len(going):
@@ -59,7 +59,7 @@ def maximise_each(
         arrived = length < _LAST_STEP
         drifting = (length > MOVING) & (np.vecdot(gradient, newton) < FLAT)
         ended[moved] = arrived | drifting
-        settled[moved] = arrived & (curvature[:, 0] >= least_curvature)
+        has_maximum[moved] = arrived & (curvature[:, 0] >= least_curvature)
         point[moved] = trial[rose] + newton * (arrived & (curvature[:, 0] >= FLAT))[:, None]
         step[moved] = newton * (longest_step / np.maximum(length, longest_step))[:, None]
         least[moved], halvings[moved], steps[moved] = value - 1e-13 * (1 + np.abs(value)), 0, steps[moved] + 1
@@ -67,4 +67,4 @@ def maximise_each(
         ahead = point[going] + step[going]
         taken = steps[going]
         going = going[~ended[going] & (taken > 0) & (taken < _STEPS) & ((ahead > lower) & (ahead < upper)).all(axis=1)]
-    return Maxima(np.where(ended[:, None], point, start), ended, settled)
+    return Maxima(np.where(ended[:, None], point, start), ended, has_maximum)

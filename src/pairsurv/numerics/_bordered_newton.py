@@ -97,7 +97,7 @@ class Search:
     """Where the search ended, and how it went."""
 
     point: Floats
-    unsettled: Bools  # (p,) parameters that have no interior maximum, or did not reach it
+    no_maximum: Bools  # (p,) parameters that have no interior maximum, or did not reach it
     failure: str = ""  # why it stopped before the likelihood had stopped rising
     value: float = -np.inf
     steps: int = 0
@@ -145,25 +145,25 @@ def maximise(
             return search
         slope = gradient[size:] - parts.response @ gradient[:size]
         held = ((point[size:] <= lower) & (slope <= 0)) | ((point[size:] >= upper) & (slope >= 0))
-        few, degenerate = ascent(slope, -parts.profile, held | fixed)
-        step = np.append(parts.solved[0] - few @ parts.response, few)
+        finite, degenerate = ascent(slope, -parts.profile, held | fixed)
+        step = np.append(parts.solved[0] - finite @ parts.response, finite)
         search.gain = float(gradient @ step) / 2
-        search.last_step = few
+        search.last_step = finite
         search.inner_iterations = max(search.inner_iterations, parts.iterations)
         small = np.abs(step).max() < _LAST_STEP
-        moving = np.abs(few) > MOVING
+        moving = np.abs(finite) > MOVING
         flat = 2 * search.gain < FLAT or (search.gain < _NOISE and rise < FLAT)
         if not (damping or rough) and (small or (flat and (moving | degenerate).any())):
-            search.unsettled = (held | degenerate | moving) & ~fixed
+            search.no_maximum = (held | degenerate | moving) & ~fixed
             if small and not degenerate.any():
                 search.point = np.clip(point + step, low, high)
                 search.value = search.value + search.gain
             return search
         # The few are cut to their bounds first, so that the many follow the step that is really taken.
-        cut = _within(few, slope, parts.profile, held | fixed, lower - point[size:], upper - point[size:])
-        few = cut if slope @ cut > 0 else few
-        few = few / max(1.0, np.abs(few / longest_step).max())
-        step = np.append(parts.solved[0] - few @ parts.response, few)
+        cut = _within(finite, slope, parts.profile, held | fixed, lower - point[size:], upper - point[size:])
+        finite = cut if slope @ cut > 0 else finite
+        finite = finite / max(1.0, np.abs(finite / longest_step).max())
+        step = np.append(parts.solved[0] - finite @ parts.response, finite)
         step /= max(1.0, np.abs(step / longest).max())
         del parts  # or a large sample would hold two steps' arrays at once
         least = search.value - min(_NOISE, 1e3 * search.gain) - 1e-12 * abs(search.value)

@@ -42,8 +42,8 @@ class Dense:
                 own = weights[part.owner] * part.share
                 at.value += float(own @ terms.value)
                 at.gradient[terms.span] += terms.slope @ own
-                if terms.bend:
-                    terms.bend(-own, at.corner)
+                if terms.add_hessian:
+                    terms.add_hessian(-own, at.corner)
                 at._scores.append((part.owner, part.share, terms.span, terms.slope))
         return at if (np.abs(at.corner) < 1e150).all() and np.isfinite(at.gradient).all() else None
 

@@ -27,7 +27,7 @@ _HALVINGS = 40
 @dataclass(frozen=True)
 class Maximum:
     point: Floats
-    unsettled: Bools  # parameters that have no interior maximum, or did not reach it
+    no_maximum: Bools  # parameters that have no interior maximum, or did not reach it
     iterations: int
 
 

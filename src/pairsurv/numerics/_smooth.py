@@ -20,7 +20,7 @@ class Smooth:
     span: slice  # the p parameters that it depends on
     slope: Floats  # (p, m)
     # Adds to a matrix the Hessian of the sum with these weights. None if the function is linear.
-    bend: Callable[[Floats, Floats], None] | None = None
+    add_hessian: Callable[[Floats, Floats], None] | None = None
 
     @classmethod
     def linear(cls, point: Floats, span: slice, matrix: Floats, shift: Number = 0.0) -> "Smooth":
@@ -28,7 +28,7 @@ class Smooth:
 
     def sums(self, bounds: Ints) -> "Smooth":
         """Over the runs of rows between these bounds, none of which is empty."""
-        inner = self.bend
+        inner = self.add_hessian
         sizes = np.diff(bounds)
         value, slope = (np.add.reduceat(x, bounds[:-1], axis=-1) for x in (self.value, self.slope))
         return Smooth(value, self.span, slope, inner and (lambda weights, out: inner(np.repeat(weights, sizes), out)))
@@ -44,7 +44,7 @@ def chain(
     for x, outer in zip(inputs, gradient, strict=True):
         slope[x.span.start - first : x.span.stop - first] += x.slope * outer
 
-    def bend(weights: Floats, out: Floats) -> None:
+    def add_hessian(weights: Floats, out: Floats) -> None:
         for (i, j), second in hessian.items():
             one, other = sorted((inputs[i], inputs[j]), key=lambda x: len(x.slope))
             block = one.slope * (weights * second) @ other.slope.T
@@ -52,10 +52,12 @@ def chain(
             if i != j:
                 out[other.span, one.span] += block.T
         for x, outer in zip(inputs, gradient, strict=True):
-            if x.bend:
-                x.bend(weights * outer, out)
+            if x.add_hessian:
+                x.add_hessian(weights * outer, out)
 
-    return Smooth(value, slice(first, last), slope, bend if hessian or any(x.bend for x in inputs) else None)
+    return Smooth(
+        value, slice(first, last), slope, add_hessian if hessian or any(x.add_hessian for x in inputs) else None
+    )
 
 
 def through(formula: Callable[..., Jet], *inputs: Smooth) -> Smooth:

@@ -13,7 +13,7 @@ from pairsurv.models.survreg._result import SurvRegFit
 from pairsurv.r import _dependence, _likelihood
 from pairsurv.r._comparison import DIFFERS, Comparison, Ledger
 from pairsurv.r._competing import check_own_way
-from pairsurv.r._margins import INFINITE, check_margin, is_plain, is_unsettled
+from pairsurv.r._margins import INFINITE, check_margin, has_no_maximum, is_plain
 from pairsurv.r._script import Script, is_stacked
 from pairsurv.sampling._frame import SampledFrame
 
@@ -131,7 +131,7 @@ def _check_estimates(ledger: Ledger, script: Script, fit: Any) -> None:
             check_margin(ledger, script, margin, f"margin{k + 1}", sampled)
     ledger.prefix = ""
     check = _CHECKS.get(type(fit))
-    if check is None or any(map(is_unsettled, margins)):
+    if check is None or any(map(has_no_maximum, margins)):
         _dependence.skip_estimates(ledger, fit, INFINITE if check else _dependence.NO_COUNTERPART)
     elif isinstance(fit, CopulaFit) and fit.method == "two-stage" and record(fit).frame.in_order:
         _dependence.skip_estimates(ledger, fit, "R has no counterpart for a second stage that also fits a margin.")

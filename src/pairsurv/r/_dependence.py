@@ -66,14 +66,14 @@ def _direction(fit: CoefficientFit) -> Floats:
 def _check_influence(ledger: Ledger, fit: CoefficientFit, theirs: Floats) -> None:
     """``theirs`` is the change in R's estimate along ``_direction``. An error in any row's influence moves ours."""
     moves = fit.influence().to_numpy().T * record(fit).frame.weights
-    settled = np.isfinite(moves).all(axis=1)
-    ours = moves[settled] @ _direction(fit)
-    size = np.linalg.norm(moves[settled], axis=1)
+    has_maximum = np.isfinite(moves).all(axis=1)
+    ours = moves[has_maximum] @ _direction(fit)
+    size = np.linalg.norm(moves[has_maximum], axis=1)
     ledger.check(
         "influence, along random weights",
         ours,
-        theirs[settled],
-        DIFFERENCED * size + 1e-7 * np.abs(fit.coef()[settled]),
+        theirs[has_maximum],
+        DIFFERENCED * size + 1e-7 * np.abs(fit.coef()[has_maximum]),
     )
 
 
@@ -84,23 +84,23 @@ def _skip_errors(ledger: Ledger, sampled: bool) -> None:
 
 def check_crossratio(ledger: Ledger, script: Script, fit: CrossRatioFit, sampled: bool) -> None:
     coef = fit.coef()
-    unsettled = record(fit).unsettled
+    no_maximum = record(fit).no_maximum
     if fit.method == "joint" and len(coef) > MOST_JOINT_STRIPS:
         skip_estimates(ledger, fit, f"The joint method is compared for up to {MOST_JOINT_STRIPS} strips.")
         return
     ledger.notes.append("No R package has this estimator. Its likelihood is written out in R, on survival's margins.")
-    script.give(breaks=np.array(fit.breaks), known=np.where(unsettled, coef, np.nan), direction=_direction(fit))
+    script.give(breaks=np.array(fit.breaks), known=np.where(no_maximum, coef, np.nan), direction=_direction(fit))
     script.run(
         "estimate <- function(by) "
         f'crossratio_fit(reweighted(margin1, by), reweighted(margin2, by), breaks, "{fit.method}", known)'
     )
     with ledger.attempt("cross-ratios"):
-        for (name, ours), theirs, held in zip(coef.items(), script.value("estimate(1)"), unsettled, strict=True):
+        for (name, ours), theirs, held in zip(coef.items(), script.value("estimate(1)"), no_maximum, strict=True):
             if held:
                 ledger.skip(f"cross-ratio {name}", BOUNDARY, ours)
             else:
                 ledger.close(f"cross-ratio {name}", ours, theirs, SEARCHED)
-        if unsettled.any():
+        if no_maximum.any():
             ledger.skip("influence", "Beside a boundary value, the likelihood need not be smooth enough to difference.")
         elif not sampled:
             with ledger.attempt("influence"):
@@ -111,7 +111,7 @@ def check_crossratio(ledger: Ledger, script: Script, fit: CrossRatioFit, sampled
 def check_copula(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -> None:
     clusters = arrangement_of(fit).clusters
     method = fit.method
-    if record(fit).unsettled.any():
+    if record(fit).no_maximum.any():
         skip_estimates(ledger, fit, BOUNDARY)
         return
     if method == "spmle" and record(fit).frame.terminal is not None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pairsurv.inference._fit import CoefficientFit, record
-from pairsurv.margins._distributions import LAWS
+from pairsurv.margins._distributions import DISTRIBUTIONS
 from pairsurv.models.survcopula._result import CopulaFit
 from pairsurv.models.survreg._result import SurvRegFit
 from pairsurv.r._comparison import Ledger
@@ -53,7 +53,7 @@ def is_beyond_pairs(fit: CopulaFit) -> bool:
 
 
 def _define(ledger: Ledger, script: Script, fit: SurvRegFit, name: str) -> bool:
-    """Defines the margin in R with its design, and its ``law``. False if the design is not ours."""
+    """Defines the margin in R with its design, and its ``distribution``. False if the design is not ours."""
     frame = record(fit).frame
     (side,) = record(fit).frame.sides
     model = script.margin(frame, name, "efron")
@@ -90,7 +90,7 @@ def check_survreg(ledger: Ledger, script: Script, fit: SurvRegFit, sampled: bool
     if np.isnan(glance["log_lik"]) or not glance["converged"]:
         skip_estimates(ledger, fit, BOUNDARY if np.isfinite(glance["log_lik"]) else "R fits each margin alone.")
         return
-    if LAWS[fit.dist].accelerated and frame.times[0].entry is None and _intercepts(fit) <= 1:
+    if DISTRIBUTIONS[fit.dist].accelerated and frame.times[0].entry is None and _intercepts(fit) <= 1:
         script.margin(frame, name, "efron")
         robust = glance["se_method"] == "influence"
         theirs = script.value(f'survreg_report({name}, "{fit.dist}", {str(robust).upper()})')

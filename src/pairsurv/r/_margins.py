@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pairsurv._types import Floats
-from pairsurv.frames._frame import Side
+from pairsurv.frames._frame import RightSide
 from pairsurv.inference._fit import Fit, record
 from pairsurv.models.coxph._result import CoxFit
 from pairsurv.models.rmst._result import RmstContrast, RmstFit
@@ -37,8 +37,8 @@ def is_plain(margin: Fit) -> bool:
     return type(margin) in (SurvFit, CoxFit, SurvDiff, RmstFit, RmstContrast)
 
 
-def is_unsettled(margin: Fit) -> bool:
-    return bool(record(margin).unsettled.any())
+def has_no_maximum(margin: Fit) -> bool:
+    return bool(record(margin).no_maximum.any())
 
 
 def check_margin(ledger: Ledger, script: Script, fit: Any, name: str, sampled: bool) -> None:
@@ -104,7 +104,9 @@ def _check_kaplan_meier(ledger: Ledger, fit: SurvFit, theirs: dict[str, Any], no
         )
 
 
-def check_design(ledger: Ledger, side: Side, model: Model, theirs: dict[str, Any], absorbed: bool) -> Floats | None:
+def check_design(
+    ledger: Ledger, side: RightSide, model: Model, theirs: dict[str, Any], absorbed: bool
+) -> Floats | None:
     """Returns the matrix that takes R's coefficients to ours, or None if the designs differ.
 
     With ``absorbed``, the model has a constant for each stratum that is no column of the design.
@@ -131,7 +133,7 @@ def check_design(ledger: Ledger, side: Side, model: Model, theirs: dict[str, Any
     return np.eye(len(names)) if same else None
 
 
-def _check_span(ledger: Ledger, side: Side, theirs: Floats, absorbed: bool) -> Floats | None:
+def _check_span(ledger: Ledger, side: RightSide, theirs: Floats, absorbed: bool) -> Floats | None:
     """Factors that interact with no main effect are coded differently on purpose. The model must be the same."""
 
     ours = side.design.matrix.T
@@ -169,7 +171,7 @@ def _check_cox(ledger: Ledger, fit: CoxFit, model: Model, theirs: dict[str, Any]
     glance = fit.glance().iloc[0]
     recoding = check_design(ledger, side, model, theirs["design"], absorbed=True)
     total = record(fit).frame.weights.sum()
-    if is_unsettled(fit):
+    if has_no_maximum(fit):
         ledger.check(
             "log likelihood", glance["log_lik"], theirs["log_lik"][-1], 100 * ITERATED * total, is_estimate=False
         )

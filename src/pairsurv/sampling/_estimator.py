@@ -83,7 +83,7 @@ class IntensityEstimate:
         start = np.zeros(len(intensity.names))
         found = maximise(self._objective, start, lower=-intensity.bound, upper=intensity.bound, longest_step=2.0)
         self.point = found.point
-        self.at_edge = bool(found.unsettled.any())
+        self.at_edge = bool(found.no_maximum.any())
         if self.at_edge:
             self.point = self._along_the_edge(found.point)
 

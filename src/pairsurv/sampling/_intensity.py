@@ -40,7 +40,7 @@ class Intensity(ABC):
         """The user's parameters, and their Jacobian in the working ones."""
 
 
-class Exponential(Intensity):
+class ExponentialIntensity(Intensity):
     names = ("growth",)
     bound = 40.0  # up to here the quadrature is exact to rounding
     can_vanish = False
@@ -140,5 +140,5 @@ def make_intensity(
     if callable(form):
         return Custom(*span, form, np.array(initial, dtype=float))
     if form == "exponential":
-        return Exponential(*span)
+        return ExponentialIntensity(*span)
     return Polynomial(*span, degree=("constant", "linear", "quadratic").index(form))

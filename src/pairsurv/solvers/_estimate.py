@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from pairsurv._types import Bools, Floats
-from pairsurv.margins._margin import Curves, Profiles
-from pairsurv.observations._sides import Sides
+from pairsurv.margins._margin import Covariates, Curves
+from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._problem import CopulaProblem
 
 
@@ -20,7 +20,7 @@ class HazardSlopes:
 
     margin: int
     times: Floats  # (m,)
-    who: Profiles
+    covariates: Covariates
     slopes: Floats  # (m,)
 
 
@@ -34,7 +34,7 @@ class CopulaEstimate(ABC):
     n_double: int  # clusters with two events or more
     n_parameters: int  # that AIC counts
     iterations: int
-    unsettled: bool  # the dependence has no interior maximum, or did not reach it
+    no_maximum: bool  # the dependence has no interior maximum, or did not reach it
     reduced: Bools  # the parameters that ran to the end of their range at which they drop out of the family
 
     def _judge(self, ran_away: Bools) -> None:
@@ -48,7 +48,7 @@ class CopulaEstimate(ABC):
             stuck = ran_away[span].any() or at_bound.any() or not self.n_double
             flags.append((stuck, stuck and own.independence_is_edge and (predictor < -12).all()))
         stuck, self.reduced = np.array(flags, dtype=bool).T
-        self.unsettled = bool((stuck & ~self.reduced).any() or self.at_independence)
+        self.no_maximum = bool((stuck & ~self.reduced).any() or self.at_independence)
 
     @property
     def informative(self) -> Bools:
@@ -75,9 +75,11 @@ class CopulaEstimate(ABC):
         parts = zip(self.problem.designs(matrix), self.problem.parameters(self.point, matrix).slopes, strict=True)
         return np.vstack([x * (slope * outer) for ((_, x), slope), outer in zip(parts, in_parameters, strict=True)]).T
 
-    def sides(self) -> Sides:
+    def hazard_intervals(self) -> HazardIntervals:
         """Those of all rows."""
-        return Sides.join([margin.sides() for margin in self.margins], self.problem.clusters.together)
+        return HazardIntervals.join(
+            [margin.hazard_intervals() for margin in self.margins], self.problem.clusters.together
+        )
 
     @cached_property
     def influence(self) -> Floats:

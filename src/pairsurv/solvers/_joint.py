@@ -11,7 +11,7 @@ from pairsurv.margins._margin import Margin
 from pairsurv.numerics._bordered_newton import Elimination, Search, eliminate
 from pairsurv.numerics._conjugate_gradients import solve
 from pairsurv.numerics._linalg import inverse
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._estimate import CopulaEstimate, HazardSlopes
 from pairsurv.solvers._layout import JointCurves, JointExpansion, JointLayout
 from pairsurv.solvers._problem import CopulaProblem
@@ -34,30 +34,32 @@ class Joint(CopulaEstimate):
         self.weights = weights
         self.alone = alone
         self.layout = layout = kind(problem, alone, weights)
-        first, self.n_double = rough_start(problem, self._sides_alone(), weights)
+        first, self.n_double = rough_start(problem, self._intervals_alone(), weights)
         start = kind.first_guess(problem, alone, weights, first)
         self.search = search = self._search(start)
-        self.few: Floats = search.point[layout.n_jumps :]
-        self.point = self.few[len(layout.lower) :]
-        self.n_parameters = len(self.few)
+        self.finite: Floats = search.point[layout.n_jumps :]
+        self.point = self.finite[len(layout.lower) :]
+        self.n_parameters = len(self.finite)
         self.iterations = search.steps
         self.margins = layout.curves(search)
-        self._judge(search.unsettled[len(layout.lower) :])
+        self._judge(search.no_maximum[len(layout.lower) :])
         if search.failure or (problem.first_stage is not None and alone[problem.first_stage].failure):
             self.reduced[:] = False
-            self.unsettled = True
+            self.no_maximum = True
 
-    def _sides_alone(self) -> Sides:
-        return Sides.join([margin.sides() for margin in self.alone], self.problem.clusters.together)
+    def _intervals_alone(self) -> HazardIntervals:
+        return HazardIntervals.join(
+            [margin.hazard_intervals() for margin in self.alone], self.problem.clusters.together
+        )
 
     def _search(self, start: Floats | None) -> Search:
         """From the first guess; or, if there is none or it leads nowhere, from weak dependence."""
         problem = self.problem
         margins = self.layout.start()
-        found = [] if start is None else [self.layout.climb(problem, np.append(margins, start))]
+        found = [] if start is None else [self.layout.maximise(problem, np.append(margins, start))]
         if not found or found[0].failure:
             weak = problem.point_at(problem.family.start(0.1))
-            found.append(self.layout.climb(problem, np.append(margins, weak)))
+            found.append(self.layout.maximise(problem, np.append(margins, weak)))
         best = max(found, key=lambda search: search.value - 1e-6 * bool(search.failure))
         if best.value == -np.inf:
             raise FitError("The likelihood overflows at the start. Look for a covariate with an extreme value.")
@@ -78,7 +80,7 @@ class Joint(CopulaEstimate):
         """The maximum over the margins alone."""
         problem = self.problem.with_one_parameter()
         start = np.append(self.layout.start(), problem.point_at(problem.family.independence))
-        return problem, self.layout.climb(problem, start, fixed=True)
+        return problem, self.layout.maximise(problem, start, fixed=True)
 
     @cached_property
     def _against_independence(self) -> tuple[float, Floats]:
@@ -97,7 +99,7 @@ class Joint(CopulaEstimate):
     def gradient(self, in_dependence: Floats, in_hazards: Sequence[HazardSlopes] = ()) -> Floats:
         gradient = self.gradient_in(slice(len(self.layout.lower), None), in_dependence)
         for part in in_hazards:
-            self.margins[part.margin].add_gradient(part.times, part.slopes, part.who, gradient)
+            self.margins[part.margin].add_gradient(part.times, part.slopes, part.covariates, gradient)
         return gradient
 
     def gradient_in(self, span: slice, slopes: Floats) -> Floats:
@@ -109,7 +111,7 @@ class Joint(CopulaEstimate):
     @cached_property
     def _information(self) -> tuple[JointExpansion, Elimination] | None:
         """None if nothing has a variance. An estimate at independence leaves the margins theirs."""
-        if self.search.failure or (self.unsettled and not self.at_independence):
+        if self.search.failure or (self.no_maximum and not self.at_independence):
             return None
         at = self.layout.expand(self.problem, self.search.point)
         parts = at and eliminate(self.layout.in_second_stage(at), np.empty((0, self.layout.n_jumps)))
@@ -127,14 +129,14 @@ class Joint(CopulaEstimate):
         free[len(lower) :] &= ~self.held
         held_jumps, held_coefficients = self.layout.first_stage
         free[: len(lower)] &= ~held_coefficients
-        known = np.append((self.few[: len(lower)] <= lower) | held_coefficients, self.held & (not self.unsettled))
+        known = np.append((self.finite[: len(lower)] <= lower) | held_coefficients, self.held & (not self.no_maximum))
         good = np.isfinite(gradient).all(axis=1) & ~gradient[:, size:][:, ~free & ~known].any(axis=1)
-        many, few = np.split(gradient[good], [size], axis=1)
-        many[:, held_jumps] = 0.0
-        if found := solve(self.layout.in_second_stage(at).multiplier(), at.diagonal, many):
-            few = (few - many @ parts.response.T) * free
-            few[:, free] = few[:, free] @ inverse(parts.profile[np.ix_(free, free)])
-            result[good] = np.hstack([found.values - few @ parts.response, few])
+        in_jumps, finite = np.split(gradient[good], [size], axis=1)
+        in_jumps[:, held_jumps] = 0.0
+        if found := solve(self.layout.in_second_stage(at).multiplier(), at.diagonal, in_jumps):
+            finite = (finite - in_jumps @ parts.response.T) * free
+            finite[:, free] = finite[:, free] @ inverse(parts.profile[np.ix_(free, free)])
+            result[good] = np.hstack([found.values - finite @ parts.response, finite])
         return result / self.layout.unit
 
     def influence_of(self, gradient: Floats) -> Floats:
@@ -146,8 +148,8 @@ class Joint(CopulaEstimate):
         if self.problem.first_stage is None:
             return influence
         # A change in the first stage acts directly, and by moving the maximum of the second.
-        many, few = np.split(directions, [self.layout.n_jumps], axis=1)
-        moved = np.hstack([at.multiplier()(many) + few @ at.border, many @ at.border.T + few @ at.corner])
+        in_jumps, finite = np.split(directions, [self.layout.n_jumps], axis=1)
+        moved = np.hstack([at.multiplier()(in_jumps) + finite @ at.border, in_jumps @ at.border.T + finite @ at.corner])
         return influence + self.layout.influence_alone(self.problem.first_stage, gradient - self.layout.unit * moved)
 
     def model_covariance(self, gradient: Floats) -> Floats:
@@ -156,7 +158,7 @@ class Joint(CopulaEstimate):
         return (covariance + covariance.T) / 2
 
     def naive_covariance(self) -> tuple[Floats, Floats]:
-        gradient = self.gradient_in(slice(None), np.eye(self.n_parameters)[~self.search.unsettled])
+        gradient = self.gradient_in(slice(None), np.eye(self.n_parameters)[~self.search.no_maximum])
         return self.model_covariance(gradient), gradient
 
     def model_variances(self, gradient: Floats) -> Floats:

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._margin import Curves, Margin, Profiles
+from pairsurv.margins._margin import Covariates, Curves, Margin
 from pairsurv.numerics._bordered_newton import Expansion, Holding, Search, maximise
 from pairsurv.solvers._problem import CopulaProblem
 
@@ -33,7 +33,7 @@ class JointCurves(Curves):
         """(p, span): the derivative of ``coefficients`` in those, NaN unless estimable."""
 
     @abstractmethod
-    def add_gradient(self, times: Floats, slopes: Floats, who: Profiles, out: Floats) -> None:
+    def add_gradient(self, times: Floats, slopes: Floats, covariates: Covariates, out: Floats) -> None:
         """Add to each of m rows the derivative in the point of a hazard, times its slope."""
 
 
@@ -94,9 +94,9 @@ class JointLayout(ABC):
 
     def stuck(self, search: Search) -> Bools:
         """The few parameters that the information leaves out."""
-        return search.unsettled
+        return search.no_maximum
 
-    def climb(self, problem: CopulaProblem, start: Floats, fixed: Bools | bool = False) -> Search:
+    def maximise(self, problem: CopulaProblem, start: Floats, fixed: Bools | bool = False) -> Search:
         """The maximum from ``start``, over all but the ``fixed`` coordinates of the dependence."""
         (low, high, longest) = problem.limits()
         size = len(self.lower)

@@ -18,7 +18,7 @@ _MOST_STRIPS = 8
 _REACH = 10.0
 
 
-class Cells:
+class BinnedPairs:
     """m pairs on a grid. A bin starts at an event, so in a small sample each event has its own."""
 
     def __init__(self, hazards: Floats, events: Bools, weights: Floats) -> None:
@@ -62,7 +62,7 @@ class Strips:
     influence: Floats  # (k, m), of the observed
 
 
-def in_strips(cells: Cells, used: Bools, log_cross_ratio: Callable[[Floats, Floats], Floats]) -> Strips:
+def in_strips(cells: BinnedPairs, used: Bools, log_cross_ratio: Callable[[Floats, Floats], Floats]) -> Strips:
     """Only the ``used`` cells count. ``log_cross_ratio`` is the model's, at two hazards."""
     starts = cells.strips()
     live = used & (cells.first > 0) & (cells.second > 0)

@@ -10,7 +10,7 @@ import numpy as np
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.likelihood._cells import log_mass
 from pairsurv.likelihood._clayton_clusters import ClaytonMass, WholeClusters
-from pairsurv.margins._margin import Margin, Profiles
+from pairsurv.margins._margin import Covariates, Margin
 from pairsurv.margins._parametric import Parametric, ParametricCurves
 from pairsurv.margins._parametric_model import ParametricModel, in_blocks
 from pairsurv.margins._rows import Intervals
@@ -18,7 +18,7 @@ from pairsurv.numerics._bordered_newton import Search
 from pairsurv.numerics._dense import Dense, Summand
 from pairsurv.numerics._smooth import Smooth, chain
 from pairsurv.observations._clusters import Pairs
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._layout import JointCurves, JointLayout
 from pairsurv.solvers._problem import CopulaProblem
 
@@ -26,8 +26,8 @@ CopulaPart = Callable[[CopulaProblem, Floats], Summand]
 
 
 class JointParametricCurves(ParametricCurves, JointCurves):
-    def add_gradient(self, times: Floats, slopes: Floats, who: Profiles, out: Floats) -> None:
-        out[:, self.span] += self.gradient_at(times, who) * slopes[:, None]
+    def add_gradient(self, times: Floats, slopes: Floats, covariates: Covariates, out: Floats) -> None:
+        out[:, self.span] += self.gradient_at(times, covariates) * slopes[:, None]
 
 
 class ParametricLayout(JointLayout):
@@ -84,12 +84,14 @@ class ParametricLayout(JointLayout):
                 members.append(((sources[k] or self._models[k].rows).take(rows), self._spans[k].start))
 
             def terms(problem: CopulaProblem, point: Floats) -> Summand:
-                own = [intervals.sides(point, first) for intervals, first in members]
-                sides = Sides.join([x.sides for x in own], np.array)
-                if np.isnan(sides.start).any() or (sides.width is not None and not np.isfinite(sides.width).all()):
+                own = [intervals.hazard_intervals(point, first) for intervals, first in members]
+                hazard_intervals = HazardIntervals.join([x.hazard_intervals for x in own], np.array)
+                if np.isnan(hazard_intervals.start).any() or (
+                    hazard_intervals.width is not None and not np.isfinite(hazard_intervals.width).all()
+                ):
                     return Summand(pairs.cluster, sign, None)
                 theta, parameters = self._parameters(problem, point, pairs.cluster)
-                cells = log_mass(problem.family, sides, theta)
+                cells = log_mass(problem.family, hazard_intervals, theta)
                 places = [*range(len(own[0].logs)), *range(2, 2 + len(own[1].logs)), *range(4, 4 + len(theta))]
                 upper = combinations_with_replacement(enumerate(places), 2)
                 hessian = {(i, j): cells.hessian[row, column] for (i, row), (j, column) in upper}
@@ -112,11 +114,11 @@ class ParametricLayout(JointLayout):
             whole = WholeClusters(own - own[0], intervals.event)
 
             def terms(problem: CopulaProblem, point: Floats) -> Summand:
-                sides = intervals.sides(point)
+                hazard_intervals = intervals.hazard_intervals(point)
                 ((theta,), (of_clusters,)) = self._parameters(problem, point, owner)
                 (of_rows,) = self._parameters(problem, point, np.repeat(owner, whole.sizes))[1]
-                mass = ClaytonMass(whole, sides.sides.start, theta)
-                return Summand(owner, sign, mass.smooth(sides.logs[0], of_rows, of_clusters))
+                mass = ClaytonMass(whole, hazard_intervals.hazard_intervals.start, theta)
+                return Summand(owner, sign, mass.smooth(hazard_intervals.logs[0], of_rows, of_clusters))
 
             return terms
 
@@ -149,7 +151,7 @@ class ParametricLayout(JointLayout):
     def stuck(self, search: Search) -> Bools:
         """A coefficient that runs to infinity moves many whitened coordinates, and the rest still have variances."""
         size = len(self.lower)
-        return np.append(search.point[:size] <= self.lower, search.unsettled[size:])
+        return np.append(search.point[:size] <= self.lower, search.no_maximum[size:])
 
 
 def _of_margins(part: Callable[[Floats], Summand]) -> CopulaPart:

@@ -43,7 +43,7 @@ class Profile:
             for near in sorted(self._known, key=lambda known: abs(known - value))[:3]:
                 start = self._known[near][0].copy()
                 start[self._place] = value
-                if not (found := estimate.layout.climb(self._problem, start, self._fixed)).failure:
+                if not (found := estimate.layout.maximise(self._problem, start, self._fixed)).failure:
                     loss = estimate.layout.unit * (estimate.search.value - found.value)
                     self._known[value] = found.point, float(np.sqrt(2 * max(loss, 0.0)))
                     break

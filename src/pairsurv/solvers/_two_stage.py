@@ -9,25 +9,25 @@ import numpy as np
 from pairsurv._errors import FitError
 from pairsurv._types import Floats
 from pairsurv.likelihood._clayton_clusters import ClustersGivenMargins
-from pairsurv.likelihood._terms import GivenMargins, PairsGivenMargins, Terms
+from pairsurv.likelihood._terms import Contributions, GivenMargins, PairsGivenMargins
 from pairsurv.margins._margin import Margin
 from pairsurv.numerics._linalg import inverse
 from pairsurv.numerics._newton import Derivatives, maximise
 from pairsurv.numerics._segments import totals
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._estimate import CopulaEstimate, HazardSlopes
 from pairsurv.solvers._problem import CopulaProblem, Parameters
 
 
-def rough_start(problem: CopulaProblem, sides: Sides, weights: Floats) -> tuple[Floats, int]:
+def rough_start(problem: CopulaProblem, hazard_intervals: HazardIntervals, weights: Floats) -> tuple[Floats, int]:
     """A point from the correlation of the martingale residuals, and the number of clusters with two events."""
     clusters = problem.clusters
     rows = np.flatnonzero((clusters.complete & (weights > 0))[clusters.of_row])
     if not len(rows):
         raise FitError("No pair has both members.")
     owner = clusters.of_row[rows]
-    event = sides.event[rows]
-    residuals = event - sides.middle[rows]
+    event = hazard_intervals.event[rows]
+    residuals = event - hazard_intervals.middle[rows]
     sums, squares, events = (np.bincount(owner, x, len(clusters)) for x in (residuals, residuals**2, event))
     spread = weights @ squares
     tau = 0.7 * (weights * clusters.shares) @ (sums**2 - squares) / spread if spread else 0.0
@@ -46,10 +46,10 @@ class TwoStage(CopulaEstimate):
         self.problem = problem
         self.margins = margins
         self.weights = weights
-        sides = self.sides()
-        start, self.n_double = rough_start(problem, sides, weights)
-        self._given = self._given_margins(sides)
-        del sides
+        hazard_intervals = self.hazard_intervals()
+        start, self.n_double = rough_start(problem, hazard_intervals, weights)
+        self._given = self._given_margins(hazard_intervals)
+        del hazard_intervals
         self._matrix = problem.dependence.matrix.take(self._given.cluster, axis=1)
         self._unit = float(weights[self.informative].mean())
         self._weights = weights[self._given.cluster] * self._given.share / self._unit
@@ -61,19 +61,21 @@ class TwoStage(CopulaEstimate):
         self.point = found.point
         self.iterations = found.iterations
         self.n_parameters = len(self.point) + sum(margin.n_parameters for margin in margins)
-        self._judge(found.unsettled | any(margin.failure for margin in margins))
+        self._judge(found.no_maximum | any(margin.failure for margin in margins))
 
-    def _given_margins(self, sides: Sides) -> GivenMargins:
+    def _given_margins(self, hazard_intervals: HazardIntervals) -> GivenMargins:
         if self.problem.whole:
-            return ClustersGivenMargins(self.problem.clusters, self.informative, sides)
+            return ClustersGivenMargins(self.problem.clusters, self.informative, hazard_intervals)
         pairs = self.problem.clusters.pairs()
         used = self.informative[pairs.cluster]
-        return PairsGivenMargins(self.problem.family, pairs if used.all() else pairs.take(np.flatnonzero(used)), sides)
+        return PairsGivenMargins(
+            self.problem.family, pairs if used.all() else pairs.take(np.flatnonzero(used)), hazard_intervals
+        )
 
     def refit(self, weights: Floats) -> "TwoStage":
         return TwoStage(self.problem, self.problem.fit_margins(weights, self.margins), weights)
 
-    def _derivatives(self, terms: Terms, at: Parameters) -> Derivatives:
+    def _derivatives(self, terms: Contributions, at: Parameters) -> Derivatives:
         designs = self.problem.designs(self._matrix)
         weights = self._weights
         gradient = np.empty(designs[-1][0].stop)
@@ -124,16 +126,16 @@ class TwoStage(CopulaEstimate):
             weighted = given.for_entries(matrix * (self._weights * at.slopes[k]))
             gradients.append(np.array([totals(given.rows, weighted * x, len(clusters.of_row)) for x in terms.mixed[k]]))
         del terms, weighted  # the margins need the room
-        for total, in_sides in zip(rows, gradients, strict=True):
+        for total, in_intervals in zip(rows, gradients, strict=True):
             for j, margin in enumerate(self.margins):
-                total += clusters.totals(j, margin.influence_of_sides(in_sides[..., clusters.span(j)]))
+                total += clusters.totals(j, margin.influence_of_intervals(in_intervals[..., clusters.span(j)]))
         return np.vstack(rows), hessian
 
     @cached_property
     def influence(self) -> Floats:
         shape = (len(self.point), len(self.weights))
         free = ~self.held
-        if self.unsettled:
+        if self.no_maximum:
             return np.full(shape, np.nan)
         (total, hessian) = self._equations(self.point)
         influence = np.zeros(shape)
@@ -149,7 +151,7 @@ class TwoStage(CopulaEstimate):
     def gradient(self, in_dependence: Floats, in_hazards: Sequence[HazardSlopes] = ()) -> Floats:
         influence = in_dependence @ self.influence
         for part in in_hazards:
-            share = self.margins[part.margin].influence_at(part.times, part.slopes, part.who)
+            share = self.margins[part.margin].influence_at(part.times, part.slopes, part.covariates)
             influence += self.problem.clusters.totals(part.margin, share)
         return influence
 

@@ -8,7 +8,7 @@ import numpy as np
 from pairsurv._types import Floats
 from pairsurv.margins._margin import Margin
 from pairsurv.margins._steps import StepMargin
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._estimate import CopulaEstimate
 from pairsurv.solvers._two_stage import TwoStage
 
@@ -24,17 +24,19 @@ class _WholeJumps:
         (before, after) = margin.hazard(margin.pseudo.slots)
         # An event that takes all that is left is the same as survival to just before it.
         event = margin.risk_sets.event & (after < np.inf)
-        self._sides = Sides(before, event, np.subtract(after, before, out=np.zeros(len(event)), where=event))
+        self._intervals = HazardIntervals(
+            before, event, np.subtract(after, before, out=np.zeros(len(event)), where=event)
+        )
         self.jumps: Floats = np.exp(-before) - np.exp(-after)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._margin, name)
 
-    def sides(self) -> Sides:
-        return self._sides
+    def hazard_intervals(self) -> HazardIntervals:
+        return self._intervals
 
-    def influence_of_sides(self, gradient: Floats) -> Floats:
-        in_width = gradient[1] * self._sides.event
+    def influence_of_intervals(self, gradient: Floats) -> Floats:
+        in_width = gradient[1] * self._intervals.event
         return self._margin.influence(self._margin.pseudo.slots, [gradient[0] - in_width, in_width])
 
 
@@ -50,4 +52,4 @@ def on_whole_jumps(estimate: CopulaEstimate, are_counts: bool) -> CopulaEstimate
     n_units = weights.sum() if are_counts else len(weights)
     if jump * np.sqrt(n_units) < _NEGLIGIBLE:
         return estimate
-    return TwoStage(problem, cast(Sequence[Margin], margins), weights, None if estimate.unsettled else estimate.point)
+    return TwoStage(problem, cast(Sequence[Margin], margins), weights, None if estimate.no_maximum else estimate.point)

@@ -36,8 +36,8 @@ def as_dates(value: Value, layout: str | None = None) -> Floats:
     if isinstance(value, Numbers) and value.kind == "date":
         return value.values
     if kind_of(value) not in ("text", "factor", "missing"):
-        cure = 'Write a date as "2020-01-31". For a length of time, subtract the start: end - start is in days.'
-        raise Unusable("dates are not numbers", cure=cure)
+        advice = 'Write a date as "2020-01-31". For a length of time, subtract the start: end - start is in days.'
+        raise Unusable("dates are not numbers", advice=advice)
     factor = as_labels(value)
     texts = pd.Series(factor.labels, dtype=object).str.strip()
     readable = texts if layout else texts.where(texts.str.fullmatch(_YEAR_FIRST).astype(bool))
@@ -47,9 +47,9 @@ def as_dates(value: Value, layout: str | None = None) -> Floats:
         raise Unusable(f"the format cannot be used: {error}") from None
     stray = np.isnan(days) & (texts != "").to_numpy(dtype=bool)
     if (rows := np.asarray(factor.spread(stray, False), dtype=bool)).any():
-        cure = 'Write them as "2020-01-31", or give their layout, as in as.Date(x, format = "%d/%m/%Y").'
+        advice = 'Write them as "2020-01-31", or give their layout, as in as.Date(x, format = "%d/%m/%Y").'
         found = listing(factor.levels[np.unique(factor.codes[rows])])
-        raise Unusable(f"these values are not dates: {found}", rows if rows.ndim else None, cure)
+        raise Unusable(f"these values are not dates: {found}", rows if rows.ndim else None, advice)
     return np.asarray(factor.spread(days, np.nan))
 
 
@@ -59,7 +59,7 @@ def as_date(state: State, x: Value, format: Value = None, *, origin: Value = Non
     if kind_of(x) != "number":
         return Numbers(np.asarray(np.floor(as_dates(x, format))), "date")
     if origin is None:
-        raise Unusable("a number needs its origin", cure='SAS and Stata count days from origin = "1960-01-01".')
+        raise Unusable("a number needs its origin", advice='SAS and Stata count days from origin = "1960-01-01".')
     return Numbers(np.asarray(as_dates(origin) + as_numbers(x)), "date")
 
 
@@ -69,6 +69,8 @@ def difftime(state: State, time1: Value, time2: Value, *, units: Value = "auto")
     days = np.asarray(as_dates(time1) - as_dates(time2))
     if isinstance(units, str) and units == "auto":
         if is_first_use(state) and (np.abs(days) < 1).any():
-            raise Unusable("a difference is under a day, so R would choose a smaller unit", cure='Give units = "days".')
+            raise Unusable(
+                "a difference is under a day, so R would choose a smaller unit", advice='Give units = "days".'
+            )
         units = "days"
     return Numbers(np.asarray(converted(days, "days", units)), "duration", str(units))

@@ -22,10 +22,10 @@ _UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00\u00ad\u200b-\u200f\ufeff]")
 class Unusable(Exception):
     """A value that a function cannot take. The evaluator adds where it arose and raises a public error."""
 
-    def __init__(self, problem: str, rows: Bools | None = None, cure: str = "") -> None:
+    def __init__(self, problem: str, rows: Bools | None = None, advice: str = "") -> None:
         self.problem = problem
         self.rows = rows
-        self.cure = cure
+        self.advice = advice
 
 
 @dataclass(frozen=True)
@@ -197,7 +197,7 @@ def levels_as_numbers(factor: Factor) -> Floats:
     return np.array(numbers, dtype=float)
 
 
-def as_numbers(value: Value, cure: str = "Correct these entries, or make them missing.") -> Floats:
+def as_numbers(value: Value, advice: str = "Correct these entries, or make them missing.") -> Floats:
     """Numbers, logicals, durations, and text that is plainly a number. A constant gives a 0-d array."""
     if isinstance(value, Numbers):
         if value.kind == "date":
@@ -208,7 +208,7 @@ def as_numbers(value: Value, cure: str = "Correct these entries, or make them mi
         numbers = levels_as_numbers(value)
         if (stray := np.isnan(numbers)).any():
             rows = value.spread(stray, False).astype(bool)
-            raise Unusable(f"these values are not numbers: {listing(value.levels[stray])}", rows, cure)
+            raise Unusable(f"these values are not numbers: {listing(value.levels[stray])}", rows, advice)
         return value.spread(numbers, np.nan)
     if value is None or isinstance(value, float | bool):
         return np.array(np.nan if value is None else float(value))

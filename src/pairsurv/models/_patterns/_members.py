@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.margins._risk_scores import log_risks
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.observations._observations import Observations
@@ -37,7 +37,7 @@ class Members:
     """Each array has one value for each of N members."""
 
     seen: Observations
-    covariates: Profiles
+    covariates: Covariates
     cluster: Ints
     position: Ints  # within the cluster, from 0, in the table's order
     group: Ints  # members of different groups are independent
@@ -64,7 +64,7 @@ class Members:
 
     def unadjusted(self) -> "Members":
         """With the strata, and without the covariates."""
-        covariates = Profiles(self.covariates.matrix[:0], np.zeros(len(self.cluster)), self.covariates.stratum)
+        covariates = Covariates(self.covariates.matrix[:0], np.zeros(len(self.cluster)), self.covariates.stratum)
         return replace(self, covariates=covariates)
 
     def risk_sets(self, event: Bools) -> RiskSets:

@@ -11,12 +11,12 @@ from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._times import read_outcomes
 from pairsurv.frames._arrangement import Arrangement
 from pairsurv.frames._frame import Frame
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.models._causes import has_cause
 from pairsurv.models._patterns import _censoring, _order, _selection
 from pairsurv.models._patterns._members import Members, chosen_clusters
 from pairsurv.models._patterns._split import refuse_split_follow_up
-from pairsurv.models._subjects import profiles
+from pairsurv.models._subjects import covariates_of
 from pairsurv.observations._clusters import Clusters
 from pairsurv.observations._observations import Observations
 from pairsurv.sampling._frame import SampledFrame
@@ -185,7 +185,7 @@ def _was_followed(seen: Observations) -> Bools:
 def _members_of_pairs(frame: Frame, alike: bool) -> Members:
     """All first members, and then all second members, less those who were never followed."""
     rows = chosen_clusters(len(frame), 2 * len(frame))
-    first, second = (profiles(side.take(rows).design) for side in frame.sides)
+    first, second = (covariates_of(side.take(rows).design) for side in frame.sides)
     if alike:
         matrix = np.hstack([first.matrix, second.matrix])
         stratum = np.concatenate([first.stratum, second.stratum])
@@ -195,7 +195,7 @@ def _members_of_pairs(frame: Frame, alike: bool) -> Members:
     pair = np.arange(len(rows))
     members = Members(
         seen=_stacked(frame.times[0].take(rows), frame.times[1].take(rows)),
-        covariates=Profiles(matrix, np.concatenate([first.offset, second.offset]), stratum),
+        covariates=Covariates(matrix, np.concatenate([first.offset, second.offset]), stratum),
         cluster=np.tile(pair, 2),
         position=np.repeat([0, 1], len(rows)),
         group=np.tile(pair if frame.cluster is None else frame.cluster[rows], 2),
@@ -222,7 +222,7 @@ def _members_of_clusters(frame: Frame) -> Members:
     clusters = Clusters.of_ids(frame.cluster[rows], np.zeros(len(rows), dtype=np.intp))
     return Members(
         seen=frame.times[0].take(rows),
-        covariates=profiles(frame.sides[0].take(rows).design),
+        covariates=covariates_of(frame.sides[0].take(rows).design),
         cluster=clusters.of_row,
         position=clusters.member,
         group=clusters.of_row,

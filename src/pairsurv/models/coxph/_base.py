@@ -17,7 +17,7 @@ from pairsurv._types import Floats, Ints
 from pairsurv.inference._fit import CoefficientFit
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
 from pairsurv.inference._intervals import CONF_TYPES
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.margins._steps import StepCurves
 from pairsurv.models._margin_fit import StepFit, coefficient_problems
@@ -40,7 +40,7 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
 
     @abstractmethod
     def _columns(
-        self, level: float, conf_type: str, robust: bool, whole: bool, slots: Ints, who: Profiles
+        self, level: float, conf_type: str, robust: bool, whole: bool, slots: Ints, covariates: Covariates
     ) -> dict[str, Floats]:
         """With ``whole``, the slots are those of whole curves, in order."""
 
@@ -98,10 +98,10 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
         side = self._frame.sides[0]
         sets = self._risk_sets
         slots = np.flatnonzero(np.isfinite(sets.times))
-        who = reference_subjects(self._frame, centered=centered).take(sets.stratum[slots])
-        table = pd.DataFrame({"time": sets.times[slots], "hazard": self._curves.hazard(slots, who)})
+        covariates = reference_subjects(self._frame, centered=centered).take(sets.stratum[slots])
+        table = pd.DataFrame({"time": sets.times[slots], "hazard": self._curves.hazard(slots, covariates)})
         if side.encoder.has_strata:
-            table["strata"] = pd.Categorical.from_codes(who.stratum, side.encoder.strata)
+            table["strata"] = pd.Categorical.from_codes(covariates.stratum, side.encoder.strata)
         return table
 
     def predict(

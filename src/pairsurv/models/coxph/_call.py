@@ -12,7 +12,7 @@ from pairsurv.inference._variance import check_robust
 from pairsurv.margins._cox import TIES, Cox, CoxData
 from pairsurv.models._cautions import cautioned, doubtful_counts, too_few_clusters
 from pairsurv.models._margin_fit import infinite_note
-from pairsurv.models._subjects import profiles, risk_sets
+from pairsurv.models._subjects import covariates_of, risk_sets
 from pairsurv.models.coxph._result import CoxFit, cox_result
 from pairsurv.sampling._frame import refuses_sampling
 from pairsurv.saved._origin import savable
@@ -81,7 +81,7 @@ def coxph(
     )
     frame.require_events()
     frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *too_few_clusters(frame, robust)])
-    estimate = Cox(CoxData(risk_sets(frame), profiles(frame.sides[0].design), ties), frame.weights)
+    estimate = Cox(CoxData(risk_sets(frame), covariates_of(frame.sides[0].design), ties), frame.weights)
     for note in infinite_note(frame, estimate):
         warn(note, ConvergenceWarning)
     call = format_call("coxph", formula, ties=unless(ties, "efron"), robust=robust, **rows)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pairsurv._errors import FitError
 from pairsurv._types import Floats, Ints
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.numerics._dominance import Sweep
 from pairsurv.numerics._ordering import stable_order
@@ -14,11 +14,11 @@ from pairsurv.numerics._segments import totals
 _TIED = 1e-12
 
 
-def risk_ranks(coefficients: Floats, who: Profiles) -> Ints:
+def risk_ranks(coefficients: Floats, covariates: Covariates) -> Ints:
     """The ranks of the linear predictors, from 0 and without gaps."""
-    linear = who.offset.copy()
+    linear = covariates.offset.copy()
     # Column by column, since a matrix product can round two equal rows differently.
-    for slope, column in zip(np.nan_to_num(coefficients), who.matrix, strict=True):
+    for slope, column in zip(np.nan_to_num(coefficients), covariates.matrix, strict=True):
         linear += slope * (column - column[0])
     order = np.argsort(linear)
     ranks = np.zeros(len(linear), dtype=np.intp)

@@ -25,8 +25,8 @@ from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
 from pairsurv.margins._cox import Cox
-from pairsurv.margins._margin import Profiles
-from pairsurv.models._subjects import profiles
+from pairsurv.margins._margin import Covariates
+from pairsurv.models._subjects import covariates_of
 from pairsurv.models.coxph import _zph
 from pairsurv.models.coxph._base import ProportionalHazardsFit
 from pairsurv.models.coxph._concordance import concordance, risk_ranks
@@ -49,7 +49,7 @@ def cox_result(call: str, frame: Frame, estimate: Cox, robust: bool | str | None
         variance = Variance("information", estimate.model_covariance, "from the information matrix")
     # The sandwich of an infinite coefficient is small, and would pass for precision.
     coefficients = Coefficients(
-        frame.sides[0].design.names, estimate.coefficients, variance.without(estimate.unsettled)
+        frame.sides[0].design.names, estimate.coefficients, variance.without(estimate.no_maximum)
     )
     return CoxFit(call, frame, coefficients, estimate)
 
@@ -86,12 +86,12 @@ class CoxFit(ProportionalHazardsFit):
         def curve(times: Floats, rows: Design) -> tuple[Floats, Floats]:
             slots = self._risk_sets.locate(times, rows.stratum)
             with silenced(DataWarning):
-                values = self._columns(0.95, "log", False, True, slots, profiles(rows))
+                values = self._columns(0.95, "log", False, True, slots, covariates_of(rows))
             return values["estimate"], values["se"]
 
         ties = self._estimate.data.ties
-        unsettled = self._estimate.unsettled
-        return replace(super()._record(), robust=self._robust, ties=ties, unsettled=unsettled, curve=curve)
+        no_maximum = self._estimate.no_maximum
+        return replace(super()._record(), robust=self._robust, ties=ties, no_maximum=no_maximum, curve=curve)
 
     @property
     def _robust(self) -> bool:
@@ -137,7 +137,7 @@ class CoxFit(ProportionalHazardsFit):
     def _scores(self) -> Scores:
         if not self._estimate.estimable.any():
             raise FitError("The model has no coefficient, so there is no effect to follow over time.")
-        if self._estimate.unsettled.any():
+        if self._estimate.no_maximum.any():
             raise FitError("A coefficient may be infinite, so its residuals mean nothing. Drop or merge that term.")
         return Scores(self._estimate, self._frame.weights)
 
@@ -212,10 +212,10 @@ class CoxFit(ProportionalHazardsFit):
         concordance     0.627  0.013  0.601  0.653
         """
         check_level(level)
-        who = profiles(self._frame.sides[0].design)
+        covariates = covariates_of(self._frame.sides[0].design)
         units = self._units
-        ranks = risk_ranks(self._estimate.coefficients, who)
-        estimate, influence = concordance(self._risk_sets, who.stratum, ranks, self._frame.weights)
+        ranks = risk_ranks(self._estimate.coefficients, covariates)
+        estimate, influence = concordance(self._risk_sets, covariates.stratum, ranks, self._frame.weights)
         value = np.array([estimate])
         se = np.sqrt(units.variances(influence[None]))
         se[se < 1e-14] = 0.0
@@ -266,25 +266,25 @@ class CoxFit(ProportionalHazardsFit):
         return panels[0]
 
     def _columns(
-        self, level: float, conf_type: str, robust: bool, whole: bool, slots: Ints, who: Profiles
+        self, level: float, conf_type: str, robust: bool, whole: bool, slots: Ints, covariates: Covariates
     ) -> dict[str, Floats]:
         estimate = self._estimate
 
         def from_influence(block: slice) -> Floats:
             rows = np.arange(len(slots))[block]
-            return self._units.variances(estimate.influence(slots[rows], np.eye(len(rows)), who.take(rows)))
+            return self._units.variances(estimate.influence(slots[rows], np.eye(len(rows)), covariates.take(rows)))
 
         if robust or self._corrected or self._units.selection is not None:
             variance = in_blocks(len(slots), max(self.n, 2000), from_influence)
         else:
-            variance = estimate.hazard_variance(slots, who, self._coefficients.variance.covariance)
+            variance = estimate.hazard_variance(slots, covariates, self._coefficients.variance.covariance)
             if self._weights_are_unlike_counts and self._frame.weight_type != "counts":
                 warn(
                     "The errors of a Cox curve read the weights as counts, as R does, and for sampling weights of this "
                     "size they are far off. Use predict(robust=True), or divide the weights by their mean.",
                     DataWarning,
                 )
-        survival = np.exp(-estimate.hazard(slots, who))
+        survival = np.exp(-estimate.hazard(slots, covariates))
         return survival_columns(
             survival, survival * np.sqrt(variance), level, conf_type, self._coefficients.variance.least_df
         )
@@ -321,7 +321,7 @@ class CoxFit(ProportionalHazardsFit):
         tests: dict[str, float] = {}
         for name, test in zip(("log", "wald", "sc"), self._overall_tests().values(), strict=True):
             tests |= {f"statistic_{name}": test.statistic, f"p_value_{name}": test.p_value}
-        converged = not self._estimate.unsettled.any()
+        converged = not self._estimate.no_maximum.any()
         row = self._glance(**tests, df=size, log_lik=log_lik, aic=2 * (size - log_lik), converged=converged)
         if not self._robust:
             return row

@@ -12,7 +12,7 @@ from scipy import special
 from pairsurv._errors import ArgumentError, DataWarning, FitError, check_choice, warn
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.display import _plotting
-from pairsurv.frames._frame import Side
+from pairsurv.frames._frame import RightSide
 from pairsurv.inference._hypotheses import score_statistic
 from pairsurv.inference._intervals import critical_value
 from pairsurv.inference._units import Units
@@ -48,7 +48,7 @@ def transformed(times: Observations, sets: RiskSets, rows: Ints, transform: str)
     return 1 - KaplanMeier(pooled, np.ones(len(times.time))).survival[slots - 1]
 
 
-def term_of_each_column(side: Side) -> list[str]:
+def term_of_each_column(side: RightSide) -> list[str]:
     encoder = side.encoder
     labels = []
     widths = {name: x.values.shape[1] for name, x in side.variables.items() if isinstance(x, Basis)}

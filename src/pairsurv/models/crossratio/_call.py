@@ -147,7 +147,7 @@ def crossratio(
         warn(problem_text, ConvergenceWarning)
     frame = cautioned(frame, _at_the_edge(estimate, units))
     refit = Batched(partial(replicate, estimate), partial(replicate_each, estimate))
-    variance = options.variance(units, ~estimate.unsettled, lambda: estimate.influence, refit)
+    variance = options.variance(units, ~estimate.no_maximum, lambda: estimate.influence, refit)
     call = format_call(
         "crossratio",
         formula,

@@ -10,7 +10,7 @@ from pairsurv.families._clayton import JointHazard
 from pairsurv.inference._joint_survival import TYPES, Linear
 from pairsurv.inference._units import Units
 from pairsurv.margins._kaplan_meier import KaplanMeier
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.models.crossratio._estimator._estimate import StripEstimate, edge_slots
 
 
@@ -20,7 +20,7 @@ class ModelSurface:
 
     estimate: StripEstimate
     breaks: Floats  # as the user gave them; the estimator's are moved onto nearly equal times
-    who: Sequence[Profiles]
+    covariates: Sequence[Covariates]
     units: Units | None
     types: Sequence[str] = TYPES
 
@@ -39,11 +39,14 @@ class ModelSurface:
 
     def follow_up(self) -> Floats:
         return np.array(
-            [x.risk_sets.last_times[who.stratum] for x, who in zip(self.estimate.margins, self.who, strict=True)]
+            [
+                x.risk_sets.last_times[covariates.stratum]
+                for x, covariates in zip(self.estimate.margins, self.covariates, strict=True)
+            ]
         )
 
     def second_times(self, subject: int) -> Floats:
-        return self.estimate.margins[1].risk_sets.times_of(self.who[1].stratum[subject])
+        return self.estimate.margins[1].risk_sets.times_of(self.covariates[1].stratum[subject])
 
     def evaluate(self, what: str, t1: Floats, t2: Floats, subject: Ints, gradient: bool) -> Linear:
         estimate = self.estimate
@@ -51,7 +54,7 @@ class ModelSurface:
         theta = estimate.theta[strip]
         if what == "crossratio":
             return Linear(theta, estimate.influence[strip] if gradient else None)
-        first, second = (profiles.take(subject) for profiles in self.who)
+        first, second = (profiles.take(subject) for profiles in self.covariates)
         slots = estimate.margins[0].risk_sets.locate(t1, first.stratum)
         # P(T2 > t2 | T1 > t1) is exp(-hazard). Given T1 = t1, it is that to the power of the cross-ratio.
         hazard = self._hazard_given_survival(t1, t2, strip, slots, first, second, gradient)
@@ -76,8 +79,8 @@ class ModelSurface:
         t2: Floats,
         strip: Ints,
         slots: Ints,
-        first: Profiles,
-        second: Profiles,
+        first: Covariates,
+        second: Covariates,
         gradient: bool,
     ) -> Linear:
         estimate = self.estimate
@@ -136,8 +139,8 @@ class KaplanMeierPower(ModelSurface):
         t2: Floats,
         strip: Ints,
         slots: Ints,
-        first: Profiles,
-        second: Profiles,
+        first: Covariates,
+        second: Covariates,
         gradient: bool,
     ) -> Linear:
         first_sets, second_sets = (margin.risk_sets for margin in self.estimate.margins)

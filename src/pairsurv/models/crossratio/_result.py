@@ -39,7 +39,7 @@ def strip_problems(estimate: StripEstimate) -> list[str]:
     problem = estimate.problem
     notes = []
     reach, first, _, double = problem.counts(np.ones(len(estimate.weights)))
-    for k in np.flatnonzero(estimate.unsettled).tolist():
+    for k in np.flatnonzero(estimate.no_maximum).tolist():
         cause = "its likelihood has no interior maximum" if double[k] else "it has no double event"
         notes.append(
             f"The cross-ratio of {problem.labels[k]} is a boundary value with no standard error: {cause} "
@@ -90,7 +90,7 @@ class CrossRatioFit(Bootstrapped, SurfaceFit):
         return tuple(kind.result(margin, kind.robust_beside(self._corrected)) for kind, margin in margins)
 
     def _record(self) -> Record:
-        return replace(super()._record(), unsettled=self._estimate.unsettled)
+        return replace(super()._record(), no_maximum=self._estimate.no_maximum)
 
     def _influence(self) -> Floats:
         return self._estimate.influence
@@ -105,10 +105,10 @@ class CrossRatioFit(Bootstrapped, SurfaceFit):
                 'method="kaplan-meier" needs a fit with no covariates and the same strata in both margins. '
                 'Use method="model", or fit ~ 1.'
             )
-        who, labels = subjects(self._frame, newdata)
+        covariates, labels = subjects(self._frame, newdata)
         units = self._units if errors and self._coefficients.variance.method != "none" else None
         kind = ModelSurface if method == "model" else KaplanMeierPower
-        return kind(self._estimate, self._breaks, who, units), labels
+        return kind(self._estimate, self._breaks, covariates, units), labels
 
     def quantile(
         self,
@@ -150,7 +150,7 @@ class CrossRatioFit(Bootstrapped, SurfaceFit):
             method=self.method,
             se_method=self._se_method,
             n_failed=self._n_failed,
-            converged=not self._estimate.unsettled.any(),
+            converged=not self._estimate.no_maximum.any(),
         )
 
     def summary(self, level: float = 0.95) -> Summary:

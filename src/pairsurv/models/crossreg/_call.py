@@ -162,12 +162,12 @@ def crossreg(
     estimate = _solve(problem, units, options)
     growth = 1.0 if se == "influence" else matching.growth
     refit = partial(replicate, problem, estimate.aliased)
-    variance = options.variance(units, estimate.settled, lambda: masked_influence(estimate) * growth, refit)
+    variance = options.variance(units, estimate.has_maximum, lambda: masked_influence(estimate) * growth, refit)
     # A handful of pairs or clusters can balance. The sandwich, as a rule twice the inverse information, is then 0.
     lightest = 1.0 if units.are_counts else frame.weights.min()
     collapsed = np.diag(variance.covariance) < _COLLAPSED * lightest * estimate.information_variance
     if options.se == "leverage":  # a unit that holds all of a variance has no correction
-        collapsed |= estimate.settled & np.isnan(np.diag(variance.covariance))
+        collapsed |= estimate.has_maximum & np.isnan(np.diag(variance.covariance))
     variance = variance.without(collapsed)
     for text in problems(names, estimate, collapsed):
         warn(text, ConvergenceWarning)
@@ -236,14 +236,14 @@ def _problem(
     problem = CrossRegProblem((axes[0], axes[1]), profiles, BaselineGrid(baseline, [axis.times for axis in axes]))
     if problem.work > _limits.COMPARISONS:
         n_pairs = len(profiles.of_pair) // profiles.n_orders
-        cure = "Pass bins=256, which groups the event times" if bins is None else "Lower bins="
+        advice = "Pass bins=256, which groups the event times" if bins is None else "Lower bins="
         if bins is not None and profiles.mirror is not None:
-            cure = 'With margins="common", bins save little unless the groups are few and large. Use fewer groups'
+            advice = 'With margins="common", bins save little unless the groups are few and large. Use fewer groups'
         if bins is not None and problem.smoothed:
-            cure += ", widen bandwidth=, or cut() a smoothed covariate"
+            advice += ", widen bandwidth=, or cut() a smoothed covariate"
         raise ArgumentError(
             f"These {n_pairs:,} pairs need {problem.work:,} comparisons in each step; the limit is "
-            f"{_limits.COMPARISONS:,}. {cure}."
+            f"{_limits.COMPARISONS:,}. {advice}."
         )
     return problem
 

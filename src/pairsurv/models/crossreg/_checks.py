@@ -46,10 +46,10 @@ def moved_by_rounding(members: Sequence[Recorded], units: Units, bins: int | Non
     if counts @ (members[0][1] & members[1][1]) < _LEAST_DOUBLES * n_orders:
         return []
     shift, se = _rounding_shift(members, units)
-    cause, cure = ("times", "Use") if bins is None else ("bins", "Raise bins= if the times are finer, or use")
+    cause, advice = ("times", "Use") if bins is None else ("bins", "Raise bins= if the times are finer, or use")
     text = (
         f"The {cause} are so coarse that they move the overall log cross-ratio by about {shift:+.2g}, which is "
-        f'over half its standard error. {cure} survcopula(method="spmle"), which treats ties exactly.'
+        f'over half its standard error. {advice} survcopula(method="spmle"), which treats ties exactly.'
     )
     return [text] if abs(shift) > _HARMLESS * se * np.sqrt(n_orders) else []
 
@@ -67,7 +67,7 @@ def _rounding_shift(members: Sequence[Recorded], units: Units) -> tuple[float, f
     problem = CrossRegProblem((first, second), alike, lambda rows, _: np.ones((1, len(rows))))
     with suppress(FitError):
         estimate = solve(problem, weights, influence=False)
-        if estimate.settled.all():
+        if estimate.has_maximum.all():
             added = PartialLikelihood(problem, weights, lambda _: None).moved_by_rounding(estimate.values)
             # The likelihood counts each double event twice, so its information is twice the true one.
             (variance,) = estimate.information_variance

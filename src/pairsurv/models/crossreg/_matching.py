@@ -10,7 +10,7 @@ import pandas as pd
 from pairsurv._errors import ArgumentError, listing, suggestion
 from pairsurv._types import Floats, Ints
 from pairsurv.formula._syntax import Call, Name, Node, column_names, is_call, walk
-from pairsurv.frames._frame import Frame, Side
+from pairsurv.frames._frame import Frame, RightSide
 from pairsurv.margins._risk_scores import log_risks
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.models.crossreg._estimator._blocks import small_set_factor, split_into_blocks, spread_within
@@ -33,7 +33,7 @@ def _argument(node: Node) -> Node:
     return call.arguments[0] if call.arguments else dict(call.keywords)["x"]
 
 
-def basis_arguments(side: Side) -> dict[str, str]:
+def basis_arguments(side: RightSide) -> dict[str, str]:
     """The ``extras`` that a frame needs, so that ``bs(age)`` can be matched on age."""
     nodes = [node for node in side.encoder.terms.covariates if isinstance(side.variables[str(node)], Basis)]
     return {str(node): f"as.numeric({_argument(node)})" for node in nodes}

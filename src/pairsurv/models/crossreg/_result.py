@@ -49,16 +49,16 @@ class CrossRegModel:
 
 def masked_influence(estimate: CrossRegEstimate) -> Floats:
     assert estimate.influence is not None
-    return np.where(estimate.settled[:, None], estimate.influence, np.nan)
+    return np.where(estimate.has_maximum[:, None], estimate.influence, np.nan)
 
 
 def problems(names: Sequence[str], estimate: CrossRegEstimate, collapsed: Bools) -> list[str]:
     """A sentence on each kind of coefficient that cannot be trusted."""
     labels = np.array(names, dtype=object)
     notes = []
-    if estimate.unsettled.any():
+    if estimate.no_maximum.any():
         notes.append(
-            f"The likelihood has no interior maximum in {listing(labels[estimate.unsettled])}: the value shown is "
+            f"The likelihood has no interior maximum in {listing(labels[estimate.no_maximum])}: the value shown is "
             "where the search stopped, and has no standard error. Some level or region of time has no double event, "
             "or nothing else. Merge levels or strips, or use fewer terms."
         )
@@ -113,7 +113,7 @@ class CrossRegFit(Bootstrapped):
     def _with_leverage(self) -> Floats:
         assert self._estimate.influence is not None
         return self._units.contributions_with_leverage(
-            self._estimate.influence * self._model.matching.growth, self._estimate.settled
+            self._estimate.influence * self._model.matching.growth, self._estimate.has_maximum
         )
 
     @cached_property
@@ -129,7 +129,7 @@ class CrossRegFit(Bootstrapped):
         elif replicates is not None and len(replicates.values) - replicates.n_failed > 1:
             good = np.nan_to_num(replicates.values[~np.isnan(replicates.values).all(axis=1)])
             deviations = (good - good.sum(axis=0) / max(len(good), 1)) / np.sqrt(max(len(good) - 1, 1))
-            unknown = unknown | estimate.unsettled
+            unknown = unknown | estimate.no_maximum
         else:
             return np.empty((0, len(unknown)))
         return np.where(unknown, np.nan, np.linalg.qr(deviations, mode="r"))
@@ -191,7 +191,7 @@ class CrossRegFit(Bootstrapped):
             se_method=self._se_method,
             n_failed=self._n_failed,
             iterations=self._estimate.iterations,
-            converged=not self._estimate.unsettled.any(),
+            converged=not self._estimate.no_maximum.any(),
         )
 
     def summary(self, level: float = 0.95) -> Summary:

@@ -19,8 +19,8 @@ from pairsurv.margins._joint_censoring import SCHEMES
 from pairsurv.models._causes import chosen_causes, has_cause
 from pairsurv.models._cautions import cautioned, doubtful_counts
 from pairsurv.models._patterns._review import review_pairs
-from pairsurv.models.cuminc2._estimator import Sample
-from pairsurv.models.cuminc2._predictions import Group
+from pairsurv.models.cuminc2._estimator import IncidenceSample
+from pairsurv.models.cuminc2._predictions import IncidenceGroup
 from pairsurv.models.cuminc2._result import CumInc2, Settings
 from pairsurv.models.survfit2._sample import is_univariate, require_univariate
 from pairsurv.numerics._ties import merge_near_ties
@@ -151,20 +151,20 @@ def _prepared(frame: Frame, common: bool) -> Frame:
     return replace(frame, present=present)
 
 
-def _group(frame: Frame, rows: Ints, settings: Settings, units: Units) -> Group:
+def _group(frame: Frame, rows: Ints, settings: Settings, units: Units) -> IncidenceGroup:
     assert frame.present is not None
     members = [times.take(rows) for times in frame.times]
     time = np.array([x.time for x in members])
     event = np.array([x.event for x in members])
     wanted = np.array([[has_cause(x, cause) for x in members] for cause in settings.causes])
-    sample = Sample(time, event, wanted, frame.present[:, rows], settings.common)
+    sample = IncidenceSample(time, event, wanted, frame.present[:, rows], settings.common)
     joint = sample.joint(settings.scheme, frame.weights[rows] if frame.weights_are_counts else np.ones(len(rows)))
     first = sample.margin(0)
     second = first if settings.common and len(set(settings.causes)) == 1 else sample.margin(1)
-    return Group(rows, (joint, first, second), _frontier(sample), units)
+    return IncidenceGroup(rows, (joint, first, second), _frontier(sample), units)
 
 
-def _frontier(sample: Sample) -> Floats:
+def _frontier(sample: IncidenceSample) -> Floats:
     """(2, m): the times of the complete pairs that no other outlasts in both members, by rising first time."""
     complete = sample.present.all(axis=0)
     if sample.event[:, complete].all():

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._joint_censoring import MOST_CELLS, Dependence, cell_axis
+from pairsurv.margins._joint_censoring import MOST_CELLS, CensoringDependence, cell_axis
 from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.models.survfit2._estimator._member import CommonCensoring, Member
@@ -53,14 +53,16 @@ class Grid:
         seen = np.bincount(key) > 0
         return np.array(np.divmod(np.flatnonzero(seen), 2 * self.shape[1])), (np.cumsum(seen) - 1)[key]
 
-    def dependence(self, weights: Floats) -> Dependence:
+    def dependence(self, weights: Floats) -> CensoringDependence:
         if self.symmetric:
-            return Dependence(np.hstack([self.lines, self.lines[::-1]]), self.shape, np.tile(weights[self.pair], 2), 1)
-        return Dependence(self.lines, self.shape, weights[self.pair], 1)
+            return CensoringDependence(
+                np.hstack([self.lines, self.lines[::-1]]), self.shape, np.tile(weights[self.pair], 2), 1
+            )
+        return CensoringDependence(self.lines, self.shape, weights[self.pair], 1)
 
 
 @dataclass(frozen=True)
-class Cases:
+class IncidentCases:
     """The m members, or pairs, that were seen to have the cause, among ``size`` (n,) such that each pair holds."""
 
     times: Floats  # (1 or 2, m)
@@ -73,7 +75,7 @@ class Cases:
 class Incidence:
     """The share of all who are cases by some times. ``weights`` (n,) may hold zeros."""
 
-    def __init__(self, cases: Cases, weights: Floats) -> None:
+    def __init__(self, cases: IncidentCases, weights: Floats) -> None:
         self._cases = cases
         self._total = float(cases.size @ weights)
         self._curves = [KaplanMeier(curve.sets, weights[curve.pair]) for curve in cases.curves]
@@ -173,7 +175,7 @@ class Incidence:
 
 
 @dataclass(frozen=True)
-class Sample:
+class IncidenceSample:
     """n pairs. Arrays are (2, n), but ``wanted`` (2, 2, n) says who has the first cause, and who the second."""
 
     time: Floats
@@ -182,7 +184,7 @@ class Sample:
     present: Bools
     common: bool  # whether the members are exchangeable
 
-    def margin(self, which: int) -> Cases:
+    def margin(self, which: int) -> IncidentCases:
         """Its weighted share is Aalen and Johansen's estimate, exactly."""
         counted = self.present & (self.common | (np.arange(2) == which))[:, None]
         pair = np.nonzero(counted)[1]
@@ -190,9 +192,9 @@ class Sample:
         case = self.wanted[which][counted]
         sets = Member.of(time, self.event[counted]).risk_sets(censoring=True)
         size = counted.sum(axis=0).astype(float)
-        return Cases(time[None, case], pair[case], size, (Curve(sets, pair, sets.exit[None, case]),))
+        return IncidentCases(time[None, case], pair[case], size, (Curve(sets, pair, sets.exit[None, case]),))
 
-    def joint(self, scheme: str, copies: Floats) -> Cases:
+    def joint(self, scheme: str, copies: Floats) -> IncidentCases:
         """Of the complete pairs. ``copies`` (n,) place the cells, which new weights do not move."""
         complete = self.present.all(axis=0)
         pair = np.flatnonzero(complete)
@@ -219,7 +221,7 @@ class Sample:
             reads[:, case] = True
             cells, lines = _cells(curves, copies, reads.reshape(len(curves), -1), copies[pair].sum())
             grid = Grid(pair, lines, cells[member, case], self.common)
-        return Cases(time[member, case], pair[case], size, tuple(curves), grid)
+        return IncidentCases(time[member, case], pair[case], size, tuple(curves), grid)
 
 
 def _cells(curves: Sequence[Curve], copies: Floats, reads: Bools, n: float) -> tuple[Ints, Ints]:

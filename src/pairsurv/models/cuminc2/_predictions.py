@@ -11,7 +11,7 @@ from pairsurv._types import Bools, Floats, Ints
 from pairsurv.inference._joint_survival import in_blocks
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import VarianceOptions, blank
-from pairsurv.models.cuminc2._estimator import Cases, Incidence
+from pairsurv.models.cuminc2._estimator import Incidence, IncidentCases
 from pairsurv.models.cuminc2._measures import Measure
 from pairsurv.numerics._ties import TOLERANCE
 
@@ -22,11 +22,11 @@ _VANISHED = 1e-16
 
 
 @dataclass(frozen=True)
-class Group:
+class IncidenceGroup:
     """``cases`` are the joint ones and each member's; the last two may be one object. ``units`` are the whole fit's."""
 
     rows: Ints
-    cases: tuple[Cases, Cases, Cases]
+    cases: tuple[IncidentCases, IncidentCases, IncidentCases]
     frontier: Floats  # (2, m): the corners of the region to which some pair is followed
     units: Units
 
@@ -108,14 +108,16 @@ def _at(fit: Incidence, points: Floats, block: slice) -> Floats:
     return fit.at(points[:, block])
 
 
-def _replicate(groups: Sequence[Group], times: Floats, uses: int, weights: Floats) -> Floats:
+def _replicate(groups: Sequence[IncidenceGroup], times: Floats, uses: int, weights: Floats) -> Floats:
     return np.ravel([group.shares(times, uses, weights) for group in groups])
 
 
 class Estimates:
     """A measure in g groups at k times (2, k). ``values`` is (g, k), and each error is NaN at the end of a range."""
 
-    def __init__(self, groups: Sequence[Group], measure: Measure, times: Floats, options: VarianceOptions) -> None:
+    def __init__(
+        self, groups: Sequence[IncidenceGroup], measure: Measure, times: Floats, options: VarianceOptions
+    ) -> None:
         self._groups = groups
         self._times = times
         self._options = options

@@ -40,7 +40,7 @@ from pairsurv.models.cuminc2._heritability import Shares
 from pairsurv.models.cuminc2._margins import margin
 from pairsurv.models.cuminc2._measures import MEASURES
 from pairsurv.models.cuminc2._plots import draw
-from pairsurv.models.cuminc2._predictions import Estimates, Group
+from pairsurv.models.cuminc2._predictions import Estimates, IncidenceGroup
 from pairsurv.models.survfit._incidence import IncidenceFit
 from pairsurv.saved._changes import KeyEstimate, on_curves
 from pairsurv.saved._origin import derived
@@ -78,7 +78,7 @@ class CumInc2(Fit):
     """
 
     _settings: Settings
-    _groups: tuple[Group, ...]
+    _groups: tuple[IncidenceGroup, ...]
     _options: VarianceOptions
 
     @property
@@ -176,8 +176,8 @@ class CumInc2(Fit):
             ``t1, t2, estimate, se, lower, upper``. An estimate at an end of its range has no error and no interval.
         """
         check_level(level)
-        (who, _), labels = subjects(self._frame, newdata)
-        groups, which = np.unique(who.stratum, return_inverse=True)
+        (covariates, _), labels = subjects(self._frame, newdata)
+        groups, which = np.unique(covariates.stratum, return_inverse=True)
         times, found = self._estimates(groups, type, t1, t2)
         check_size(times.shape[1] * len(which))
         estimate, se, df = (x[which].ravel() for x in (found.values, *found.errors()))
@@ -428,7 +428,7 @@ class CumInc2(Fit):
         return draw(ax, self._frame, kind, ages, curves, conf_int)
 
 
-def _end(groups: Sequence[Group]) -> float:
+def _end(groups: Sequence[IncidenceGroup]) -> float:
     return float(min(group.frontier.min(axis=0).max() for group in groups))
 
 

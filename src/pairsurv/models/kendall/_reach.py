@@ -57,12 +57,12 @@ class Reach:
     def cautions(self, horizon: bool) -> list[str]:
         texts = []
         if self.short.any():
-            cure = "Choose an earlier horizon" if horizon else "Pass horizon=(t1, t2) to kendall()"
+            advice = "Choose an earlier horizon" if horizon else "Pass horizon=(t1, t2) to kendall()"
             texts.append(
                 f"Follow-up is short: it could order only some of all couples ({self._shares_of(self.short)}), and "
                 'the data say nothing of the others. "ipcw" counts those as 0 and "ipcw-bounded" leaves them out, so '
-                f"neither estimate is the tau of the whole distribution. {cure}: the data do determine the tau of the "
-                "times cut off at a point that many pairs are followed to."
+                f"neither estimate is the tau of the whole distribution. {advice}: the data do determine the tau "
+                "of the times cut off at a point that many pairs are followed to."
             )
         excess = self.shares - 1 > np.maximum(_CLEAR * np.sqrt(np.diag(self.covariance)), NOTABLE_GAP)
         if excess.any():

@@ -100,17 +100,17 @@ def fit_taus(
     taus = Taus(
         method, censoring == "auto", problems, estimates, Reach.of(names, weighted, shares, Units.of(frame)), ()
     )
-    settled = np.abs(tau) < 1
-    variance = _variance(taus, units, settled, options)
+    has_maximum = np.abs(tau) < 1
+    variance = _variance(taus, units, has_maximum, options)
     if options.se != "none":
-        settled &= np.diag(variance.covariance) > _NO_SPREAD**2
+        has_maximum &= np.diag(variance.covariance) > _NO_SPREAD**2
     description = variance.description + " (this estimate has no influence in closed form)" * stand_in
-    cautions = [(_doubt(targets[k], tau[k]), ConvergenceWarning) for k in np.flatnonzero(~settled).tolist()]
+    cautions = [(_doubt(targets[k], tau[k]), ConvergenceWarning) for k in np.flatnonzero(~has_maximum).tolist()]
     short = [_unplaced(x, e) for x, e in zip(targets, estimates, strict=True) if _falls_short(e)]
     short += taus.reach.cautions(targets[0].cut_off)
     for text, category in [*cautions, *((text, DataWarning) for text in short)]:
         warn(text, category)
-    variance = replace(variance.without(~settled), description=description)
+    variance = replace(variance.without(~has_maximum), description=description)
     coefficients = Coefficients(names, tau, variance, FISHER)
     return coefficients, replace(taus, cautions=(*short, *(text for text, _ in cautions)))
 
@@ -160,12 +160,12 @@ def check_size(frame: Frame, targets: Sequence[Target], method: str, options: Va
         check_jackknife_size(Units.of(frame))
 
 
-def _variance(taus: Taus, units: Units, settled: Bools, options: VarianceOptions) -> Variance:
-    if not settled.any() and options.se != "none":
-        return Variance(options.method, np.full((len(settled),) * 2, np.nan), "none can be given")
+def _variance(taus: Taus, units: Units, has_maximum: Bools, options: VarianceOptions) -> Variance:
+    if not has_maximum.any() and options.se != "none":
+        return Variance(options.method, np.full((len(has_maximum),) * 2, np.nan), "none can be given")
     if options.se != "jackknife":
         return options.variance(
-            units, settled, lambda: np.nan_to_num(taus.influence(units.weights)), partial(replicate, taus.problems)
+            units, has_maximum, lambda: np.nan_to_num(taus.influence(units.weights)), partial(replicate, taus.problems)
         )
     covariance = jackknife(
         [
@@ -199,8 +199,8 @@ def _doubt(target: Target, tau: float) -> str:
     if np.isnan(tau):
         return f"{_label(target)} is undefined: too few subjects can be ordered, untied, in both times ({counts})."
     if abs(tau) > 1:
-        cure = 'method="ipcw-bounded" stays within it.'
-        return f"{_label(target)} is {tau:.3f}, outside the range of a tau, and has no standard error. {cure}"
+        advice = 'method="ipcw-bounded" stays within it.'
+        return f"{_label(target)} is {tau:.3f}, outside the range of a tau, and has no standard error. {advice}"
     cause = "it is at the edge of its range" if abs(tau) == 1 else "too few pairs or clusters bear on it"
     return f"{_label(target)} has no standard error: {cause} ({counts})."
 

@@ -29,7 +29,7 @@ def drift_test(method: Method) -> HypothesisTest:
     estimate = method.estimate
     units = method.errors.units
     family = method.estimate.problem.family
-    if estimate.unsettled or (estimate := on_whole_jumps(estimate, units.are_counts)).unsettled:
+    if estimate.no_maximum or (estimate := on_whole_jumps(estimate, units.are_counts)).no_maximum:
         raise FitError(
             "The test of fit needs an estimate inside the family's range, and this one is a boundary value. "
             "See compare_families()."
@@ -100,7 +100,7 @@ class FamilyChecks(CoefficientFit):
 
     def _family_notes(self) -> list[str]:
         notes = [f"{test.method} of {test.hypothesis}: {outcome(test)}" for test in self._within.values()]
-        if self._method.estimate.unsettled or self._se_method == "none":
+        if self._method.estimate.no_maximum or self._se_method == "none":
             return notes
         if self._method.estimate.problem.clusters.n_pairs > _MOST_IN_SUMMARY:
             return [*notes, "In so large a sample the test of the family's fit is left to test_fit()."]

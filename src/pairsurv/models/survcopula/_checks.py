@@ -12,7 +12,7 @@ from pairsurv.frames._arrangement import Arrangement
 from pairsurv.inference._hypotheses import wald_test
 from pairsurv.inference._summary import quote_p
 from pairsurv.inference._variance import Variance
-from pairsurv.margins._margin import MarginModel, Profiles
+from pairsurv.margins._margin import Covariates, MarginModel
 from pairsurv.margins._parametric import Parametric, ParametricCurves
 from pairsurv.models._cautions import doubtful_counts
 from pairsurv.models._edge import EDGE, held_by_the_edge
@@ -29,7 +29,7 @@ from pairsurv.numerics._linalg import independent_columns
 from pairsurv.numerics._segments import centred_within
 from pairsurv.observations._observations import Observations
 from pairsurv.solvers._joint import Joint
-from pairsurv.solvers._scores import Scores, of_shape_alone, of_shape_in_joint_fit
+from pairsurv.solvers._scores import AddedScores, of_shape_alone, of_shape_in_joint_fit
 
 _LEVEL = 0.01
 _LEVEL_OF_SHAPE = 0.001
@@ -91,11 +91,11 @@ def _wrong_shape(method: Method) -> list[str]:
     clusters = estimate.problem.clusters
     texts = []
     for which, alone in enumerate(method.sample.alone):
-        if not isinstance(alone, Parametric) or alone.model.law.name == "spline":
+        if not isinstance(alone, Parametric) or alone.model.distribution.name == "spline":
             continue
         if _is_valid_alone(method, which) and alone.converged:
             of_rows = of_shape_alone(alone, clusters.row_weights(which, estimate.weights))
-            scores = Scores(*(clusters.totals(which, x) for x in of_rows))
+            scores = AddedScores(*(clusters.totals(which, x) for x in of_rows))
         elif isinstance(estimate, Joint) and method.converged:
             scores = of_shape_in_joint_fit(estimate, which)
         else:
@@ -104,8 +104,9 @@ def _wrong_shape(method: Method) -> list[str]:
         # Rounded times have a warning of their own, and no distribution would cure them.
         if test is not None and test.p_value < _LEVEL_OF_SHAPE and not coarse_times(method.sample.kinds[which].frame):
             texts.append(
-                f"The {alone.model.law.title} distribution does not suit {alone.model.seen.name}: a wider one fits "
-                f'clearly better ({quote_p(test.p_value)}). A wrong margin biases the dependence. Use dist="spline".'
+                f"The {alone.model.distribution.title} distribution does not suit {alone.model.seen.name}: a wider "
+                f"one fits clearly better ({quote_p(test.p_value)}). A wrong margin biases the dependence. "
+                'Use dist="spline".'
             )
     return texts
 
@@ -118,7 +119,7 @@ def _nobody_enters_early(method: Method) -> list[str]:
     late = [
         (_unseen_hazard(seen, seen.entry), seen.name, seen.entry.min())
         for kind in method.sample.kinds
-        if not isinstance(kind, ParametricKind) or kind.model.law.name == "spline"
+        if not isinstance(kind, ParametricKind) or kind.model.distribution.name == "spline"
         for seen in kind.frame.times
         if seen.entry is not None and seen.entry.min()
     ]
@@ -130,7 +131,7 @@ def _nobody_enters_early(method: Method) -> list[str]:
         "unseen."
     )
     # A spline carries its hazard back to time 0. Steps do not, and the dependence shrinks as the share that is left.
-    by_steps = not isinstance(method.sample.kinds[0], ParametricKind) and not method.estimate.unsettled
+    by_steps = not isinstance(method.sample.kinds[0], ParametricKind) and not method.estimate.no_maximum
     family = method.estimate.problem.family.name
     if family == "clayton":
         if not (by_steps and unseen * _shift_of_coefficients(method) > _UNSEEN_ERRORS):
@@ -152,16 +153,16 @@ def _carried_back(method: Method) -> list[str]:
     """The same for a named distribution, which does say how many failed unseen, but cannot be checked there."""
     estimate = method.estimate
     family = estimate.problem.family.name
-    if family == "clayton" or estimate.unsettled:
+    if family == "clayton" or estimate.no_maximum:
         return []
     late = []
     for margin in estimate.margins:
-        if isinstance(margin, ParametricCurves) and margin.model.law.name != "spline":
+        if isinstance(margin, ParametricCurves) and margin.model.distribution.name != "spline":
             model = margin.model
             if model.seen.entry is not None:
                 first = float(np.quantile(model.seen.entry, _FIRST_ENTRIES, method="lower"))
-                hazards = margin.hazard_at(np.full(len(model.who), first), model.who)
-                late.append((float(np.median(hazards)), first, model.seen.name, model.law.title))
+                hazards = margin.cumulative_hazard(np.full(len(model.covariates), first), model.covariates)
+                late.append((float(np.median(hazards)), first, model.seen.name, model.distribution.title))
     if not late:
         return []
     unseen, first, name, title = max(late)
@@ -181,11 +182,11 @@ def _shift_of_coefficients(method: Method) -> float:
     assert isinstance(estimate, Joint)
     largest = 0.0
     for margin in estimate.margins:
-        settled = margin.estimable & ~margin.unsettled
-        if settled.any():
-            variances = method.errors.variances(estimate.gradient_in(margin.span, margin.to_coefficients[settled]))
+        has_maximum = margin.estimable & ~margin.no_maximum
+        if has_maximum.any():
+            variances = method.errors.variances(estimate.gradient_in(margin.span, margin.to_coefficients[has_maximum]))
             with np.errstate(all="ignore"):
-                largest = np.fmax.reduce(np.abs(margin.coefficients[settled]) / np.sqrt(variances), initial=largest)
+                largest = np.fmax.reduce(np.abs(margin.coefficients[has_maximum]) / np.sqrt(variances), initial=largest)
     return largest * float(np.abs(estimate.parameters(estimate.problem.dependence.matrix)[0]).max())
 
 
@@ -225,18 +226,18 @@ def _too_negative(method: Method) -> list[str]:
 def _at_the_edge(method: Method) -> list[str]:
     estimate = method.estimate
     problem = method.estimate.problem
-    if problem.family.name != "clayton" or estimate.unsettled:
+    if problem.family.name != "clayton" or estimate.no_maximum:
         return []
     alpha = np.broadcast_to(estimate.parameters(problem.dependence.matrix)[0], len(problem.clusters))
     rows = np.flatnonzero((alpha < 0) & estimate.informative)
     if not len(rows):
         return []
     pairs = problem.clusters.leading.take(rows)
-    sides = estimate.sides()
-    cure = 'Use family="frank" or "normal", or crossreg(), which have no such edge.'
+    sides = estimate.hazard_intervals()
+    advice = 'Use family="frank" or "normal", or crossreg(), which have no such edge.'
     if problem.clusters.largest <= 2 and sides.width is None and not has_entry(method.sample.arrangement.margins):
         held = held_by_the_edge(pairs.of(sides.start), pairs.of(sides.event), alpha[rows], rows, method.errors.units)
-        return [f"{EDGE} {cure}"] * held
+        return [f"{EDGE} {advice}"] * held
     # That test is for whole pairs of exact times. Otherwise, being near the edge must do.
     falls = np.expm1(np.minimum(alpha, 0.0)[problem.clusters.of_row] * sides.start)
     totals = (
@@ -245,7 +246,7 @@ def _at_the_edge(method: Method) -> list[str]:
         else problem.clusters.pairs().of(falls).sum(axis=0)
     )
     text = "Below independence, Clayton's model allows no times beyond an edge. Some lie near it, and may have"
-    return [f"{text} set this estimate. {cure}"] * bool(1 + totals.min() < _NEAR_THE_EDGE)
+    return [f"{text} set this estimate. {advice}"] * bool(1 + totals.min() < _NEAR_THE_EDGE)
 
 
 def _missing_from_margins(method: Method) -> list[str]:
@@ -256,12 +257,12 @@ def _missing_from_margins(method: Method) -> list[str]:
     models = []
     added = []
     for k, model in enumerate(problem.models):
-        who = model.who
+        covariates = model.covariates
         terms = problem.dependence.matrix[:, problem.clusters.of_row[problem.clusters.span(k)]]
-        new = terms[_beyond(who.matrix, terms, who.stratum)]
-        profiles = Profiles(np.vstack([who.matrix, new]), who.offset, who.stratum)
+        new = terms[_beyond(covariates.matrix, terms, covariates.stratum)]
+        profiles = Covariates(np.vstack([covariates.matrix, new]), covariates.offset, covariates.stratum)
         models.append(model.with_covariates(profiles) if len(new) else model)
-        added.append(np.arange(len(profiles.matrix)) >= len(who.matrix))
+        added.append(np.arange(len(profiles.matrix)) >= len(covariates.matrix))
     with suppress(FitError):  # too few events to tell
         if any(map(np.any, added)) and (p := _p_value(method, models, added)) < _LEVEL:
             names = listing(method.sample.arrangement.pairs.extras["dependence"].variables)
@@ -286,7 +287,7 @@ def _p_value(method: Method, models: Sequence[MarginModel], added: Sequence[np.n
     estimate = method.estimate
     problem = replace(method.estimate.problem, models=models)
     fits = problem.fit_margins(estimate.weights)
-    chosen = [new & fit.estimable & ~fit.unsettled for new, fit in zip(added, fits, strict=True)]
+    chosen = [new & fit.estimable & ~fit.no_maximum for new, fit in zip(added, fits, strict=True)]
     if isinstance(estimate, Joint) and not all(_is_valid_alone(method, k) for k in range(len(models))):
         # Fitted alone, a margin that its partner censors or selects would show any difference in the dependence.
         joint = estimate.of(problem, fits, estimate.weights)

@@ -39,10 +39,10 @@ def sample_facts(method: Method, plain: dict[str, str]) -> dict[str, str]:
     if has_entry(arranged.margins):
         seen = [frame.times[0] for frame in arranged.margins]
         earliest = " and ".join(f"{0 if x.entry is None else np.min(x.entry):.4g} for {x.name}" for x in seen)
-        who = "each member that outlasts its entry is seen"
+        covariates = "each member that outlasts its entry is seen"
         if not problem.clusters.pairs_count_alike:
-            who = "seen only if all members outlast their entries"
-        facts["Entry"] = f"delayed: {who}, the earliest being {earliest}. " + (
+            covariates = "seen only if all members outlast their entries"
+        facts["Entry"] = f"delayed: {covariates}, the earliest being {earliest}. " + (
             "Margins, copula and predictions are those of pairs in which both members reach these times"
             if method.name == "spmle"
             else "Before these the margins are extrapolated; predict(given=...) conditions on later times"

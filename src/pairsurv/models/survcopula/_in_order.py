@@ -32,7 +32,7 @@ def seen_at_scans(frame: Frame) -> list[str]:
     followed_to_the_end = (died_without & beside_terminal(other, terminal)[0]).sum()
     if died_without.sum() < _FEWEST_DEATHS:
         return []
-    cure = (
+    advice = (
         f'Write Surv2(l1, r1, l2, r2, type="interval2", terminal={frame.terminal + 1}), with the visits before and '
         "after each event as its ends. Without an event the lower end is the last visit, and the upper one is missing."
     )
@@ -41,7 +41,7 @@ def seen_at_scans(frame: Frame) -> list[str]:
             return []
         return [
             f"The events of {other.name} lie in intervals, but {followed_to_the_end:,} pairs are said to be free of "
-            f"it up to the very time of {terminal.name}. If nobody looked then, the fit is biased. {cure}"
+            f"it up to the very time of {terminal.name}. If nobody looked then, the fit is biased. {advice}"
         ]
     if followed_to_the_end < died_without.sum() / 2:
         seen = f"In most pairs with the event of {terminal.name} alone, the follow-up of {other.name} ends before it."
@@ -49,7 +49,7 @@ def seen_at_scans(frame: Frame) -> list[str]:
         seen = f"The events of {other.name} fall on far fewer distinct times than those of {terminal.name}."
     else:
         return []
-    return [f"{seen} If {other.name} is found at scans or visits, taking its times as exact biases the fit. {cure}"]
+    return [f"{seen} If {other.name} is found at scans or visits, taking its times as exact biases the fit. {advice}"]
 
 
 def _share_tied(times: Floats) -> float:
@@ -64,7 +64,7 @@ def bent_by_the_copula(method: Method) -> list[str]:
     which = method.sample.valid_alone
     if which is None or not isinstance(estimate, Joint) or estimate.problem.first_stage is not None:
         return []
-    if estimate.unsettled or estimate.alone[which].failure:
+    if estimate.no_maximum or estimate.alone[which].failure:
         return []
     difference, influence = _joint_less_alone(estimate, which)
     variance = Variance.sandwich(method.errors.units, influence)
@@ -90,18 +90,18 @@ def _joint_less_alone(estimate: Joint, which: int) -> tuple[Floats, Floats]:
     """
     alone = estimate.alone[which]
     joint = estimate.margins[which]
-    settled = alone.estimable & ~alone.unsettled & ~joint.unsettled
-    if settled.any():
-        influence = estimate.influence_of(estimate.gradient_in(joint.span, joint.to_coefficients[settled]))
+    has_maximum = alone.estimable & ~alone.no_maximum & ~joint.no_maximum
+    if has_maximum.any():
+        influence = estimate.influence_of(estimate.gradient_in(joint.span, joint.to_coefficients[has_maximum]))
         difference = joint.coefficients - alone.coefficients
-        return difference[settled], influence - alone.coefficient_influence[settled]
-    who = estimate.problem.models[which].who
-    hazards = alone.sides().start
-    typical = who.take(np.array([np.argmax(who.stratum == np.bincount(who.stratum).argmax())]))
+        return difference[has_maximum], influence - alone.coefficient_influence[has_maximum]
+    covariates = estimate.problem.models[which].covariates
+    hazards = alone.hazard_intervals().start
+    typical = covariates.take(np.array([np.argmax(covariates.stratum == np.bincount(covariates.stratum).argmax())]))
     time = alone.time_at(np.median(hazards, keepdims=True), typical)[0]
     slopes = HazardSlopes(which, time, typical, np.ones(1))
     influence = estimate.influence_of(estimate.gradient(np.zeros((1, len(estimate.point))), [slopes]))
-    difference = joint.hazard_at(time, typical) - alone.hazard_at(time, typical)
+    difference = joint.cumulative_hazard(time, typical) - alone.cumulative_hazard(time, typical)
     return difference, influence - alone.influence_at(time, np.ones(1), typical)
 
 
@@ -114,7 +114,7 @@ def varies_with_covariates(method: Method) -> list[str]:
     frame = method.sample.arrangement.pairs
     if not frame.in_order or not isinstance(estimate, Joint):
         return []
-    if estimate.unsettled or estimate.reduced.any():
+    if estimate.no_maximum or estimate.reduced.any():
         return []
     known = estimate.problem.dependence.matrix
     covariates = np.vstack([side.design.matrix for side in frame.sides])

@@ -18,7 +18,7 @@ from pairsurv.inference._intervals import survival_columns
 from pairsurv.inference._joint_survival import in_blocks
 from pairsurv.inference._summary import Summary
 from pairsurv.margins._kaplan_meier import KaplanMeier
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.margins._parametric import ParametricCurves
 from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models.coxph._base import ProportionalHazardsFit
@@ -67,26 +67,28 @@ class JointSource:
             margin.estimable[:, None], self.estimate.gradient_in(margin.span, margin.to_coefficients), np.nan
         )
 
-    def columns(self, level: float, conf_type: str, whole: bool, slots: Ints, who: Profiles) -> dict[str, Floats]:
+    def columns(
+        self, level: float, conf_type: str, whole: bool, slots: Ints, covariates: Covariates
+    ) -> dict[str, Floats]:
         """With ``whole``, the slots are those of whole curves, in order."""
-        variance = (self._along_curves if whole else self._variances)(slots, who)
-        survival = np.exp(-self.margin.hazard(slots, who))
+        variance = (self._along_curves if whole else self._variances)(slots, covariates)
+        survival = np.exp(-self.margin.hazard(slots, covariates))
         return survival_columns(survival, survival * np.sqrt(variance), level, conf_type, self.errors.units.most_df)
 
-    def _variances(self, slots: Ints, who: Profiles) -> Floats:
+    def _variances(self, slots: Ints, covariates: Covariates) -> Floats:
         """Of the cumulative hazards."""
 
         def block(span: slice) -> Floats:
             rows = np.arange(len(slots))[span]
             slopes = HazardSlopes(
-                self.which, self.margin.risk_sets.times[slots[rows]], who.take(rows), np.ones(len(rows))
+                self.which, self.margin.risk_sets.times[slots[rows]], covariates.take(rows), np.ones(len(rows))
             )
             return self.errors.variances(self.estimate.gradient(np.zeros((len(rows), size)), [slopes]))
 
         size = len(self.estimate.point)
         return in_blocks(len(slots), 4 * len(self.pairs), block)
 
-    def _along_curves(self, slots: Ints, who: Profiles) -> Floats:
+    def _along_curves(self, slots: Ints, covariates: Covariates) -> Floats:
         layout = self.margin.layout
         variances = np.zeros(len(slots))
         guide = KaplanMeier(
@@ -94,8 +96,8 @@ class JointSource:
         )
         greenwood = guide.greenwood()[slots]
         most = max(WHOLE_CURVE_WORK // len(self.pairs), FEWEST_EXACT)
-        for stratum in np.unique(who.stratum):
-            rows = np.flatnonzero((who.stratum == stratum) & (greenwood > 0))
+        for stratum in np.unique(covariates.stratum):
+            rows = np.flatnonzero((covariates.stratum == stratum) & (greenwood > 0))
             _, first, step = np.unique(layout.position[slots[rows]], return_index=True, return_inverse=True)
             exact = np.arange(len(first))
             if len(first) > most:
@@ -104,7 +106,7 @@ class JointSource:
                 ends = np.geomspace(1, len(first) / 2, most // 4)
                 exact = np.unique(np.concatenate([middle, ends, len(first) - 1 - ends]).astype(np.intp))
             if len(chosen := rows[first[exact]]):
-                ratio = self._variances(slots[chosen], who.take(chosen)) / greenwood[chosen]
+                ratio = self._variances(slots[chosen], covariates.take(chosen)) / greenwood[chosen]
                 variances[rows] = np.interp(step, exact, ratio) * greenwood[rows]
         return variances
 
@@ -129,8 +131,8 @@ class JointSurvFit(SurvFit):
     def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
         groups = self._frame.sides[0].encoder.strata
         stratum = np.repeat(np.arange(len(groups)), len(times))
-        who = Profiles(np.zeros((0, len(stratum))), np.zeros(len(stratum)), stratum)
-        hazards = self._source.margin.hazard_at(np.tile(times, len(groups)), who)
+        covariates = Covariates(np.zeros((0, len(stratum))), np.zeros(len(stratum)), stratum)
+        hazards = self._source.margin.cumulative_hazard(np.tile(times, len(groups)), covariates)
         return on_curves(groups, times, np.exp(-hazards).reshape(len(groups), len(times)))
 
     def _hazard_se(self) -> Floats:
@@ -141,9 +143,9 @@ class JointSurvFit(SurvFit):
     def _corrected(self) -> bool:
         return self._source.errors.units.corrected
 
-    def _columns(self, level: float, slots: Ints, who: Profiles | None = None) -> dict[str, Floats]:
-        who = Profiles(np.zeros((0, len(slots))), np.zeros(len(slots)), self._risk_sets.stratum[slots])
-        return self._source.columns(level, self._conf_type, True, slots, who)
+    def _columns(self, level: float, slots: Ints, covariates: Covariates | None = None) -> dict[str, Floats]:
+        covariates = Covariates(np.zeros((0, len(slots))), np.zeros(len(slots)), self._risk_sets.stratum[slots])
+        return self._source.columns(level, self._conf_type, True, slots, covariates)
 
     def predict(self, times: ArrayLike, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
         """Survival at ``times``, as :meth:`SurvFit.predict` gives it.
@@ -224,17 +226,17 @@ class JointCoxFit(ProportionalHazardsFit):
         return self.influence().mul(self._source.errors.units.case_weights, axis=0)
 
     def _columns(
-        self, level: float, conf_type: str, robust: bool, whole: bool, slots: Ints, who: Profiles
+        self, level: float, conf_type: str, robust: bool, whole: bool, slots: Ints, covariates: Covariates
     ) -> dict[str, Floats]:
         source = self._source
         if robust:
             source = replace(source, errors=Robust(source.estimate, source.errors.units))
-        return source.columns(level, conf_type, whole, slots, who)
+        return source.columns(level, conf_type, whole, slots, covariates)
 
     def glance(self) -> pd.DataFrame:
         """The counts and the Wald test of no effects, as one row. The log likelihood is the copula fit's."""
         wald = self._wald_of_no_effects()
-        converged = not (self._source.notes or self._curves.unsettled.any())
+        converged = not (self._source.notes or self._curves.no_maximum.any())
         return self._glance(statistic_wald=wald.statistic, p_value_wald=wald.p_value, df=wald.df, converged=converged)
 
     def summary(self, level: float = 0.95) -> Summary:

@@ -129,12 +129,12 @@ class JointMethod(Method):
             return False
         estimate = self.estimate
         rows = [estimate.gradient_in(x.span, x.to_coefficients[x.estimable]) for x in estimate.margins]
-        rows.append(estimate.gradient(Reported(estimate).contrasts[Reported(estimate).settled]))
+        rows.append(estimate.gradient(Reported(estimate).contrasts[Reported(estimate).has_maximum]))
         return bool(np.isnan(self.errors.covariance(np.vstack(rows))).any())
 
     @property
     def converged(self) -> bool:
-        return not (self.estimate.unsettled or any(margin.unsettled.any() for margin in self.curves))
+        return not (self.estimate.no_maximum or any(margin.no_maximum.any() for margin in self.curves))
 
     def convergence(self) -> dict[str, object]:
         search = self.estimate.search
@@ -152,7 +152,7 @@ class JointMethod(Method):
         estimate = self.estimate
         reported = Reported(self.estimate)
         limits = np.full((len(reported.names), 2), np.nan)
-        if estimate.unsettled and not (estimate.at_independence and estimate.problem.dependence.is_constant):
+        if estimate.no_maximum and not (estimate.at_independence and estimate.problem.dependence.is_constant):
             return limits
         for term in np.flatnonzero(reported.estimable):
             contrast = reported.contrasts[term]
@@ -182,7 +182,7 @@ class JointMethod(Method):
             contrasts = nesting_contrasts(smaller._design(), larger._design())
         else:
             larger._require_within(smaller)
-        if any(fit.unsettled and not fit.at_independence for fit in (smaller.estimate, estimate)):
+        if any(fit.no_maximum and not fit.at_independence for fit in (smaller.estimate, estimate)):
             raise FitError("One of the fits did not converge, or has its dependence at a boundary. See its summary.")
         hypothesis = f"{smaller._terms()} against {larger._terms()}"
         if isinstance(self.errors, Robust) or isinstance(other.errors, Robust):
@@ -192,7 +192,7 @@ class JointMethod(Method):
             contrasts[np.abs(contrasts) < 1e-12 * np.abs(contrasts).max()] = 0.0
             slopes = contrasts @ larger._slopes()
             variance = Robust(estimate, larger.errors.units).variance(estimate.gradient_in(slice(None), slopes))
-            gaps = slopes @ estimate.few
+            gaps = slopes @ estimate.finite
             return wald_test(
                 gaps, variance.covariance, np.eye(len(gaps)), np.zeros(len(gaps)), hypothesis, variance.least_df
             )
@@ -205,7 +205,7 @@ class JointMethod(Method):
         )
 
     def _same_baselines(self, other: JointMethod) -> bool:
-        ours, theirs = ([model.who for model in method.estimate.problem.models] for method in (self, other))
+        ours, theirs = ([model.covariates for model in method.estimate.problem.models] for method in (self, other))
         return len(ours) == len(theirs) and all(
             np.array_equal(a.stratum, b.stratum) and np.array_equal(a.offset, b.offset)
             for a, b in zip(ours, theirs, strict=True)
@@ -229,7 +229,9 @@ class JointMethod(Method):
 
         problem = self.estimate.problem
         margins = zip(problem.models, self.estimate.margins, strict=True)
-        blocks = [centred_within(model.who.stratum, model.who.matrix[own.estimable]) for model, own in margins]
+        blocks = [
+            centred_within(model.covariates.stratum, model.covariates.matrix[own.estimable]) for model, own in margins
+        ]
         return block_diag(*blocks, problem.dependence.matrix[:, problem.clusters.complete])
 
     def _slopes(self) -> Floats:
@@ -293,7 +295,7 @@ class MleMethod(JointMethod):
         return estimate
 
     def _terms(self) -> str:
-        names = " and ".join(dict.fromkeys(model.law.title for model in _models(self)))
+        names = " and ".join(dict.fromkeys(model.distribution.title for model in _models(self)))
         return f"{('common', 'separate')[len(_models(self)) - 1]} {names} margins {super()._terms()}"
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pairsurv._errors import ArgumentError, listing
 from pairsurv._types import Floats
-from pairsurv.frames._frame import Side
+from pairsurv.frames._frame import RightSide
 from pairsurv.inference._fit import Coefficients
 from pairsurv.inference._intervals import FISHER
 from pairsurv.models.survcopula._scales import Reported, parameter_scale
@@ -19,7 +19,7 @@ _SAMPLE = 200
 _MOST_EXTRAPOLATED = 0.4
 
 
-def observed_groups(side: Side) -> tuple[Floats, pd.DataFrame] | None:
+def observed_groups(side: RightSide) -> tuple[Floats, pd.DataFrame] | None:
     """The distinct columns of the dependence's design, and the variables that label them; None if they are many."""
     if not side.variables:
         return side.design.matrix[:, :1], pd.DataFrame(index=[0])
@@ -42,8 +42,10 @@ def extrapolated(estimate: CopulaEstimate, design: Floats) -> Floats:
     the fitted pairs with that design, or if there is none, of all.
     """
     problem = estimate.problem
-    margins = zip(estimate.margins, (model.who for model in problem.models), strict=True)
-    ends = problem.clusters.together([margin.hazard_at(margin.last_times[who.stratum], who) for margin, who in margins])
+    margins = zip(estimate.margins, (model.covariates for model in problem.models), strict=True)
+    ends = problem.clusters.together(
+        [margin.cumulative_hazard(margin.last_times[covariates.stratum], covariates) for margin, covariates in margins]
+    )
     pairs = problem.clusters.leading if problem.clusters.largest <= 2 else problem.clusters.folded(ends)
     pairs = pairs.take(np.flatnonzero(estimate.informative[pairs.cluster]))
     rows = pairs.cluster
@@ -74,7 +76,7 @@ def extrapolation_notes(shares: Floats) -> list[str]:
     return [text] if shares.max() > _MOST_EXTRAPOLATED else []
 
 
-def needs_newdata(side: Side) -> ArgumentError:
+def needs_newdata(side: RightSide) -> ArgumentError:
     return ArgumentError(f"The dependence varies with {listing(side.encoder.columns)}, so newdata is needed.")
 
 
@@ -97,7 +99,7 @@ def measure(
         step = 1e-5 * np.abs(own.link.inverse(own.link(x))[1] + own.independence_is_edge)
         below, above = (np.clip(x + sign * step, *own.bounds) for sign in (-1, 1))
         steepness.append((at(k, above) - at(k, below)) / (above - below))
-    keep = reported.settled
+    keep = reported.has_maximum
     variance = coefficients.variance
     values = function(tuple(theta))
     # The covariance is that of the coefficients, which may be a bootstrap's.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pairsurv._errors import ArgumentError
 from pairsurv.families._family import Family
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.models.survcopula._choices import has_entry, takes_whole_clusters, units_of_clusters
 from pairsurv.models.survcopula._method import Method, Sample
 
@@ -16,7 +16,7 @@ def told_apart(sample: Sample) -> bool:
     clusters = sample.arrangement.clusters
     if len(arrangement.pairs.source.outcomes) == 2:
         return True
-    stratum = clusters.together([kind.model.who.stratum for kind in sample.kinds])
+    stratum = clusters.together([kind.model.covariates.stratum for kind in sample.kinds])
     first, second = clusters.leading.of(stratum)[:, clusters.complete]
     return bool(clusters.largest == 2 and (first != second).all())
 
@@ -30,10 +30,14 @@ def require_told_apart(family: Family, sample: Sample) -> None:
         )
 
 
-def require_in_order(method: Method, who: Sequence[Profiles]) -> None:
+def require_in_order(method: Method, covariates: Sequence[Covariates]) -> None:
     """Of new pairs. With one row for each member their first row is the first member, whatever its stratum."""
     is_long = len(method.sample.arrangement.pairs.source.outcomes) == 1
-    if is_long and not method.estimate.problem.family.is_exchangeable and (who[0].stratum >= who[1].stratum).any():
+    if (
+        is_long
+        and not method.estimate.problem.family.is_exchangeable
+        and (covariates[0].stratum >= covariates[1].stratum).any()
+    ):
         raise ArgumentError(
             "This rotation treats the members differently. So each pair of newdata needs two rows, and the one in the "
             "earlier stratum must come first."

@@ -125,14 +125,14 @@ class Method(ABC):
 
     @property
     def converged(self) -> bool:
-        return not self.estimate.unsettled
+        return not self.estimate.no_maximum
 
     @cached_property
     def df(self) -> float:
         """The parameters that AIC counts. A pairwise likelihood uses each member several times, so there it is the
         trace of the true covariance over that which the likelihood's curvature claims."""
         estimate = self.estimate
-        if not estimate.problem.is_composite or estimate.unsettled:
+        if not estimate.problem.is_composite or estimate.no_maximum:
             return estimate.n_parameters
         naive, gradient = estimate.naive_covariance()
         return estimate.n_parameters - len(naive) + float(np.trace(inverse(naive) @ self.errors.covariance(gradient)))
@@ -150,7 +150,7 @@ class Method(ABC):
         estimate = self.estimate
         family = estimate.problem.family
         matrix = estimate.problem.dependence.matrix
-        if not estimate.unsettled:
+        if not estimate.no_maximum:
             return dropped_out(estimate)
         if any(margin.failure for margin in self.curves):
             cause = "a margin did not converge"

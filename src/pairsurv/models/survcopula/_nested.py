@@ -48,7 +48,7 @@ def _drops_out(method: Method, estimate: CopulaEstimate, k: int) -> HypothesisTe
     family = estimate.problem.family
     smaller = get_family(WITHIN_BB1[k], family.rotation)
     statistic = 0.0 if estimate.reduced[k] else np.nan
-    if not (estimate.reduced[k] or estimate.unsettled):
+    if not (estimate.reduced[k] or estimate.no_maximum):
         null = refit(method, PositiveClayton() if smaller.name == "clayton" else smaller).estimate
         null = on_whole_jumps(null, method.errors.units.are_counts)
         if not (isinstance(null, Joint) and null.search.failure):

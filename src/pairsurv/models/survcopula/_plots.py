@@ -17,7 +17,7 @@ from pairsurv.models.survcopula._measures import observed_groups
 from pairsurv.models.survcopula._members import told_apart
 from pairsurv.models.survcopula._method import Method
 from pairsurv.numerics._segments import totals
-from pairsurv.solvers._local import Cells, in_strips
+from pairsurv.solvers._local import BinnedPairs, in_strips
 from pairsurv.tables._values import label
 
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ def plot_cross_ratio(ax: Axes | None, method: Method, level: float) -> Axes:
 
 def _one_curve_each(method: Method) -> bool:
     """Whether a member's hazard is a function of its time alone."""
-    whos = [model.who for model in method.estimate.problem.models]
-    return not any(len(who.matrix) or who.offset.any() or who.stratum.any() for who in whos)
+    whos = [model.covariates for model in method.estimate.problem.models]
+    return not any(len(covariates.matrix) or covariates.offset.any() or covariates.stratum.any() for covariates in whos)
 
 
 def along_time(method: Method, design: Floats, level: float) -> pd.DataFrame | None:
@@ -68,7 +68,7 @@ def along_time(method: Method, design: Floats, level: float) -> pd.DataFrame | N
     units = method.errors.units
     check_pairs(estimate.problem.clusters, "Draw the plot for a part of the clusters.")
     problem = estimate.problem
-    sides = estimate.sides()
+    sides = estimate.hazard_intervals()
     pairs = estimate.problem.clusters.pairs()
     alike = (np.abs(problem.dependence.matrix - design[:, None]) < 1e-9).all(axis=0)
     pairs = pairs.take(np.flatnonzero((alike & estimate.informative)[pairs.cluster]))
@@ -80,7 +80,7 @@ def along_time(method: Method, design: Floats, level: float) -> pd.DataFrame | N
     if not events.all(axis=0).any():
         return None
     times = pairs.of(problem.clusters.together([x.times[0].time for x in method.sample.arrangement.margins]))
-    cells = Cells(hazards, events, estimate.weights[pairs.cluster] * pairs.share)
+    cells = BinnedPairs(hazards, events, estimate.weights[pairs.cluster] * pairs.share)
     theta = estimate.parameters(design[:, None])
     terminal = method.sample.arrangement.pairs.terminal
     used = np.ones(cells.shape, dtype=bool) if terminal is None else _before_terminal(cells, times, events, terminal)
@@ -95,7 +95,7 @@ def along_time(method: Method, design: Floats, level: float) -> pd.DataFrame | N
     return pd.DataFrame({"time": edges} | {name: np.exp(np.append(x, x[-1])) for name, x in logs.items()})
 
 
-def _before_terminal(cells: Cells, times: Floats, events: Bools, terminal: int) -> Bools:
+def _before_terminal(cells: BinnedPairs, times: Floats, events: Bools, terminal: int) -> Bools:
     """The cells that lie wholly before the terminal event. In the others it hides some double events."""
     other = 1 - terminal
     last = np.full(cells.shape[other], -np.inf)

@@ -12,15 +12,15 @@ from pairsurv.frames._frame import Frame
 from pairsurv.inference._intervals import survival_columns
 from pairsurv.inference._joint_survival import check_size, in_blocks, warn_past_follow_up
 from pairsurv.likelihood._clayton_clusters import ClaytonMass, WholeClusters
-from pairsurv.margins._margin import Profiles
-from pairsurv.models._subjects import profiles, read_newdata, row_labels
+from pairsurv.margins._margin import Covariates
+from pairsurv.models._subjects import covariates_of, read_newdata, row_labels
 from pairsurv.models.survcopula._method import Method
 from pairsurv.observations._observations import Observations
 from pairsurv.solvers._estimate import HazardSlopes
 from pairsurv.tables._table import Table
 
 
-def _read_relatives(frame: Frame, relatives: object) -> tuple[Observations, Profiles]:
+def _read_relatives(frame: Frame, relatives: object) -> tuple[Observations, Covariates]:
     table = Table.of(relatives, "relatives")
     fitted = frame.source.table(frame.source.inside)
     if not len(table):
@@ -35,7 +35,7 @@ def _read_relatives(frame: Frame, relatives: object) -> tuple[Observations, Prof
             raise DataError(f"In relatives, {name} is missing ({table.describe(rows)}). Drop those rows.")
     if (seen := reading.checked(slice(None), table)).has_intervals:
         raise DataError("The relatives' events must have exact times.")
-    return seen, profiles(frame.sides[0].encoder.encode_new(table))
+    return seen, covariates_of(frame.sides[0].encoder.encode_new(table))
 
 
 def given_relatives(
@@ -57,17 +57,19 @@ def given_relatives(
     check_size(size * (len(known) + 1))
     subject = np.repeat(np.arange(len(table)), len(grid))
     grid = np.tile(grid, len(table))
-    who = profiles(frame.sides[0].encoder.encode_new(table)).take(subject)
+    covariates = covariates_of(frame.sides[0].encoder.encode_new(table)).take(subject)
     design = estimate.problem.dependence.transform @ side.encoder.encode_new(table).matrix[:, subject]
-    hazards = margin.hazard_at(seen.time, known)
+    hazards = margin.cumulative_hazard(seen.time, known)
     until = (np.maximum(grid, since), np.full(size, since))
 
     # Each point is a cluster: the relatives, and last the member, censored at its time or at ``after``.
     clusters = WholeClusters(np.arange(size + 1) * (len(known) + 1), np.tile(np.append(seen.event, False), size))
     with np.errstate(all="ignore"):
-        rows = (np.column_stack([np.tile(hazards, (size, 1)), margin.hazard_at(t, who)]) for t in until)
+        rows = (np.column_stack([np.tile(hazards, (size, 1)), margin.cumulative_hazard(t, covariates)]) for t in until)
         above, below = (ClaytonMass(clusters, x.ravel(), estimate.parameters(design)[0]) for x in rows)
-        survival = np.where(np.isinf(margin.hazard_at(until[0], who)), 0.0, np.exp(above.value - below.value))
+        survival = np.where(
+            np.isinf(margin.cumulative_hazard(until[0], covariates)), 0.0, np.exp(above.value - below.value)
+        )
         in_theta = above.terms(False).score[0] - below.terms(False).score[0]
         upper, lower = (x.in_hazards().reshape(size, -1).T for x in (above, below))
     if not np.isfinite(below.value).all():
@@ -76,7 +78,7 @@ def given_relatives(
     def variances(block: slice) -> Floats:
         points = np.arange(size)[block]
         parts = [
-            HazardSlopes(0, t[points], who.take(points), x[points])
+            HazardSlopes(0, t[points], covariates.take(points), x[points])
             for t, x in zip(until, (upper[-1], -lower[-1]), strict=True)
         ]
         for k, time in enumerate(seen.time):
@@ -92,7 +94,7 @@ def given_relatives(
         variance, df = (
             in_blocks(size, max(len(frame), 10_000), variances) if with_errors else (np.full(size, np.nan), np.inf)
         )
-    warn_past_follow_up("a time", np.maximum(grid, seen.time.max()), margin.last_times[who.stratum], survival)
+    warn_past_follow_up("a time", np.maximum(grid, seen.time.max()), margin.last_times[covariates.stratum], survival)
     values = pd.DataFrame(
         {"time": grid, **survival_columns(survival, survival * np.sqrt(variance), level, "log-log", df)}
     )

@@ -28,7 +28,7 @@ from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models._margin_fit import MarginFit
-from pairsurv.models._subjects import in_observed_strata, profiles, read_newdata, reference_subjects, row_labels
+from pairsurv.models._subjects import covariates_of, in_observed_strata, read_newdata, reference_subjects, row_labels
 from pairsurv.models._surface_fit import PAIR_PLOTS, SurfaceFit, plot_conditional
 from pairsurv.models.interval_sampling._result import MaybeSampled
 from pairsurv.models.survcopula._adequacy import FamilyChecks
@@ -113,33 +113,37 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
             ends = []
             for own, margin in zip(self._method.sample.kinds, self._estimate.margins, strict=True):
                 (seen,) = own.frame.times
-                who = own.model.who
+                covariates = own.model.covariates
                 before = np.where(seen.event, np.nextafter(seen.time, -np.inf), seen.time)
                 entry = np.full(len(before), -np.inf) if seen.entry is None else seen.entry
-                upper, lower, entered = (np.exp(-margin.hazard_at(x, who)) for x in (before, seen.time, entry))
+                upper, lower, entered = (
+                    np.exp(-margin.cumulative_hazard(x, covariates)) for x in (before, seen.time, entry)
+                )
                 ends.append([upper, lower * seen.event, entered])
             return np.hstack(ends)
 
-        unsettled = np.full(len(self._names), self._estimate.unsettled)
-        return replace(super()._record(), unsettled=unsettled, arrangement=self._arrangement, cell_ends=cell_ends)
+        no_maximum = np.full(len(self._names), self._estimate.no_maximum)
+        return replace(super()._record(), no_maximum=no_maximum, arrangement=self._arrangement, cell_ends=cell_ends)
 
     def _surface(self, newdata: object, errors: bool = True) -> tuple[CopulaSurface, pd.DataFrame]:
         side = self._frame.extras["dependence"]
         members = self._arrangement
         if newdata is not None:
             new = members.encode_new(read_newdata(newdata))
-            who = [profiles(design) for design in new.members]
+            covariates = [covariates_of(design) for design in new.members]
             labels = row_labels(new.shared)
             design = side.encoder.encode_new(new.shared).matrix
-            require_in_order(self._method, who)
+            require_in_order(self._method, covariates)
         elif side.variables:
             raise needs_newdata(side)
         else:
             reference = [reference_subjects(members.margins[k]) for k in (0, -1)]
-            who, labels = in_observed_strata(self._frame, reference, members.clusters.complete)
+            covariates, labels = in_observed_strata(self._frame, reference, members.clusters.complete)
             design = np.ones((1, len(labels)))
         wanted = self._method.errors if errors and self._coefficients.variance.method != "none" else None
-        return CopulaSurface(self._estimate, who, self._estimate.problem.dependence.transform @ design, wanted), labels
+        return CopulaSurface(
+            self._estimate, covariates, self._estimate.problem.dependence.transform @ design, wanted
+        ), labels
 
     def confint(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
         """Confidence intervals, as ``lower`` and ``upper``.
@@ -368,8 +372,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         rng = generator(seed)
         shares = None
         if newdata is None:
-            who = [profiles(side.design) for side in self._frame.sides]
-            surface = CopulaSurface(self._estimate, who, self._estimate.problem.dependence.matrix, None)
+            covariates = [covariates_of(side.design) for side in self._frame.sides]
+            surface = CopulaSurface(self._estimate, covariates, self._estimate.problem.dependence.matrix, None)
             rows = self._frame.index.to_flat_index()
             shares = self._frame.weights / self._frame.weights.sum()
         else:
@@ -471,7 +475,9 @@ def copula_result(call: str, method: Method, options: VarianceOptions) -> Copula
     if options.method == "influence":
         variance = errors.variance(estimate.gradient(reported.slopes))
     else:
-        variance = options.variance(errors.units, reported.settled, reported.influence, partial(_replicate, estimate))
+        variance = options.variance(
+            errors.units, reported.has_maximum, reported.influence, partial(_replicate, estimate)
+        )
     least = 1e-14 * np.square(reported.contrasts).sum(axis=1)
     if variance.method != "information":
         least[reported.set_by_one_cluster(errors.units.are_counts)] = np.inf
@@ -484,5 +490,5 @@ def _replicate(original: CopulaEstimate, weights: Floats) -> Floats:
     estimate = original.refit(weights)
     # A replicate at independence, where that ends the range, is a proper value and part of the spread.
     on_its_own_scale = estimate.problem.dependence.is_constant or not estimate.reduced[0]
-    proper = on_its_own_scale and (estimate.at_independence or not estimate.unsettled)
+    proper = on_its_own_scale and (estimate.at_independence or not estimate.no_maximum)
     return Reported(estimate).values * (1.0 if proper else np.nan)

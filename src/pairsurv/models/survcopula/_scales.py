@@ -49,8 +49,8 @@ class Reported:
         return np.asarray(self.contrasts[:, self.estimate.held].any(axis=1))
 
     @property
-    def settled(self) -> Bools:
-        return self.estimable & ~self._reduced & (not self.estimate.unsettled)
+    def has_maximum(self) -> Bools:
+        return self.estimable & ~self._reduced & (not self.estimate.no_maximum)
 
     def set_by_one_cluster(self, are_counts: bool) -> Bools:
         """The coefficients that fit some one cluster exactly. Its score is then 0, and hides their variance."""

@@ -6,10 +6,10 @@ from pairsurv._types import Floats
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
 from pairsurv.inference._units import Units
 from pairsurv.numerics._linalg import independent_columns
-from pairsurv.solvers._scores import Scores
+from pairsurv.solvers._scores import AddedScores
 
 
-def score_test(scores: Scores, weights: Floats, units: Units, hypothesis: str) -> HypothesisTest | None:
+def score_test(scores: AddedScores, weights: Floats, units: Units, hypothesis: str) -> HypothesisTest | None:
     """None if the scores have no variance."""
     total = scores.influence @ weights
     covariance = units.covariance(scores.influence - total[:, None] / weights.sum())

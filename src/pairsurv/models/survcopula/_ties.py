@@ -11,9 +11,9 @@ _HARMLESS = 0.5  # standard errors
 
 def moved_by_ties(method: Method) -> list[str]:
     estimate = method.estimate
-    if estimate.unsettled or not _mostly_tied(method):
+    if estimate.no_maximum or not _mostly_tied(method):
         return []
-    if (exact := on_whole_jumps(estimate, method.errors.units.are_counts)) is estimate or exact.unsettled:
+    if (exact := on_whole_jumps(estimate, method.errors.units.are_counts)) is estimate or exact.no_maximum:
         return []
     reported = Reported(estimate)
     se = np.sqrt(method.errors.variances(estimate.gradient(reported.slopes)))

@@ -95,7 +95,7 @@ class IncidenceFit(StepFit):
         variance = self._estimate.variance(self._units.cluster, self._units._multipliers)
         return np.sqrt(np.where(self._overall._lone[self._risk_sets.stratum], np.nan, variance))
 
-    def _columns(self, level: float, cause: int, slots: Ints, who: object = None) -> dict[str, Floats]:
+    def _columns(self, level: float, cause: int, slots: Ints, covariates: object = None) -> dict[str, Floats]:
         estimate = self._estimate.incidence[cause, slots]
         se = self._se[cause, slots]
         df = np.array(np.inf)
@@ -142,23 +142,23 @@ class IncidenceFit(StepFit):
         0     1     0.467  0.248
         1     2     0.267  0.226
         """
-        (who,), labels = subjects(self._frame, newdata)
+        (covariates,), labels = subjects(self._frame, newdata)
         grid = self._frame.times[0].check_times("times", times).ravel()
         sets = self._risk_sets
         chosen = self._chosen(cause)
-        check_size(len(grid) * len(who) * len(chosen))
-        subject = np.repeat(np.arange(len(who)), len(grid))
-        grid = np.tile(grid, len(who))
-        slots = sets.locate(grid, who.stratum[subject])
+        check_size(len(grid) * len(covariates) * len(chosen))
+        subject = np.repeat(np.arange(len(covariates)), len(grid))
+        grid = np.tile(grid, len(covariates))
+        slots = sets.locate(grid, covariates.stratum[subject])
         labels = labels.iloc[subject].reset_index(drop=True)
         warn_past_follow_up(
-            "a time", grid, sets.last_times[who.stratum[subject]], self._estimate.any_cause.survival[slots]
+            "a time", grid, sets.last_times[covariates.stratum[subject]], self._estimate.any_cause.survival[slots]
         )
         return self._stacked(
             {k: pd.DataFrame({"time": grid, **self._columns(level, k, slots), **labels}) for k in chosen}
         )
 
-    def _complement(self, level: float, cause: int, slots: Ints, who: object = None) -> dict[str, Floats]:
+    def _complement(self, level: float, cause: int, slots: Ints, covariates: object = None) -> dict[str, Floats]:
         values = self._columns(level, cause, slots)
         return {"estimate": 1 - values["estimate"], "lower": 1 - values["upper"], "upper": 1 - values["lower"]}
 

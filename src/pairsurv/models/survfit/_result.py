@@ -18,7 +18,7 @@ from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.margins._kaplan_meier import KaplanMeier, NelsonAalen
-from pairsurv.margins._margin import Profiles
+from pairsurv.margins._margin import Covariates
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.models._margin_fit import StepFit
 from pairsurv.models._subjects import subjects
@@ -111,7 +111,7 @@ class SurvFit(StepFit):
             return np.sqrt(np.where(self._lone[self._risk_sets.stratum], np.nan, variance))
         return np.sqrt(self._estimate.greenwood())
 
-    def _columns(self, level: float, slots: Ints, who: Profiles | None = None) -> dict[str, Floats]:
+    def _columns(self, level: float, slots: Ints, covariates: Covariates | None = None) -> dict[str, Floats]:
         survival = np.exp(-self._estimate.hazard(slots))
         se = survival * self._log_se[slots]
         if not self._corrected:
@@ -127,9 +127,9 @@ class SurvFit(StepFit):
 
     def _predict(self, columns: Columns, times: ArrayLike, newdata: object) -> pd.DataFrame:
         table = super()._predict(columns, times, newdata)
-        (who,) = subjects(self._frame, newdata)[0]
+        (covariates,) = subjects(self._frame, newdata)[0]
         return table.assign(
-            n_risk=self._at_risk(self._frame.times[0].check_times("times", times).ravel(), who.stratum).ravel()
+            n_risk=self._at_risk(self._frame.times[0].check_times("times", times).ravel(), covariates.stratum).ravel()
         )
 
     def predict(self, times: ArrayLike, newdata: object = None, level: float = 0.95) -> pd.DataFrame:

@@ -105,8 +105,8 @@ class TurnbullFit(MarginFit):
         return table
 
     def _chosen(self, newdata: object) -> tuple[list[Turnbull], pd.DataFrame]:
-        (who,), labels = subjects(self._frame, newdata)
-        return [self._curves[k] for k in who.stratum], labels
+        (covariates,), labels = subjects(self._frame, newdata)
+        return [self._curves[k] for k in covariates.stratum], labels
 
     def predict(
         self, times: ArrayLike, newdata: object = None, level: float = 0.95, *, conf_int: bool = True

@@ -52,7 +52,7 @@ class StepSurface:
     """
 
     groups: Sequence[Group]
-    who: Ints  # each subject's group
+    covariates: Ints  # each subject's group
     units: Units
     options: VarianceOptions
     types: Sequence[str] = ("joint", "given_survival", "given_between", "either")
@@ -75,18 +75,18 @@ class StepSurface:
     def df(self, gradient: Floats) -> Floats:
         if self.options.method == "influence":
             return self.units.df(gradient)
-        fewest = min(max(self.groups[k].n_units - 1, 1) for k in np.unique(self.who))
+        fewest = min(max(self.groups[k].n_units - 1, 1) for k in np.unique(self.covariates))
         return np.full(len(gradient), fewest if self.units.corrected else np.inf)
 
     def follow_up(self) -> Floats:
-        return np.array([group.ends for group in self.groups])[self.who].T
+        return np.array([group.ends for group in self.groups])[self.covariates].T
 
     def second_times(self, subject: int) -> Floats:
-        return self.groups[self.who[subject]].steps.axes[1][1:]
+        return self.groups[self.covariates[subject]].steps.axes[1][1:]
 
     def _requests(self, t1: Floats, t2: Floats, subject: Ints) -> list[Request]:
         requests = []
-        whose = self.who[subject]
+        whose = self.covariates[subject]
         for k in np.unique(whose):
             points = np.flatnonzero(whose == k)
             requests.append((self.groups[k], points, self.groups[k].steps.locate(t1[points], t2[points])))

@@ -119,9 +119,9 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         return on_curves(self._labels, [tuple(times)], values)
 
     def _surface(self, newdata: object, errors: bool = True) -> tuple[StepSurface, pd.DataFrame]:
-        who, labels = subjects(self._frame, newdata)
+        covariates, labels = subjects(self._frame, newdata)
         options = self._options if errors else replace(self._options, se="none")
-        return StepSurface(self._groups, who[0].stratum, self._units, options), labels
+        return StepSurface(self._groups, covariates[0].stratum, self._units, options), labels
 
     def _chosen(self, newdata: object) -> list[int]:
         """The groups of the rows of ``newdata``, or all."""
@@ -424,6 +424,6 @@ def _flat(t1: ArrayLike, t2: ArrayLike) -> Floats:
     return _joint_survival._points("joint", t1, t2, None, None)[:2]
 
 
-def _check_held(cells: int, cure: str) -> None:
+def _check_held(cells: int, advice: str) -> None:
     if cells > _limits.ENTRIES:
-        raise ArgumentError(f"That is {cells:,} numbers; the limit is {_limits.ENTRIES:,}. {cure}")
+        raise ArgumentError(f"That is {cells:,} numbers; the limit is {_limits.ENTRIES:,}. {advice}")

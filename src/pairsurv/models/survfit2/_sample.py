@@ -40,10 +40,10 @@ def is_univariate(first: Observations, second: Observations) -> bool:
     return not contradicts_univariate(first.time, first.event, second.time, second.event).any()
 
 
-def require_univariate(frame: Frame, first: Observations, second: Observations, asker: str, cure: str) -> None:
+def require_univariate(frame: Frame, first: Observations, second: Observations, asker: str, advice: str) -> None:
     rows = contradicts_univariate(first.time, first.event, second.time, second.event)
     if rows.any():
         raise DataError(
             f"{asker} needs one censoring time for both members, but in {rows.sum():,} row(s) one of {first.name} "
-            f"and {second.name} is censored before the other's time: {listing(frame.index[rows])}. {cure}"
+            f"and {second.name} is censored before the other's time: {listing(frame.index[rows])}. {advice}"
         )

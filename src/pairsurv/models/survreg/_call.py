@@ -11,7 +11,7 @@ from pairsurv._types import Rows
 from pairsurv.frames._frame import model_frame
 from pairsurv.inference._summary import format_call
 from pairsurv.inference._variance import check_robust
-from pairsurv.margins._distributions import LAWS
+from pairsurv.margins._distributions import DISTRIBUTIONS
 from pairsurv.models._cautions import cautioned, doubtful_counts, too_few_clusters
 from pairsurv.models.survreg._kind import ParametricKind, check_dist, coarse_times
 from pairsurv.models.survreg._result import SurvRegFit, survreg_result
@@ -86,7 +86,7 @@ def survreg(
         na_action=na_action,
         entry=True,
         intervals=True,
-        intercept=LAWS[dist].accelerated,
+        intercept=DISTRIBUTIONS[dist].accelerated,
     )
     frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *too_few_clusters(frame, robust)])
     kind = ParametricKind(frame, dist, df, as_in_r=True)

@@ -6,12 +6,12 @@ from pairsurv import _limits
 from pairsurv._errors import ArgumentError, DataError, FormulaError, check_choice, check_count, listing
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._summary import format_call
-from pairsurv.margins._distributions import LAWS
+from pairsurv.margins._distributions import DISTRIBUTIONS
 from pairsurv.margins._margin import Curves
 from pairsurv.margins._parametric import Parametric
 from pairsurv.margins._parametric_model import ParametricModel
 from pairsurv.models._margins import MarginKind
-from pairsurv.models._subjects import profiles
+from pairsurv.models._subjects import covariates_of
 from pairsurv.models.survreg._result import SurvRegFit, failure_note, survreg_result
 
 _MOST_DF = 30
@@ -19,7 +19,7 @@ _MOST_DF = 30
 
 def check_dist(dists: list[str], df: int | None) -> None:
     for dist in dists:
-        check_choice("dist", dist, list(LAWS))
+        check_choice("dist", dist, list(DISTRIBUTIONS))
     if df is not None:
         check_count("df", df, least=1)
         if "spline" not in dists or df > _MOST_DF:
@@ -48,7 +48,7 @@ class ParametricKind(MarginKind):
         frame.require_events()
         (seen,) = frame.times
         (side,) = frame.sides
-        law = LAWS[dist]
+        distribution = DISTRIBUTIONS[dist]
         n_strata = len(side.encoder.strata)
         self._df = df if dist == "spline" else None
         most_strata = _limits.DESIGN_COLUMNS // (1 + (df or 1))
@@ -57,21 +57,21 @@ class ParametricKind(MarginKind):
                 f"Each of the {n_strata:,} strata would have parameters of its own, and the limit is {most_strata} "
                 "strata. Merge them."
             )
-        if not law.has_density_at_zero and (zero := seen.exact & (seen.time == 0)).any():
+        if not distribution.has_density_at_zero and (zero := seen.exact & (seen.time == 0)).any():
             raise DataError(
                 f"{seen.name} has an event at time 0 in {zero.sum():,} row(s), {listing(frame.index[zero])}, where the "
-                f"{law.title} distribution has no density. Give each the interval from 0 to one unit of time, with "
-                'type = "interval2".'
+                f"{distribution.title} distribution has no density. Give each the interval from 0 to one unit of "
+                'time, with type = "interval2".'
             )
-        self._shares_intercept = as_in_r and law.accelerated
+        self._shares_intercept = as_in_r and distribution.accelerated
         if self._shares_intercept and dist == "exponential" and n_strata > 1:
             raise FormulaError("strata() gives each group its own scale, and the exponential has none. Use a factor.")
         n_intercepts = int(side.encoder.terms.intercept) if self._shares_intercept else n_strata
-        self.model = ParametricModel(seen, profiles(side.design), dist, self._df, n_intercepts)
+        self.model = ParametricModel(seen, covariates_of(side.design), dist, self._df, n_intercepts)
 
     def warnings(self, curves: Curves) -> list[str]:
         return failure_note(self.frame, curves) + super().warnings(curves)
 
     def result(self, margin: Parametric, robust: bool | str | None = None) -> SurvRegFit:
-        call = format_call("survreg", self.formula, dist=self.model.law.name, df=self._df, robust=robust)
+        call = format_call("survreg", self.formula, dist=self.model.distribution.name, df=self._df, robust=robust)
         return survreg_result(call, self.frame, margin, robust)

@@ -19,10 +19,10 @@ _LEVEL = 1e-6
 def same_baselines(a: Sequence[ParametricModel], b: Sequence[ParametricModel]) -> bool:
     """Whether the two differ in their covariates alone."""
     return len(a) == len(b) and all(
-        x.law.contains(y.law)
-        and y.law.contains(x.law)
-        and np.array_equal(x.who.stratum, y.who.stratum)
-        and np.array_equal(x.who.offset, y.who.offset)
+        x.distribution.contains(y.distribution)
+        and y.distribution.contains(x.distribution)
+        and np.array_equal(x.covariates.stratum, y.covariates.stratum)
+        and np.array_equal(x.covariates.offset, y.covariates.offset)
         for x, y in zip(a, b, strict=True)
     )
 
@@ -31,19 +31,22 @@ def locations(models: Sequence[ParametricModel]) -> Floats:
     """The estimable columns of all locations, over all rows."""
     from scipy.linalg import block_diag
 
-    return block_diag(*(model.columns(model.who)[model.kept] for model in models))
+    return block_diag(*(model.columns(model.covariates)[model.kept] for model in models))
 
 
 def _groups(models: Sequence[ParametricModel]) -> Ints:
-    return np.concatenate([k + 2 * model.who.stratum for k, model in enumerate(models)])
+    return np.concatenate([k + 2 * model.covariates.stratum for k, model in enumerate(models)])
 
 
 def require_special_case(smaller: Sequence[ParametricModel], larger: Sequence[ParametricModel]) -> None:
-    inner, outer = (np.concatenate([model.who.offset for model in models]) for models in (smaller, larger))
+    inner, outer = (np.concatenate([model.covariates.offset for model in models]) for models in (smaller, larger))
     fine = _groups(larger)
     coarse = _groups(smaller)
     nested = np.array_equal(inner, outer) and len(np.unique(fine)) == np.unique([fine, coarse], axis=1).shape[1]
-    for small, large in ((smaller[0].law, larger[0].law), (smaller[-1].law, larger[-1].law)):
+    for small, large in (
+        (smaller[0].distribution, larger[0].distribution),
+        (smaller[-1].distribution, larger[-1].distribution),
+    ):
         # An offset, or a slope shared by strata of different scales, means another thing on the scale of the hazard.
         alike = small.accelerated == large.accelerated or not (inner.any() or (small.names and small.n_strata > 1))
         nested &= large.contains(small) and alike
@@ -67,21 +70,21 @@ def on_shared_knots(
     shared = list(larger)
     first_row = 0
     for k, model in enumerate(larger):
-        parents = coarse[first_row + np.unique(model.who.stratum, return_index=True)[1]]
-        first_row += len(model.who)
-        if not isinstance(model.law, Spline):
+        parents = coarse[first_row + np.unique(model.covariates.stratum, return_index=True)[1]]
+        first_row += len(model.covariates)
+        if not isinstance(model.distribution, Spline):
             continue
-        knots = model.law.knots.copy()
+        knots = model.distribution.knots.copy()
         for stratum, parent in enumerate(parents):
-            law = smaller[parent % 2].law
+            distribution = smaller[parent % 2].distribution
             # With one slope a spline is the Weibull, whatever its knots.
-            if not isinstance(law, Spline) or len(law.names) == 1:
+            if not isinstance(distribution, Spline) or len(distribution.names) == 1:
                 continue
-            if len(law.names) == len(model.law.names):
-                knots[stratum] = law.knots[parent // 2]
+            if len(distribution.names) == len(model.distribution.names):
+                knots[stratum] = distribution.knots[parent // 2]
             else:
-                _require_among(law.knots[parent // 2], knots[stratum])
-        if not np.array_equal(knots, model.law.knots):
+                _require_among(distribution.knots[parent // 2], knots[stratum])
+        if not np.array_equal(knots, model.distribution.knots):
             shared[k] = model.with_knots(knots)
     return None if shared == list(larger) else shared
 

@@ -56,7 +56,7 @@ def _groups(frame: Frame) -> dict[str, Ints]:
 def over_the_data(ax: Axes, frame: Frame, curves: ParametricCurves, event: bool) -> None:
     """In each group, the model's mean curve from the first entry on, and the nonparametric one."""
     (seen,) = frame.times
-    who = curves.model.who
+    covariates = curves.model.covariates
     ends = {"lower": seen.time, "upper": seen.upper, "status": seen.event, "entry": seen.entry, "weight": frame.weights}
     table = pd.DataFrame({name: x for name, x in ends.items() if x is not None})
     response = 'lower, upper, type = "interval2"' if seen.has_intervals else "lower, status"
@@ -66,11 +66,13 @@ def over_the_data(ax: Axes, frame: Frame, curves: ParametricCurves, event: bool)
         times = grid(frame, curves)
         times = np.append(first := 0.0 if seen.entry is None else seen.entry[rows].min(), times[times > first])
         some = rows[:: 1 + len(rows) // _AVERAGED]
-        hazards = curves.hazard_at(np.tile(times, len(some)), who.take(np.repeat(some, len(times)))).reshape(
-            len(some), -1
-        )
+        hazards = curves.cumulative_hazard(
+            np.tile(times, len(some)), covariates.take(np.repeat(some, len(times)))
+        ).reshape(len(some), -1)
         mean = np.average(np.exp(hazards[:, :1] - hazards), axis=0, weights=frame.weights[some])
-        colour = smooth_curve(ax, times, pd.DataFrame({"estimate": mean}), name or curves.model.law.title, event)
+        colour = smooth_curve(
+            ax, times, pd.DataFrame({"estimate": mean}), name or curves.model.distribution.title, event
+        )
         with silenced(DataWarning):
             formula = f"Surv({response}{', entry = entry' * (seen.entry is not None)}) ~ 1"
             fine = np.linspace(first, table[["lower"]].iloc[rows].to_numpy().max(), 1000)

@@ -24,7 +24,7 @@ from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
 from pairsurv.margins._distributions import Spline
-from pairsurv.margins._margin import Curves, Profiles
+from pairsurv.margins._margin import Covariates, Curves
 from pairsurv.margins._parametric import Parametric, ParametricCurves
 from pairsurv.models._margin_fit import QUARTILES, MarginFit, coefficient_problems
 from pairsurv.models._subjects import subject_names, subjects
@@ -68,7 +68,11 @@ def coefficients_of(frame: Frame, curves: ParametricCurves, variance: Variance) 
     model = curves.model
     (side,) = frame.sides
     labels = [f"[{label}]" * side.encoder.has_strata for label in side.encoder.strata]
-    shapes = [name[:-1] + own + ")" if name.endswith(")") else name + own for own in labels for name in model.law.names]
+    shapes = [
+        name[:-1] + own + ")" if name.endswith(")") else name + own
+        for own in labels
+        for name in model.distribution.names
+    ]
     names = (*("(Intercept)", *side.encoder.strata[1:])[: model.n_intercepts], *side.design.names, *shapes)
     kept = np.append(model.kept, np.ones(model.n_shapes, dtype=bool))
     unknown = ~kept | np.append(curves.runaway, curves.at_bound[len(curves.point) - model.n_shapes :])
@@ -120,32 +124,36 @@ class SurvRegFit(CoefficientFit, MarginFit):
     @property
     def dist(self) -> str:
         """The name of the distribution."""
-        return self._curves.model.law.name
+        return self._curves.model.distribution.name
 
     @property
     def scale(self) -> pd.Series:
         """R's scale in each stratum, for the four distributions that R has."""
-        law = self._curves.model.law
-        if not law.accelerated:
-            raise ArgumentError(f"The {law.title} model has no scale. Its shapes are in coef().")
-        logs = self._coefficients.estimate[-law.n_strata :] if law.names else np.zeros(law.n_strata)
+        distribution = self._curves.model.distribution
+        if not distribution.accelerated:
+            raise ArgumentError(f"The {distribution.title} model has no scale. Its shapes are in coef().")
+        logs = (
+            self._coefficients.estimate[-distribution.n_strata :]
+            if distribution.names
+            else np.zeros(distribution.n_strata)
+        )
         return pd.Series(np.exp(logs), pd.Index(self._frame.sides[0].encoder.strata, dtype=object), name="scale")
 
     @property
     def knots(self) -> pd.DataFrame:
         """The times of a spline's knots, with a row for each stratum."""
-        if not isinstance(law := self._curves.model.law, Spline):
+        if not isinstance(distribution := self._curves.model.distribution, Spline):
             raise ArgumentError('Only dist="spline" has knots.')
-        return pd.DataFrame(np.exp(law.knots), pd.Index(self._frame.sides[0].encoder.strata, dtype=object))
+        return pd.DataFrame(np.exp(distribution.knots), pd.Index(self._frame.sides[0].encoder.strata, dtype=object))
 
     @property
     def _title(self) -> str:
-        law = self._curves.model.law
-        return law.title + f" with {len(law.names)} df" * isinstance(law, Spline)
+        distribution = self._curves.model.distribution
+        return distribution.title + f" with {len(distribution.names)} df" * isinstance(distribution, Spline)
 
     @property
     def _ratio_name(self) -> str:
-        return "time ratio" if self._curves.model.law.accelerated else "hazard ratio"
+        return "time ratio" if self._curves.model.distribution.accelerated else "hazard ratio"
 
     @property
     def _estimate_name(self) -> str:
@@ -168,8 +176,12 @@ class SurvRegFit(CoefficientFit, MarginFit):
 
     @property
     def _has_hazard_ratios(self) -> bool:
-        law = self._curves.model.law
-        return not law.accelerated or law.name == "exponential" or (law.name == "weibull" and law.n_strata == 1)
+        distribution = self._curves.model.distribution
+        return (
+            not distribution.accelerated
+            or distribution.name == "exponential"
+            or (distribution.name == "weibull" and distribution.n_strata == 1)
+        )
 
     def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """Each covariate's hazard ratio, with columns ``estimate, se, lower, upper``.
@@ -187,7 +199,7 @@ class SurvRegFit(CoefficientFit, MarginFit):
         variance = self._coefficients.variance
         logs = self._coefficients.estimate[own]
         slopes = np.eye(len(self._names))[own]
-        if self._curves.model.law.accelerated:
+        if self._curves.model.distribution.accelerated:
             logs, slopes = (-x / self.scale.iloc[0] for x in (logs, slopes))
             slopes[:, own.stop :] = -logs[:, None]
         se = (
@@ -204,17 +216,17 @@ class SurvRegFit(CoefficientFit, MarginFit):
     def _log_hazard_se(self, slopes: Floats) -> Floats:
         return np.sqrt(np.maximum(np.sum(slopes * (self._estimation.covariance @ slopes), axis=0), 0.0))
 
-    def _survival(self, times: Floats, who: Profiles, level: float) -> dict[str, Floats]:
-        hazards, slopes = self._curves.hazard_and_slope(times, who)
+    def _survival(self, times: Floats, covariates: Covariates, level: float) -> dict[str, Floats]:
+        hazards, slopes = self._curves.cumulative_hazard_and_slope(times, covariates)
         survival = np.exp(-hazards)
         se = survival * np.nan_to_num(hazards) * self._log_hazard_se(slopes)
         return survival_columns(survival, se, level, "log-log", self._coefficients.variance.least_df)
 
-    def _for_each(self, values: Floats, newdata: object) -> tuple[Floats, Profiles, pd.DataFrame]:
-        (who,), labels = subjects(self._frame, newdata)
-        check_size(len(values) * len(who))
-        subject = np.repeat(np.arange(len(who)), len(values))
-        return np.tile(values, len(who)), who.take(subject), labels.iloc[subject].reset_index(drop=True)
+    def _for_each(self, values: Floats, newdata: object) -> tuple[Floats, Covariates, pd.DataFrame]:
+        (covariates,), labels = subjects(self._frame, newdata)
+        check_size(len(values) * len(covariates))
+        subject = np.repeat(np.arange(len(covariates)), len(values))
+        return np.tile(values, len(covariates)), covariates.take(subject), labels.iloc[subject].reset_index(drop=True)
 
     def predict(self, times: ArrayLike, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
         """Survival at ``times``, with columns ``time, estimate, se, lower, upper``.
@@ -229,9 +241,9 @@ class SurvRegFit(CoefficientFit, MarginFit):
         level : float
             The intervals are on the log(-log) scale.
         """
-        grid, who, labels = self._for_each(self._frame.times[0].check_times("times", times).ravel(), newdata)
-        values = self._survival(grid, who, level)
-        warn_past_follow_up("a time", grid, self._curves.last_times[who.stratum], values["estimate"])
+        grid, covariates, labels = self._for_each(self._frame.times[0].check_times("times", times).ravel(), newdata)
+        values = self._survival(grid, covariates, level)
+        warn_past_follow_up("a time", grid, self._curves.last_times[covariates.stratum], values["estimate"])
         return pd.concat([pd.DataFrame({"time": grid, **values}), labels], axis=1)
 
     def quantile(self, probs: ArrayLike = QUARTILES, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
@@ -249,18 +261,18 @@ class SurvRegFit(CoefficientFit, MarginFit):
         level : float
             The confidence level.
         """
-        shares, who, labels = self._for_each(check_probs(probs), newdata)
-        times, reached = self._curves.time_at(-np.log1p(-np.where(shares < 1, shares, 0.5)), who)
+        shares, covariates, labels = self._for_each(check_probs(probs), newdata)
+        times, reached = self._curves.time_at(-np.log1p(-np.where(shares < 1, shares, 0.5)), covariates)
         with np.errstate(all="ignore"):
             relative = (
-                self._log_hazard_se(self._curves.hazard_and_slope(times, who)[1])
-                / self._curves.steepness(times, who)[1]
+                self._log_hazard_se(self._curves.cumulative_hazard_and_slope(times, covariates)[1])
+                / self._curves.steepness(times, covariates)[1]
             )
         times = np.where(reached & (shares < 1), times, np.nan)
         lower, upper = LOG.interval(times, times * relative, level, self._coefficients.variance.least_df)
         table = {"prob": shares, "estimate": times, "se": times * relative, "lower": lower, "upper": upper}
         return pd.concat([pd.DataFrame(table), labels], axis=1).assign(
-            extrapolated=times > self._curves.last_times[who.stratum]
+            extrapolated=times > self._curves.last_times[covariates.stratum]
         )
 
     def plot(
@@ -293,9 +305,9 @@ class SurvRegFit(CoefficientFit, MarginFit):
             _plots.over_the_data(ax, self._frame, self._curves, kind == "event")
         else:
             times = _plots.grid(self._frame, self._curves)
-            ((who,), labels) = subjects(self._frame, newdata)
+            ((covariates,), labels) = subjects(self._frame, newdata)
             for k, name in enumerate(subject_names(labels)):
-                values = pd.DataFrame(self._survival(times, who.take(np.full(len(times), k)), level))
+                values = pd.DataFrame(self._survival(times, covariates.take(np.full(len(times), k)), level))
                 _plots.smooth_curve(ax, times, values if conf_int else values[["estimate"]], name, kind == "event")
         _plotting.probability_axis(ax)
         _plotting.legend(ax)
@@ -308,11 +320,13 @@ class SurvRegFit(CoefficientFit, MarginFit):
         return failure_note(self._frame, curves) + coefficient_problems(self._frame, curves) + [note] * bool(len(flat))
 
     def _tables(self, level: float) -> dict[str, pd.DataFrame]:
-        law = self._curves.model.law
+        distribution = self._curves.model.distribution
         table = self._table("coef", level)
-        scale = "log time" if law.accelerated else "log hazard"
-        heading = f"{law.title[0].upper()}{law.title[1:]} model of {self._frame.times[0].name}, in {scale}"
-        if isinstance(law, Spline):  # its baseline's coefficients say nothing one by one
+        scale = "log time" if distribution.accelerated else "log hazard"
+        heading = (
+            f"{distribution.title[0].upper()}{distribution.title[1:]} model of {self._frame.times[0].name}, in {scale}"
+        )
+        if isinstance(distribution, Spline):  # its baseline's coefficients say nothing one by one
             table = table.iloc[self._curves.covariates]
         return {heading: table} if len(table) else {}
 

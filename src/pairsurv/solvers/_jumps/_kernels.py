@@ -11,7 +11,7 @@ import numpy as np
 
 from pairsurv._types import Floats, Ints
 from pairsurv.numerics._compiled import compiled
-from pairsurv.solvers._jumps._layout import Links, Room
+from pairsurv.solvers._jumps._layout import Links, Workspace
 
 _BATCH = 512
 
@@ -57,26 +57,26 @@ def _add(values: Floats, rows: Ints, sums: Floats) -> None:
 
 
 @compiled
-def _add_second(links: Links, room: Room) -> None:
+def _add_second(links: Links, workspace: Workspace) -> None:
     """Add what the second members hold to their rows, in the order of those."""
     batch = np.empty((_BATCH, 2))
-    for start in range(0, len(room.second), _BATCH):
-        _fetch(room.second, links.by_second[start : start + _BATCH], batch)
-        _add(batch, links.second_rows[start : start + _BATCH], room.sums)
+    for start in range(0, len(workspace.second), _BATCH):
+        _fetch(workspace.second, links.by_second[start : start + _BATCH], batch)
+        _add(batch, links.second_rows[start : start + _BATCH], workspace.sums)
 
 
 @compiled
-def gather(links: Links, values: Floats, scale: Floats, room: Room) -> None:
-    """Fill ``room.sums`` from the derivatives ``values`` (4, m) in the pairs' variables, times ``scale`` (m,)."""
-    sums = room.sums
-    second = room.second
+def gather(links: Links, values: Floats, scale: Floats, workspace: Workspace) -> None:
+    """Fill ``workspace.sums`` from the derivatives ``values`` (4, m) in the pairs' variables, times ``scale`` (m,)."""
+    sums = workspace.sums
+    second = workspace.second
     rows = links.before[0]
     sums[:] = 0.0
     for i in range(len(scale)):
         sums[rows[i], 0] += values[0, i] * scale[i]
         sums[rows[i], 1] += values[1, i] * scale[i]
         second[i, 0], second[i, 1] = values[2, i] * scale[i], values[3, i] * scale[i]
-    _add_second(links, room)
+    _add_second(links, workspace)
 
 
 @compiled
@@ -91,29 +91,31 @@ def _times(h: Floats, i: int, w: float, x: float, y: float, z: float) -> tuple[f
 
 
 @compiled
-def gather_along(links: Links, matrices: Floats, first: Floats, second: Floats, room: Room) -> None:
+def gather_along(links: Links, matrices: Floats, first: Floats, second: Floats, workspace: Workspace) -> None:
     """As ``gather``, from ``matrices`` (m, 10) times changes (m,) in the two members' log risks."""
-    sums = room.sums
-    held = room.second
+    sums = workspace.sums
+    held = workspace.second
     rows = links.before[0]
     sums[:] = 0.0
     for i in range(len(matrices)):
         hazard, jump, held[i, 0], held[i, 1] = _times(matrices, i, first[i], first[i], second[i], second[i])
         sums[rows[i], 0] += hazard
         sums[rows[i], 1] += jump
-    _add_second(links, room)
+    _add_second(links, workspace)
 
 
 @compiled
-def product(links: Links, matrices: Floats, bend: Floats, vectors: Floats, room: Room, out: Floats) -> None:
+def product(
+    links: Links, matrices: Floats, hazard_information: Floats, vectors: Floats, workspace: Workspace, out: Floats
+) -> None:
     """Add to ``out`` the product of each row of ``vectors`` with the pairs' ``matrices`` (m, 10), and with a further
-    information ``bend`` (K,) in the log of each hazard."""
-    (table, sums, second) = room
+    information ``hazard_information`` (K,) in the log of each hazard."""
+    (table, sums, second) = workspace
     batch = np.empty((_BATCH, 2))
     for r in range(len(vectors)):
         fill(links, vectors[r], table)
-        for k in range(len(bend)):
-            sums[k, 0] = bend[k] * table[k, 0]
+        for k in range(len(hazard_information)):
+            sums[k, 0] = hazard_information[k] * table[k, 0]
             sums[k, 1] = 0.0
         for start in range(0, len(matrices), _BATCH):
             rows = links.before[0, start : start + _BATCH]
@@ -127,5 +129,5 @@ def product(links: Links, matrices: Floats, bend: Floats, vectors: Floats, room:
                 z = batch[i, 1]
                 batch[i, 0], batch[i, 1], held[i, 0], held[i, 1] = _times(own, i, w, x, y, z)
             _add(batch, rows, sums)
-        _add_second(links, room)
+        _add_second(links, workspace)
         drain(links, sums, out[r])

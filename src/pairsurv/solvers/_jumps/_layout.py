@@ -33,7 +33,7 @@ class Links(NamedTuple):
     per_hazard: Floats  # one over the cumulative hazard, or 0 at an opening
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """Where compiled code works. Two numbers go with each row of the jumps, or with each second member."""
 
     table: Floats  # (K, 2)
@@ -134,13 +134,13 @@ class JumpLayout(JointLayout):
         if any(isinstance(x, StepMargin) and x.risk_sets.entry is not None for x in alone):
             return None
         first = TwoStage(problem, alone, weights)
-        return None if first.unsettled or first.reduced.any() else first.point
+        return None if first.no_maximum or first.reduced.any() else first.point
 
     def _under_independence(self) -> Floats:
         jumps = []
         coefficients = []
         for fit, own, weights in zip(self._alone, self.margins, self._row_weights, strict=True):
-            coefficients.append((fit.coefficients * own.scale)[fit.estimable] * (not fit.unsettled.any()))
+            coefficients.append((fit.coefficients * own.scale)[fit.estimable] * (not fit.no_maximum.any()))
             jumps.append(own.log_jumps(coefficients[-1], weights))
         return np.concatenate(jumps + coefficients)
 
@@ -181,8 +181,8 @@ class JumpLayout(JointLayout):
         jumps = self.baselines(search.point)[0]
         return [JumpCurves(own, self.strata, jumps, search) for own in self.margins]
 
-    def room(self) -> Room:
-        return Room(*(np.empty((size, 2)) for size in (self.n_jumps, self.n_jumps, len(self.weights))))
+    def workspace(self) -> Workspace:
+        return Workspace(*(np.empty((size, 2)) for size in (self.n_jumps, self.n_jumps, len(self.weights))))
 
     def baselines(self, point: Floats) -> tuple[Floats, Floats]:
         """The jumps and the cumulative hazards, (K,) each."""

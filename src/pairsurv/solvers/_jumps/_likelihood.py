@@ -11,9 +11,9 @@ import numpy as np
 
 from pairsurv._types import Floats
 from pairsurv.families._derivatives import NAMES
-from pairsurv.likelihood._cells import Cells, log_mass
+from pairsurv.likelihood._cells import LogMass, log_mass
 from pairsurv.numerics._segments import totals
-from pairsurv.observations._sides import Sides
+from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._jumps._kernels import drain, fill, gather, gather_along, product
 from pairsurv.solvers._jumps._layout import JumpLayout, Links
 from pairsurv.solvers._problem import CopulaProblem, Designs, Parameters
@@ -26,7 +26,7 @@ _BLOCK = 12_000
 
 
 def expand(problem: CopulaProblem, layout: JumpLayout, point: Floats) -> "JumpLikelihood | None":
-    few = point[layout.n_jumps :]
+    finite = point[layout.n_jumps :]
     matrix = problem.dependence.matrix.take(layout.pairs.cluster, axis=1)
     designs = [*layout.designs, *problem.designs(matrix, len(layout.lower))]
     with np.errstate(all="ignore"):
@@ -34,15 +34,15 @@ def expand(problem: CopulaProblem, layout: JumpLayout, point: Floats) -> "JumpLi
         at = JumpLikelihood(layout, jumps, hazards, designs)
         for first in range(0, len(layout.weights), _BLOCK):
             span = slice(first, first + _BLOCK)
-            scores = [few[own] @ covariates[:, span] for own, covariates in layout.designs]
-            parameters = problem.parameters(few[len(layout.lower) :], matrix[:, span])
+            scores = [finite[own] @ covariates[:, span] for own, covariates in layout.designs]
+            parameters = problem.parameters(finite[len(layout.lower) :], matrix[:, span])
             risk = np.exp(scores + layout.offset[:, span])
             start = hazards.take(layout.before[:, span]) * risk
             width = jumps.take(layout.own[:, span]) * risk
             if not np.isfinite(start + width).all():
                 return None
-            sides = Sides(start, layout.event[:, span], width, halfway=layout.halfway[:, span])
-            cells = log_mass(problem.family, sides, parameters.theta)
+            hazard_intervals = HazardIntervals(start, layout.event[:, span], width, halfway=layout.halfway[:, span])
+            cells = log_mass(problem.family, hazard_intervals, parameters.theta)
             if not np.isfinite(cells.value).all():
                 return None
             at.add(span, cells, parameters)
@@ -72,7 +72,7 @@ class JumpLikelihood:
         self._crossed = np.empty((len(designs) - 2, 4, pairs))
         self._own_information = np.zeros(len(jumps))
 
-    def add(self, span: slice, cells: Cells, at: Parameters) -> None:
+    def add(self, span: slice, cells: LogMass, at: Parameters) -> None:
         """Some of the pairs. It overwrites the arrays of ``cells``."""
         weights = self._layout.weights[span]
         scores = cells.gradient
@@ -99,45 +99,45 @@ class JumpLikelihood:
     def finish(self) -> None:
         layout = self._layout
         links = self._links
-        room = self._layout.room()
+        workspace = self._layout.workspace()
         absent = np.zeros(len(self._pairs))
         self.border = np.zeros((len(self.corner), layout.n_jumps))
-        many = self.gradient[: layout.n_jumps]
+        in_jumps = self.gradient[: layout.n_jumps]
         for k, out in enumerate(self.border):
             moves = [x[k - own.start] if own.start <= k < own.stop else absent for own, x in self._designs]
             if k < len(layout.lower):
-                gather_along(links, self._pairs, moves[0], moves[1], room)
+                gather_along(links, self._pairs, moves[0], moves[1], workspace)
             else:
                 which = sum(own.stop <= k for own, _ in self._designs[2:])
-                gather(links, self._crossed[which], moves[2 + which], room)
-            drain(links, room.sums, out)
-        gather(links, self._scores, layout.weights, room)
-        drain(links, room.sums, many)
+                gather(links, self._crossed[which], moves[2 + which], workspace)
+            drain(links, workspace.sums, out)
+        gather(links, self._scores, layout.weights, workspace)
+        drain(links, workspace.sums, in_jumps)
         # The log of a cumulative hazard is curved in the logs of its jumps, which gives two more terms.
-        self._bend = room.sums[:, 0].copy()
-        self._direct = np.roll(room.sums[:, 1], 1) - many
+        self._hazard_information = workspace.sums[:, 0].copy()
+        self._direct = np.roll(workspace.sums[:, 1], 1) - in_jumps
         # Under independence this diagonal is the whole matrix.
         self.diagonal = np.maximum(np.abs(self._direct + self._own_information), layout.failing / 20) + ~layout.is_jump
         del self._crossed, self._own_information
 
     def multiplier(self) -> Callable[[Floats], Floats]:
-        room = self._layout.room()
+        workspace = self._layout.workspace()
 
         def multiply(vectors: Floats) -> Floats:
             out = np.multiply(self._direct, vectors, order="C")
-            product(self._links, self._pairs, self._bend, np.ascontiguousarray(vectors), room, out)
+            product(self._links, self._pairs, self._hazard_information, np.ascontiguousarray(vectors), workspace, out)
             return out
 
         return multiply
 
     def scores_along(self, directions: Floats) -> Floats:
-        many, few = np.split(directions, [self._layout.n_jumps], axis=1)
+        in_jumps, finite = np.split(directions, [self._layout.n_jumps], axis=1)
         along = np.empty((len(directions), self._scores.shape[1]))
         table = np.empty((self._layout.n_jumps, 2))
-        for vector, out in zip(np.ascontiguousarray(many), along, strict=True):
+        for vector, out in zip(np.ascontiguousarray(in_jumps), along, strict=True):
             fill(self._links, vector, table)
             changes = table.take(self._layout.before, axis=0)
             np.einsum("imj,ijm->m", changes, self._scores[:4].reshape(2, 2, -1), out=out)
         for (own, matrix), moved in zip(self._designs, _MOVED, strict=False):
-            along += few[:, own] @ matrix * self._scores[moved].sum(axis=0)
+            along += finite[:, own] @ matrix * self._scores[moved].sum(axis=0)
         return totals(self._layout.pairs.cluster, along * self._layout.pairs.share, self._layout.n_clusters)

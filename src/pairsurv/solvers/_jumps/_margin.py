@@ -7,7 +7,7 @@ import numpy as np
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._cox import Cox, CoxData
 from pairsurv.margins._kaplan_meier import KaplanMeier
-from pairsurv.margins._margin import Margin, Profiles
+from pairsurv.margins._margin import Covariates, Margin
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.margins._steps import StepCurves, StepMargin
 from pairsurv.numerics._bordered_newton import Search
@@ -41,12 +41,14 @@ class MarginLayout:
         scale = np.ones(0) if data is None else data.scale
         return cls(sets, data, estimable, scale, np.flatnonzero(has_entry), position, exhausted, coefficients)
 
-    def covariates(self, who: Profiles | None = None) -> tuple[Floats, Floats]:
+    def covariates(self, covariates: Covariates | None = None) -> tuple[Floats, Floats]:
         """The estimable covariates, standardised, and the offset: of these subjects, or of the margin's rows."""
         if self.data is None:
-            size = len(self.risk_sets.exit if who is None else who)
+            size = len(self.risk_sets.exit if covariates is None else covariates)
             return np.zeros((0, size)), np.zeros(size)
-        matrix, offset = (self.data.matrix, self.data.offset) if who is None else self.data.standardise(who)
+        matrix, offset = (
+            (self.data.matrix, self.data.offset) if covariates is None else self.data.standardise(covariates)
+        )
         return matrix if self.estimable.all() else matrix[self.estimable], offset
 
     def log_jumps(self, coefficients: Floats, weights: Floats) -> Floats:
@@ -74,8 +76,8 @@ class JumpCurves(StepCurves, JointCurves):
         self.span = layout.coefficients
         self.baseline: Floats = np.where(layout.exhausted, np.inf, strata.cumsum(jumps)[layout.position])
         self._standardised = search.point[len(jumps) :][self.span]
-        self.unsettled = np.zeros_like(self.estimable)
-        self.unsettled[self.estimable] = search.unsettled[self.span]
+        self.no_maximum = np.zeros_like(self.estimable)
+        self.no_maximum[self.estimable] = search.no_maximum[self.span]
 
     @property
     def to_coefficients(self) -> Floats:
@@ -85,19 +87,21 @@ class JumpCurves(StepCurves, JointCurves):
     def coefficients(self) -> Floats:
         return np.where(self.estimable, self.to_coefficients @ self._standardised, np.nan)
 
-    def _risk(self, who: Profiles | None) -> Floats:
-        matrix, offset = self.layout.covariates(who)
+    def _risk(self, covariates: Covariates | None) -> Floats:
+        matrix, offset = self.layout.covariates(covariates)
         # Capped far past where survival is 0 or 1, so that a wild covariate cannot overflow.
         return np.exp(np.clip(self._standardised @ matrix + offset, -200.0, 200.0))
 
-    def hazard(self, slots: Ints, profiles: Profiles | None = None) -> Floats:
+    def hazard(self, slots: Ints, profiles: Covariates | None = None) -> Floats:
         return self.baseline[slots] * self._risk(profiles)
 
-    def add_gradient(self, times: Floats, slopes: Floats, who: Profiles, out: Floats) -> None:
-        slots = self.risk_sets.locate(times, who.stratum)
-        (many, few) = np.split(out, [len(self._jumps)], axis=1)
-        finite = ~self.layout.exhausted[slots]
-        placed = np.zeros(many.shape)
-        placed[np.arange(len(slots)), self.layout.position[slots]] = scaled = slopes * self._risk(who) * finite
-        many += self._strata.cumsum(placed, reverse=True) * self._jumps
-        few[:, self.span] += (self.layout.covariates(who)[0] * scaled * np.where(finite, self.baseline[slots], 0.0)).T
+    def add_gradient(self, times: Floats, slopes: Floats, covariates: Covariates, out: Floats) -> None:
+        slots = self.risk_sets.locate(times, covariates.stratum)
+        (in_jumps, finite) = np.split(out, [len(self._jumps)], axis=1)
+        alive = ~self.layout.exhausted[slots]
+        placed = np.zeros(in_jumps.shape)
+        placed[np.arange(len(slots)), self.layout.position[slots]] = scaled = slopes * self._risk(covariates) * alive
+        in_jumps += self._strata.cumsum(placed, reverse=True) * self._jumps
+        finite[:, self.span] += (
+            self.layout.covariates(covariates)[0] * scaled * np.where(alive, self.baseline[slots], 0.0)
+        ).T

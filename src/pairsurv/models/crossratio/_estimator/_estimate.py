@@ -15,7 +15,7 @@ from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._model import StepModel
 from pairsurv.margins._steps import Pull, StepMargin
 from pairsurv.models.crossratio._estimator._likelihood import Equations, Linearised, Strip, StripData, carried, profile
-from pairsurv.models.crossratio._estimator._rows import Rows, by_strip
+from pairsurv.models.crossratio._estimator._rows import StripRows, by_strip
 from pairsurv.numerics._linalg import inverse
 from pairsurv.numerics._newton import Derivatives, maximise
 from pairsurv.numerics._segments import totals
@@ -56,7 +56,7 @@ class StripProblem:
 
     def stratum(self, rows: Ints) -> Ints:
         """In the first margin."""
-        return self.models[0].who.stratum[rows] if self.edges.shape[1] > 1 else np.broadcast_to(0, rows.shape)
+        return self.models[0].covariates.stratum[rows] if self.edges.shape[1] > 1 else np.broadcast_to(0, rows.shape)
 
     def counts(self, weights: Floats) -> Floats:
         """(4, K): in each strip, the pairs that reach it, their first and second events, and double events."""
@@ -89,16 +89,18 @@ class StripEstimate:
             reaching = (weights * (problem.last_strip >= k) for k in range(1, len(problem.labels)))
             self.second_margins += [KaplanMeier(margins[1].risk_sets, w) for w in reaching]
 
-        self._first, *self._seconds = (margin.sides().start for margin in (margins[0], *self.second_margins))
+        self._first, *self._seconds = (margin.hazard_intervals().start for margin in (margins[0], *self.second_margins))
         blocks = list(self._blocks())
-        self.theta, self.unsettled = self._fit_in_turn(blocks, np.ones(len(problem.labels)) if start is None else start)
+        self.theta, self.no_maximum = self._fit_in_turn(
+            blocks, np.ones(len(problem.labels)) if start is None else start
+        )
         if problem.method == "joint":
             found = maximise(partial(self._joint_objective, blocks), np.log(self.theta), **SEARCH)
             self.theta = np.exp(found.point)
-            self.unsettled = found.unsettled
-        self.unsettled |= double_events == 0
+            self.no_maximum = found.no_maximum
+        self.no_maximum |= double_events == 0
 
-    def _blocks(self) -> Iterator[Rows]:
+    def _blocks(self) -> Iterator[StripRows]:
         """The pairs of positive weight."""
         problem = self.problem
         margin = self.margins[0]
@@ -111,17 +113,17 @@ class StripEstimate:
             index, reaching = by_strip(present, problem.last_strip, len(problem.labels))
             events = problem.events.take(index, axis=1)
             weights = self.weights[index] / unit
-            yield Rows(index, reaching, events, weights, own[index], risk[index], problem.stratum(index), edges)
+            yield StripRows(index, reaching, events, weights, own[index], risk[index], problem.stratum(index), edges)
 
-    def _afresh(self, k: int, rows: Rows) -> Floats | None:
+    def _afresh(self, k: int, rows: StripRows) -> Floats | None:
         """A strip's ``second``, unless that is carried on from the strip before."""
         if k >= len(self.second_margins):
             return None
         return self._seconds[k][rows.index[: rows.reaching[k]]]
 
-    def _fit_in_turn(self, blocks: Sequence[Rows], start: Floats) -> tuple[Floats, Bools]:
+    def _fit_in_turn(self, blocks: Sequence[StripRows], start: Floats) -> tuple[Floats, Bools]:
         theta = np.empty(len(start))
-        unsettled = np.empty(len(start), dtype=bool)
+        no_maximum = np.empty(len(start), dtype=bool)
         seconds = [np.empty(0)] * len(blocks)
         for k, label in enumerate(self.problem.labels):
             parts = [
@@ -132,18 +134,18 @@ class StripEstimate:
             point = np.log(np.maximum(start[k : k + 1], 1.0))
             if len(parts) >= _SAMPLED:
                 rough = maximise(partial(_strip_objective, parts[::_SAMPLED]), point, **SEARCH)
-                point = point if rough.unsettled[0] else np.maximum(rough.point, 0.0)
+                point = point if rough.no_maximum[0] else np.maximum(rough.point, 0.0)
             found = maximise(partial(_strip_objective, parts), point, **SEARCH)
             theta[k] = np.exp(found.point[0])
-            unsettled[k] = found.unsettled[0]
+            no_maximum[k] = found.no_maximum[0]
             onward = [carried(*part, theta[k : k + 1]) for part in parts]
             if not all(feasible for _, feasible in onward):
                 raise FitError(f"The likelihood of the strip {label} has no maximum.")
             seconds = [second for second, _ in onward]
             del parts
-        return theta, unsettled
+        return theta, no_maximum
 
-    def _strips(self, rows: Rows, theta: Floats, joint: bool) -> list[Strip] | None:
+    def _strips(self, rows: StripRows, theta: Floats, joint: bool) -> list[Strip] | None:
         strips: list[Strip] = []
         for k, own in enumerate(theta):
             second = self._afresh(k, rows)
@@ -152,7 +154,7 @@ class StripEstimate:
                 return None
         return strips
 
-    def _joint_objective(self, blocks: Sequence[Rows], log_theta: Floats) -> Derivatives | None:
+    def _joint_objective(self, blocks: Sequence[StripRows], log_theta: Floats) -> Derivatives | None:
         theta = np.exp(log_theta)
         value = 0.0
         score = np.zeros(len(log_theta))
@@ -177,12 +179,12 @@ class StripEstimate:
         for start in range(0, size, step):
             total += self._equations(range(size)[start : start + step], slope[start : start + step])
         influence = np.array(total)
-        settled = ~self.unsettled
+        has_maximum = ~self.no_maximum
         del total
-        solver = -inverse(slope[np.ix_(settled, settled)])
+        solver = -inverse(slope[np.ix_(has_maximum, has_maximum)])
         for span in (slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)):
-            influence[settled, span] = solver @ influence[settled, span]
-        influence[~settled] = np.nan
+            influence[has_maximum, span] = solver @ influence[has_maximum, span]
+        influence[~has_maximum] = np.nan
         return influence
 
     def _equations(self, wanted: range, slope: Floats) -> list[Floats]:
@@ -214,7 +216,7 @@ class StripEstimate:
 
         # One equation and one margin at a time, and each array goes as soon as it is used.
         total = []
-        through = self.margins[0].through_sides()
+        through = self.margins[0].through_intervals()
         for own in parts:
             in_edges, in_beta = (np.sum([getattr(x, name) for x in own], axis=0) for name in ("in_edges", "in_beta"))
             also = Pull(problem.edges.ravel(), in_edges.reshape(1, -1), in_beta[None])
@@ -225,7 +227,7 @@ class StripEstimate:
             which = k if len(self.second_margins) > 1 else 0
             if margin is not self.second_margins[which]:
                 del through
-                through = (margin := self.second_margins[which]).through_sides()
+                through = (margin := self.second_margins[which]).through_intervals()
             share = through(whole(own, "in_second")[None], None)[0]
             row += share * (problem.last_strip >= which) if which else share
             own.clear()
@@ -233,7 +235,7 @@ class StripEstimate:
 
     def negative_strips(self) -> Iterator[tuple[int, Floats, Bools, Ints]]:
         """Each settled strip below 1, with the hazards and events (2, m) of the pairs that reach it, and their rows."""
-        for k in np.flatnonzero((self.theta < 1) & ~self.unsettled).tolist():
+        for k in np.flatnonzero((self.theta < 1) & ~self.no_maximum).tolist():
             parts = []
             for rows in self._blocks():
                 second = np.empty(0)
@@ -261,7 +263,7 @@ class _Part(NamedTuple):
     in_beta: Floats  # in its coefficients, through the hazards at the edges
 
 
-def _through_first(rows: Rows, matrix: Floats, linear: Linearised) -> tuple[Floats, Floats, Floats]:
+def _through_first(rows: StripRows, matrix: Floats, linear: Linearised) -> tuple[Floats, Floats, Floats]:
     """``in_own``, ``in_edges`` and ``in_beta``: ``first`` is the hazard at a pair's own time or the strip's right edge,
     less that at its left."""
     own = linear.in_first[0].copy()

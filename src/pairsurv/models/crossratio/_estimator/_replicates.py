@@ -9,7 +9,7 @@ from pairsurv._types import Floats, Ints
 from pairsurv.margins._batch import refit_each
 from pairsurv.models.crossratio._estimator._estimate import SEARCH, StripEstimate
 from pairsurv.models.crossratio._estimator._likelihood import StripData, carried, profile
-from pairsurv.models.crossratio._estimator._rows import Rows, by_strip
+from pairsurv.models.crossratio._estimator._rows import StripRows, by_strip
 from pairsurv.numerics._batch_newton import maximise_each
 
 
@@ -20,8 +20,8 @@ def replicate(original: StripEstimate, weights: Floats) -> Floats:
     """
     problem = original.problem
     margins = [model.fit(weights, start) for model, start in zip(problem.models, original.margins, strict=True)]
-    estimate = StripEstimate(problem, margins, weights, np.where(original.unsettled, 1.0, original.theta))
-    return np.where(estimate.unsettled & (estimate.theta >= 1), np.nan, estimate.theta)
+    estimate = StripEstimate(problem, margins, weights, np.where(original.no_maximum, 1.0, original.theta))
+    return np.where(estimate.no_maximum & (estimate.theta >= 1), np.nan, estimate.theta)
 
 
 @np.errstate(all="ignore")
@@ -29,8 +29,8 @@ def replicate_each(original: StripEstimate, weights: Floats) -> Floats:
     """``replicate`` for each row of ``weights`` (B, n). A row that is no routine case has NaN, and is left to it."""
     problem = original.problem
     theta = np.full((len(weights), len(original.theta)), np.nan)
-    irregular = any(margin.unsettled.any() or not margin.estimable.all() for margin in original.margins)
-    if problem.method != "sequential" or irregular or original.unsettled.any():
+    irregular = any(margin.no_maximum.any() or not margin.estimable.all() for margin in original.margins)
+    if problem.method != "sequential" or irregular or original.no_maximum.any():
         return theta
     first, second = (refit_each(margin, weights) for margin in original.margins)
     regular = first.regular & second.regular
@@ -40,17 +40,17 @@ def replicate_each(original: StripEstimate, weights: Floats) -> Floats:
     risk = first.risk.take(index, axis=1)
     events = problem.events.take(index, axis=1)
     edges = first.baseline[:, problem.edges]
-    rows = Rows(index, reaching, events, scaled, own, risk, problem.stratum(index), edges)
+    rows = StripRows(index, reaching, events, scaled, own, risk, problem.stratum(index), edges)
     # With no hazard, a pair that was not drawn is inside every copula's support.
     hazard = np.where(scaled > 0, second.pseudo.take(index, axis=1), 0.0)
     for k, start in enumerate(np.log(np.maximum(original.theta, 1.0))):
         data = rows.strip(k)
         data = replace(data, first=np.where(data.weights > 0, data.first, 0.0))
         objectives = partial(_objectives, data, hazard)
-        point, ended, settled = maximise_each(objectives, np.full((len(weights), 1), start), **SEARCH)
+        point, ended, has_maximum = maximise_each(objectives, np.full((len(weights), 1), start), **SEARCH)
         theta[:, k] = np.exp(point[:, 0])
         (hazard, feasible) = carried(data, hazard, np.exp(point))
-        regular &= (settled | (ended & (theta[:, k] < 1))) & feasible & (data.weights @ data.both > 0)
+        regular &= (has_maximum | (ended & (theta[:, k] < 1))) & feasible & (data.weights @ data.both > 0)
     return np.where(regular[:, None], theta, np.nan)
 
 

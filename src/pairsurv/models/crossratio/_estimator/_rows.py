@@ -10,7 +10,7 @@ from pairsurv.models.crossratio._estimator._likelihood import StripData
 
 
 @dataclass(frozen=True)
-class Rows:
+class StripRows:
     """m pairs, latest strip first. Arrays of numbers can have a leading axis, over bootstrap replicates."""
 
     index: Ints  # (m,) in the sample

@@ -37,12 +37,12 @@ class CrossRegEstimate:
         return np.linalg.norm(directions @ working, axis=0) > _ORTHOGONAL * np.linalg.norm(working, axis=0)
 
     @property
-    def unsettled(self) -> Bools:
+    def no_maximum(self) -> Bools:
         return self.moves_along(self.runaway, np.eye(len(self.values))) & ~self.aliased
 
     @property
-    def settled(self) -> Bools:
-        return ~self.unsettled & ~self.aliased
+    def has_maximum(self) -> Bools:
+        return ~self.no_maximum & ~self.aliased
 
 
 def _quiet(share: float) -> None:
@@ -75,7 +75,7 @@ def solve(
     curvature, axes = np.linalg.eigh(-whiten @ final @ whiten.T)
     flat = curvature < _FLAT * total
     remaining = (whiten @ score @ axes)[~flat] / curvature[~flat]
-    if maximum.unsettled.any() and (not flat.any() or np.abs(remaining).max(initial=0) > 1e-4):
+    if maximum.no_maximum.any() and (not flat.any() or np.abs(remaining).max(initial=0) > 1e-4):
         # The search stopped short, even along the axes that have a maximum.
         flat[:] = True
 
@@ -115,4 +115,4 @@ def replicate(problem: CrossRegProblem, aliased: Bools, weights: Floats) -> Floa
     estimate = solve(problem, weights, influence=False)
     if (estimate.aliased != aliased).any():
         raise FitError("A level or a strip had no information.")
-    return np.where(estimate.settled, estimate.values, np.nan)
+    return np.where(estimate.has_maximum, estimate.values, np.nan)

@@ -102,17 +102,17 @@ class PartialLikelihood:
             ends = np.cumsum(half.widths)
             edges = [0, *(np.flatnonzero(np.diff(ends // size)) + 1).tolist(), len(ends)]
             for first, last in pairwise(edges):
-                room = int(ends[last - 1] - (ends[first - 1] if first else 0))
-                yield which, weights, first, last, room
+                workspace = int(ends[last - 1] - (ends[first - 1] if first else 0))
+                yield which, weights, first, last, workspace
 
     def _steps(self, cells: int) -> int:
         """Of a sweep over one block. With a kernel, each centre can have to weigh every pair."""
         return cells + len(self._weights) + self._problem.work * self._problem.has_own_risk_sets
 
-    def _count(self, which: int, weights: Floats, first: int, last: int, room: int) -> _Block | None:
+    def _count(self, which: int, weights: Floats, first: int, last: int, workspace: int) -> _Block | None:
         half = self._problem.halves[which]
         position = self._problem.profiles.position
-        arguments = half.pairs, half.centres, position, weights, first, last, room
+        arguments = half.pairs, half.centres, position, weights, first, last, workspace
         bounds, columns, counts = count.run(self._steps(self._cells), *arguments)
         if not len(columns):
             return None
@@ -134,10 +134,10 @@ class PartialLikelihood:
             block = self._count(*span)
             return None if block is None else work(block), span[-1]
 
-        for result, room in in_threads(afresh, self._spans(), self._threads):
+        for result, workspace in in_threads(afresh, self._spans(), self._threads):
             if result is not None:
                 yield result
-            self._tick(room / self._cells)
+            self._tick(workspace / self._cells)
 
     def _terms(self, counts: Floats) -> list[tuple[Floats, Floats]]:
         _, in_row, in_column, own = counts

@@ -40,7 +40,7 @@ def search(
     final = None
     for last in () if sample is None else (False, True):
         proposal = maximise(_anchored(rough, start, at_start), start, at_start=at_start, max_iterations=12)
-        if proposal.unsettled.any():
+        if proposal.no_maximum.any():
             break
         found = whole_pass(proposal.point, last)
         if not found[0][0] >= at_start[0] - 1e-13 * abs(at_start[0]):

@@ -65,7 +65,7 @@ def _weigh(pairs: SortedPairs, centres: Centres, position: Floats, centre: int, 
 
 @compiled
 def count(
-    pairs: SortedPairs, centres: Centres, position: Floats, weights: Floats, first: int, last: int, room: int
+    pairs: SortedPairs, centres: Centres, position: Floats, weights: Floats, first: int, last: int, workspace: int
 ) -> tuple[Ints, Ints, Floats]:
     """The cells at which the centre is at risk and a pair at risk has the column's event.
 
@@ -76,8 +76,8 @@ def count(
     origin = centres.group_column_start[first]
     size = centres.group_column_stop[last - 1] - origin + 1
     bounds = np.zeros(last - first + 1, np.intp)
-    columns = np.empty(room + 1, np.intp)
-    counts = np.empty((4, room + 1))
+    columns = np.empty(workspace + 1, np.intp)
+    counts = np.empty((4, workspace + 1))
     # Changes from one column to the next. Whole-number tallies decide what is empty, since sums leave rounding.
     risk = np.zeros(size)
     exposed = np.zeros(size)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pairsurv._types import Floats, Ints
-from pairsurv.margins._joint_censoring import Dependence, cell_axis
+from pairsurv.margins._joint_censoring import CensoringDependence, cell_axis
 from pairsurv.models.kendall._estimator._pairs import Couples, CoupleSum
 from pairsurv.models.kendall._estimator._schemes import Independent, Weighting
 from pairsurv.numerics._segments import from_here_on, table_totals, totals
@@ -39,7 +39,7 @@ class General(Independent):
         by_cell = self._by_cell
         by_column = self._by_column
         (one, other, carry_margins) = self._margins(weights)
-        joint = Dependence(self.lines, self.shape, weights, 2)
+        joint = CensoringDependence(self.lines, self.shape, weights, 2)
         own = joint.factor[u, v]
         factor = one * other
         one = one * first.event

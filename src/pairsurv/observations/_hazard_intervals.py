@@ -9,7 +9,7 @@ from pairsurv._types import Bools, Floats
 
 
 @dataclass(frozen=True)
-class Sides:
+class HazardIntervals:
     """Without an event, a member's side runs from ``start`` to infinity. With one it runs over ``width``, or is the
     point ``start`` if it is ``exact``. A side that is censored ``halfway`` holds half of its width and all beyond."""
 
@@ -20,7 +20,9 @@ class Sides:
     halfway: Bools | None = None
 
     @classmethod
-    def join(cls, parts: Sequence["Sides"], combine: Callable[[list[np.ndarray]], np.ndarray]) -> "Sides":
+    def join(
+        cls, parts: Sequence["HazardIntervals"], combine: Callable[[list[np.ndarray]], np.ndarray]
+    ) -> "HazardIntervals":
         """One array from each of the parts' arrays."""
         start = combine([x.start for x in parts])
         event = combine([x.event for x in parts])
