@@ -9,7 +9,7 @@ import pairsurv as ps
 from tests.reference import crossreg as reference
 from tests.support import PAIR, as_long, assert_influence
 from validation._designs import rounded_up
-from validation._patterns import earlier_first, members, pairs, split_at, swapped
+from validation._patterns import earlier_first, pairs, swapped
 
 N = 60
 SYMMETRIC = "I(t1 + t2)"
@@ -94,7 +94,8 @@ def test_rows_for_members_need_no_order(data):
     assert_allclose([fit.coef(), fit.se()], [wide.coef(), wide.se()], rtol=1e-7)
 
 
-def test_one_subject_in_two_rows_is_refused():
-    rows = split_at(members(np.random.default_rng(0), np.ones(200, dtype=int)), [0.3]).sample(frac=1, random_state=0)
+def test_the_successive_events_of_one_subject_are_refused(data):
+    first = data.assign(start=0.0, time=data["z"], status=True)
+    second = data.assign(start=data["z"], time=data["z"] + data["x2"], status=data["d2"])
     with pytest.raises(ps.DataError, match="follow-up is split"):
-        common("cluster(id)", rows, "Surv(start, time, status)")
+        common("cluster(id)", pd.concat([first, second]), "Surv(start, time, status)")
