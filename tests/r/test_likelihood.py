@@ -11,6 +11,7 @@ from tests.models import test_survreg as times
 
 pytestmark = pytest.mark.usefixtures("live_r")
 
+ENTERED_CLUSTERS = "Surv(entry, time, status) ~ z + cluster(id)"
 FITS = {
     "survreg": lambda: ps.survreg(
         f"{times.INTERVALS} ~ age + strata(sex) + cluster(family)", times.sample(), "lognormal"
@@ -29,11 +30,13 @@ FITS = {
     "spmle": lambda: ps.survcopula(f"{pairs.ENTERED} ~ z1 | z2", pairs.sample()),
     "full": lambda: ps.survcopula(clusters.LONG, clusters.sample(n=120)),
     "pairwise": lambda: ps.survcopula(clusters.LONG, clusters.sample(), likelihood="pairwise"),
-    "frailty": lambda: ps.survcopula("Surv(entry, time, status) ~ z + cluster(id)", clusters.sample(), dist="weibull"),
+    "survivors": lambda: ps.survcopula(ENTERED_CLUSTERS, clusters.sample(), dist="weibull"),
+    "frailty": lambda: ps.survcopula(ENTERED_CLUSTERS, clusters.sample(), dist="weibull", likelihood="full"),
 }
 
 
 @pytest.mark.parametrize("name", FITS)
+@pytest.mark.filterwarnings("ignore:The log-logistic distribution does not suit")  # the times are Weibull
 def test_it_agrees_and_a_wrong_estimate_differs(name):
     fit = FITS[name]()
     comparison = ps.r.compare(fit)

@@ -124,8 +124,6 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
         BOUNDARY: not fit.glance()["converged"].iloc[0],
         "The likelihood in R has no rule for a terminal event.": fit.method == "spmle"
         and arranged.pairs.terminal is not None,
-        "The likelihood in R counts each member once in all.": arranged.clusters.pairs_count_alike
-        and arranged.clusters.largest > 2,
         f"The likelihood in R takes up to {MOST_PAIRS:,} pairs.": not whole and arranged.clusters.n_pairs > MOST_PAIRS,
         f"R's copula is too slow for over {MOST_PARAMETER_VALUES} values.": not is_plain_clayton(fit)
         and values > MOST_PARAMETER_VALUES,
@@ -158,11 +156,12 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
         return
     design = "dependence$matrix" if side.variables else "NULL"
     parameters = f"row_parameters(x[{first + 1}:length(x)], length(pair), family, {design})"
+    pairs = f"all_pairs(pair, rank, alike = {str(arranged.clusters.pairs_count_alike).upper()})"
     with ledger.attempt("estimates"):
         if not is_plain_clayton(fit):
             ledger.require("copula")
         script.run(
-            f"pairs <- {'NULL' if whole else 'all_pairs(pair, rank)'}\n"
+            f"pairs <- {'NULL' if whole else pairs}\n"
             f"likelihood <- function(x) joint_likelihood(rbind({', '.join(ends)}), pair, pairs,\n"
             f"  rep_len(data$weight, length(pair)), family, {parameters})"
         )

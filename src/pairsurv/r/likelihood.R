@@ -115,11 +115,12 @@ row_parameters <- function(coef, n, family, design) {
   cbind(rep_len(first, n), matrix(coef[-own], n, length(coef[-own]), byrow = TRUE))
 }
 
-# Every pair of each cluster, with its share; and the lone rows.
-all_pairs <- function(id, rank) {
+# Every pair of each cluster, with its share; and the lone rows. Unless pairs count `alike`, each member counts once.
+all_pairs <- function(id, rank, alike) {
   members <- cluster_rows(id, rank)
   rows <- do.call(rbind, lapply(members[lengths(members) > 1], function(x) t(utils::combn(x, 2))))
-  list(rows = rows, share = 1 / (lengths(members)[as.integer(factor(id))[rows[, 1]]] - 1), lone = unlist(members[lengths(members) == 1]))
+  n_partners <- lengths(members)[as.integer(factor(id))[rows[, 1]]] - 1
+  list(rows = rows, share = if (alike) 1 else 1 / n_partners, lone = unlist(members[lengths(members) == 1]))
 }
 
 # `parameters` and `weight` are those of each row. Without `pairs` it is Clayton's likelihood of whole clusters.
