@@ -29,7 +29,7 @@ _KEEP_THE_UNIT = (np.add, np.subtract, np.positive, np.negative, np.abs, np.floo
 
 
 def number(values: Any, like: Value = None) -> Value:
-    """A column or a constant; a date or a duration if ``like`` is one."""
+    """Wrap numbers as a column or a constant. The result is a date or a duration if ``like`` is one."""
     if isinstance(like, Numbers) and like.kind in ("date", "duration"):
         return replace(like, values=np.asarray(values))
     return Numbers(values) if np.ndim(values) else float(values)
@@ -53,9 +53,10 @@ def operand(value: Value) -> Floats:
 
 
 def durations(values: Sequence[Value]) -> list[Numbers]:
-    """Those that are durations. They must have one unit."""
+    """Return the values that are durations, after checking that they have one unit."""
     found = [x for x in values if isinstance(x, Numbers) and x.kind == "duration"]
-    if len(units := sorted({x.unit for x in found})) > 1:
+    units = sorted({x.unit for x in found})
+    if len(units) > 1:
         raise Unusable(f"the durations are in {' and '.join(units)}", advice="Give them one unit.")
     return found
 
@@ -67,7 +68,8 @@ def apply(function: Callable[..., Any], state: State, *arguments: Value) -> Valu
     with np.errstate(all="ignore"):
         result = np.asarray(function(*operands), dtype=float)
     # R would warn and drop these rows, which changes the sample unseen.
-    if (undefined := np.isnan(result) & ~reduce(np.logical_or, map(np.isnan, operands))).any():
+    undefined = np.isnan(result) & ~reduce(np.logical_or, map(np.isnan, operands))
+    if undefined.any():
         raise Unusable("the result is not a number", undefined if undefined.ndim else None)
     spans = durations(arguments)
     scaled = len(spans) == 1 and (function is np.multiply or (function is np.divide and spans[0] is arguments[0]))
@@ -75,12 +77,13 @@ def apply(function: Callable[..., Any], state: State, *arguments: Value) -> Valu
 
 
 def _days(step: Value) -> Floats:
-    """What is added to a date."""
+    """Return the number of days by which ``step`` moves a date."""
     if not (isinstance(step, Numbers) and step.kind == "duration"):
         return operand(step)
     days = np.asarray(converted(step.values, step.unit, "days"))
     # R rounds it beside a Date and not beside an instant, and a table's dates can be either.
-    if (rows := np.abs(days - np.round(days)) > 1e-9).any():
+    rows = np.abs(days - np.round(days)) > 1e-9
+    if rows.any():
         advice = 'To keep the fractions, add as.numeric(x, units = "days").'
         raise Unusable("the duration is no whole number of days", rows if rows.ndim else None, advice)
     return np.round(days)
@@ -172,14 +175,26 @@ def ifelse(state: State, test: Value, yes: Value, no: Value) -> Value:
         raise Unusable("a single column is needed")
     if not kinds & {"text", "factor"}:
         durations((yes, no))
-        read, date = (as_dates, yes if kind_of(yes) == "date" else no) if "date" in kinds else (operand, None)
+        read: Callable[[Value], Floats] = operand
+        date = None
+        if "date" in kinds:
+            read = as_dates
+            date = yes if kind_of(yes) == "date" else no
         return number(np.where(np.isnan(condition), np.nan, np.where(condition != 0, read(yes), read(no))), date)
     if not condition.ndim:
         raise Unusable("the test must involve a column")
-    first, second = (np.array([*x.labels, None], dtype=object)[x.codes] for x in map(as_labels, (yes, no)))
-    labels = np.where(condition != 0, np.asarray(first, dtype=object), np.asarray(second, dtype=object))
+    if_true = _label_array(yes)
+    if_false = _label_array(no)
+    labels = np.where(condition != 0, if_true, if_false)
     labels[np.isnan(condition)] = None
     return text_factor(labels)
+
+
+def _label_array(value: Value) -> Any:
+    """Return the label of each row, or of the one constant, with None where it is missing."""
+    factor = as_labels(value)
+    labels = np.array([*factor.labels, None], dtype=object)
+    return np.asarray(labels[factor.codes], dtype=object)
 
 
 def as_numeric(state: State, x: Value, *, units: Value = None) -> Value:
@@ -187,7 +202,8 @@ def as_numeric(state: State, x: Value, *, units: Value = None) -> Value:
         if not (isinstance(x, Numbers) and x.kind == "duration"):
             raise Unusable("units is for a duration, such as end - start")
         return number(converted(x.values, x.unit, units))
-    if order := order_of(state, x):
+    order = order_of(state, x)
+    if order:
         return number(ranks(as_labels(x), order) + 1)
     return number(as_dates(x) if kind_of(x) == "date" else operand(x))
 

@@ -66,7 +66,8 @@ def parse_baseline(text: str) -> Terms:
     if not isinstance(text, str):
         raise ArgumentError(f'baseline must be a formula in t1 and t2, such as "t1 + t2"; got {text!r}.')
     terms = parse_argument(text, "baseline", AXES).terms
-    if unknown := [name for node in terms.covariates for name in column_names(node) if name not in AXES]:
+    unknown = [name for node in terms.covariates for name in column_names(node) if name not in AXES]
+    if unknown:
         raise FormulaError(
             f"baseline is a formula in t1 and t2, the first and the second time, and cannot use {unknown[0]!r}. "
             "Covariates go to the right of ~."
@@ -75,13 +76,13 @@ def parse_baseline(text: str) -> Terms:
 
 
 def _axis_of(node: Node) -> int | None:
-    """The one axis that an expression involves, if it is one."""
+    """Return 0 if the expression involves only t1, 1 if it involves only t2, and otherwise None."""
     names = set(column_names(node))
     return AXES.index(names.pop()) if len(names) == 1 else None
 
 
 class _Points(Evaluator):
-    """Evaluates at some times, and names these, not rows, in its errors."""
+    """An evaluator at m given times, each an array (m,). Its errors name a time in place of a row."""
 
     def __init__(self, times: Mapping[str, Floats], learned: Learned) -> None:
         columns = {name: Numbers(np.asarray(values, dtype=float)) for name, values in times.items()}
@@ -101,7 +102,7 @@ class _Points(Evaluator):
 
 
 class _Cells(_Points):
-    """Points given by their positions on the two axes."""
+    """An evaluator at m points (t1, t2), which are given by their positions (m,) on the two axes."""
 
     def __init__(self, axes: Sequence[_Points], positions: Sequence[Ints]) -> None:
         times = {name: axis.times[name][at] for name, axis, at in zip(AXES, axes, positions, strict=True)}
@@ -110,7 +111,8 @@ class _Cells(_Points):
         self._positions = positions
 
     def _compute(self, node: Node) -> Value:
-        if (axis := _axis_of(node)) is None:
+        axis = _axis_of(node)
+        if axis is None:
             return super()._compute(node)
         value = self._axes[axis].value(node)
         return value.take(self._positions[axis]) if isinstance(value, Column) else value
@@ -122,7 +124,11 @@ def _axes(times: Sequence[Floats], learned: Learned) -> list[_Points]:
 
 @dataclass(frozen=True)
 class Baseline:
-    """The learned terms. Each of ``columns`` is a product of (variable, which of its levels or columns)."""
+    """The baseline's terms, with the knots and levels that they learned from the event times.
+
+    Each of the p ``columns`` is a product. Each factor of it is a variable, and the position of one of that
+    variable's levels or basis columns.
+    """
 
     names: tuple[str, ...]
     columns: tuple[tuple[tuple[Node, int], ...], ...]
@@ -131,7 +137,7 @@ class Baseline:
 
     @classmethod
     def learn(cls, terms: Terms, times: Sequence[Observations], counts: Floats) -> Baseline:
-        """What involves one time learns from its events; what involves both, from the double events."""
+        """A term in one time learns from that time's events. A term in both learns from the double events."""
         repeats = np.ceil(counts * min(1.0, max(MOST_REPEATS, len(counts)) / counts.sum())).astype(np.intp)
         rows = np.repeat(np.arange(len(counts)), repeats)
         events = [axis.event[rows] for axis in times]
@@ -155,12 +161,17 @@ class Baseline:
             raise FormulaError(
                 f"The baseline would have more than {_limits.BASELINE_COLUMNS} columns. Use fewer terms or knots."
             )
-        # The encoder settles the contrasts and the names once. It is too slow for the millions of cells.
+        # The encoder fixes the contrasts and the names once. It is too slow for the millions of cells.
         encoder = Encoder(terms, True, levels, ("",), cells.learned, _FUNCTIONS)
         names = encoder.encode(_Cells(axes, [at[:1] for at in doubles])).names
         known = {}
         for term in ((), *terms.products):
-            choices = [[*((node, k) for k in range(len(suffixes[node]))), *[None] * (node in levels)] for node in term]
+            choices = []
+            for node in term:
+                options: list[tuple[Node, int] | None] = [(node, k) for k in range(len(suffixes[node]))]
+                if node in levels:
+                    options.append(None)  # a column of this term may leave the factor out
+                choices.append(options)
             for choice in product(*choices):
                 parts = tuple(part for part in choice if part is not None)
                 known[":".join(f"{node}{suffixes[node][k]}" for node, k in parts) or "(Intercept)"] = parts
@@ -190,7 +201,8 @@ class Baseline:
 
 
 def _require_events(node: Node, strips: Factor, events: Floats) -> None:
-    if (empty := np.bincount(strips.codes, minlength=len(strips.levels)) == 0).any():
+    empty = np.bincount(strips.codes, minlength=len(strips.levels)) == 0
+    if empty.any():
         raise FitError(
             f"In the baseline's {node}, no event falls in {listing(strips.levels[empty])}. Remove or move a break; "
             f"they are the inner cut points only, and the events run from {events.min():g} to {events.max():g}."
@@ -198,11 +210,11 @@ def _require_events(node: Node, strips: Factor, events: Floats) -> None:
 
 
 def _arithmetic(node: Node) -> list[tuple[np.ufunc, Node]] | None:
-    """A sum or product as steps from its first operand, whose function is not used."""
+    """Split a sum or a product into steps (function, operand). The function of the first step is not used."""
     match node:
         case Sum(first, rest):
             return [(np.add, first), *((np.add if sign == "+" else np.subtract, term) for sign, term in rest)]
-        case Call("*" | "I" | "(" as function, operands, ()) if len(operands) == 1 + (function == "*"):
+        case Call("*", (_, _) as operands, ()) | Call("I" | "(", (_,) as operands, ()):
             return [(np.multiply, operand) for operand in operands]
     return None
 
@@ -219,12 +231,16 @@ class _Polynomial:
         steps: list[tuple[np.ufunc, _Polynomial | tuple[int, Floats]]] = []
         for function, operand in _arithmetic(node) or ():
             axis = _axis_of(operand) if column_names(operand) else 0
-            if axis is None and (inner := cls.of(operand, axes)):
+            if axis is None:
+                inner = cls.of(operand, axes)
+                if inner is None:
+                    return None
                 steps.append((function, inner))
-            elif axis is not None and isinstance(value := axes[axis].column(operand), Numbers):
-                steps.append((function, (axis, value.values)))
             else:
-                return None
+                value = axes[axis].column(operand)
+                if not isinstance(value, Numbers):
+                    return None
+                steps.append((function, (axis, value.values)))
         return cls(tuple(steps)) if steps else None
 
     def __call__(self, positions: Sequence[Ints]) -> Floats:
@@ -252,11 +268,14 @@ class BaselineGrid:
         with points.blame(node):
             if node in self._baseline.levels:
                 levels = self._baseline.levels[node]
-                if (unseen := (codes := as_factor(value).recode(levels)) < 0).any():
+                codes = as_factor(value).recode(levels)
+                unseen = codes < 0
+                if unseen.any():
                     raise Unusable("there is a level that no event has", unseen)
                 return (codes == np.arange(len(levels))[:, None]).astype(float)
             coded = np.ascontiguousarray(value.values.T) if isinstance(value, Basis) else as_numbers(value)[None]
-            if not (usable := np.abs(coded) < _LARGEST).all():
+            usable = np.abs(coded) < _LARGEST
+            if not usable.all():
                 raise Unusable("the value is missing, infinite or too large", np.asarray(~usable.all(axis=0)))
             return coded
 
@@ -264,7 +283,8 @@ class BaselineGrid:
         positions = (first, second)
         values = {node: self._along[node].take(positions[k], axis=1) for node, k in self._axis.items() if k is not None}
         for node, polynomial in self._joint.items():
-            if polynomial is not None and np.abs(value := polynomial(positions)).max(initial=0) < _LARGEST:
+            value = None if polynomial is None else polynomial(positions)
+            if value is not None and np.abs(value).max(initial=0) < _LARGEST:
                 values[node] = value[None]
             else:
                 values[node] = self._coded(node, _Cells(self._axes, positions))

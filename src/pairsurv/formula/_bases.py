@@ -28,7 +28,8 @@ def column(x: Value) -> Floats:
     values = as_numbers(x)
     if not values.ndim:
         raise Unusable("a column is needed")
-    if (infinite := np.isinf(values)).any():
+    infinite = np.isinf(values)
+    if infinite.any():
         raise Unusable("there are infinite values", infinite)
     return values
 
@@ -45,7 +46,9 @@ def present(x: Value, distinct: int) -> Floats:
 def scale(state: State, x: Value, center: Value = True, scale: Value = True) -> Value:
     if not state:
         values = present(x, distinct=int(scale is True))
-        shift = center if isinstance(center, float) else values.mean() * as_flag(center, "center")
+        if not isinstance(center, float):
+            center = values.mean() if as_flag(center, "center") else 0.0
+        shift = center
         if not isinstance(scale, float):
             root_mean_square = np.sqrt(np.sum((values - shift) ** 2) / max(len(values) - 1, 1))
             scale = root_mean_square if as_flag(scale, "scale") else 1.0
@@ -106,7 +109,7 @@ def bs(
     boundary_knots: Value = None,
 ) -> Value:
     order = as_count(degree, "degree", _MOST_DEGREE)
-    first = int(not as_flag(intercept, "intercept"))
+    first = 0 if as_flag(intercept, "intercept") else 1
     if not state:
         n_inner = 0 if df is None else as_count(df, "df", _MOST_DF) - order - 1 + first
         state["knots"] = _knots(x, knots, n_inner, boundary_knots, order)
@@ -121,7 +124,7 @@ def ns(
     intercept: Value = False,
     boundary_knots: Value = None,
 ) -> Value:
-    first = int(not as_flag(intercept, "intercept"))
+    first = 0 if as_flag(intercept, "intercept") else 1
     if not state:
         n_inner = 0 if df is None else as_count(df, "df", _MOST_DF) - 2 + first
         state["knots"] = _knots(x, knots, n_inner, boundary_knots, 3)

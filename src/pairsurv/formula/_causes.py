@@ -24,7 +24,7 @@ _CENSORING_WORDS = r"cens|alive|\b(0|false|no|not|none|free|healthy|well|ongoing
 
 @dataclass(frozen=True)
 class States:
-    """``codes`` are 0 for a censoring, k for the kth of ``causes``, and NaN where missing."""
+    """A status with competing causes. ``codes`` (n,) are 0 if censored, k for the kth cause, and NaN if missing."""
 
     codes: Floats
     censoring: str
@@ -34,7 +34,7 @@ class States:
 def read_causes(
     nodes: Sequence[Node], mode: Causes, evaluator: Evaluator, whole: Evaluator, notes: list[str], cautions: list[str]
 ) -> Mapping[Node, States]:
-    """Those of the statuses that are competing risks. ``whole`` also has the rows outside the subset."""
+    """Read the statuses that are competing risks. ``whole`` also has the rows outside the subset."""
     found = {}
     for node in dict.fromkeys(nodes) if mode != "never" else ():
         value = evaluator.column(node)
@@ -45,7 +45,8 @@ def read_causes(
                     found[node] = _from_factor(node, value, levels, cautions)
             elif mode == "always":
                 found[node] = _from_numbers(node, evaluator)
-    if len(censorings := dict.fromkeys(states.censoring for states in found.values())) > 1:
+    censorings = dict.fromkeys(states.censoring for states in found.values())
+    if len(censorings) > 1:
         raise DataError(
             f"The first level of a status is censoring, but the members' first levels differ: {listing(censorings)}. "
             "Give both the same levels, as in factor(status, levels = 0:2)."
@@ -102,7 +103,8 @@ def _first_by_chance(levels: list[str]) -> bool:
 def _from_numbers(node: Node, evaluator: Evaluator) -> States:
     advice = f'Make it a factor whose first level is censoring, as in relevel(factor({node}), "<that level>").'
     numbers = as_numbers(evaluator.column(node), advice)
-    if (bad := (numbers < 0) | (numbers > np.floor(numbers)) | np.isinf(numbers)).any():
+    bad = (numbers < 0) | (numbers > np.floor(numbers)) | np.isinf(numbers)
+    if bad.any():
         advice = "Use 0 for censoring, and 1, 2, ... for the causes. The time comes before its status."
         raise Unusable(f"there are the values {listing(np.unique(numbers[bad]))}", bad, advice)
     value = as_factor(Numbers(numbers))
@@ -142,7 +144,8 @@ def lumped_causes(nodes: Sequence[Node | None], evaluator: Evaluator) -> list[st
         if len(columns) != 1 or not isinstance(columns[0], Name):
             continue
         censored = as_numbers(evaluator.column(node)) == 0
-        if len(codes := as_factor(evaluator.column(columns[0]).take(censored)).without_unused().labels) > 1:
+        codes = as_factor(evaluator.column(columns[0]).take(censored)).without_unused().labels
+        if len(codes) > 1:
             notes.append(
                 f"{node} counts each of {listing(codes)} as censoring. If one is a competing event, such as death, "
                 "then a probability here is that of a world without it, and only if the two are independent. It "

@@ -35,6 +35,7 @@ def compare(comparison: np.ufunc, state: State, left: Value, right: Value) -> Va
         raise Unusable("a comparison takes one value", advice="For several, write x %in% c(...).")
     kinds = {kind_of(left), kind_of(right)}
     is_equality = comparison in (np.equal, np.not_equal)
+    order = None if is_equality or "date" in kinds else order_of(state, left, right)
     if "date" in kinds:
         a = as_dates(left)
         b = as_dates(right)
@@ -45,8 +46,9 @@ def compare(comparison: np.ufunc, state: State, left: Value, right: Value) -> Va
         labels = list(dict.fromkeys([*first.labels, *second.labels]))
         a = ranks(first, labels)
         b = ranks(second, labels)
-    elif not is_equality and (order := order_of(state, left, right)):
-        a, b = (ranks(as_labels(x), order) for x in (left, right))
+    elif order:
+        a = ranks(as_labels(left), order)
+        b = ranks(as_labels(right), order)
     elif any(isinstance(x, str) for x in (left, right)):
         advice = "Write a number without quotes. For labels, use %in%, or make the column an ordered factor."
         raise Unusable("text has no order", advice=advice)
@@ -85,7 +87,7 @@ def _rows(factor: Factor, per_level: Bools) -> Bools:
 
 
 def _spelled_alike(state: State, left: Value, right: Value) -> tuple[Factor, Factor]:
-    """Both as labels. Text that meets numbers is spelled as they are, so that "1.0" is 1."""
+    """Turn both values into labels. Text that meets numbers is spelled as they are, so that "1.0" is 1."""
     if kind_of(left) not in _LABELLED:
         return _spelled_alike(state, right, left)[::-1]
     text = as_labels(left)
@@ -108,11 +110,13 @@ def _spelled_alike(state: State, left: Value, right: Value) -> tuple[Factor, Fac
         raise Unusable(f"{problem}: the labels are {listing(text.labels, 8)}", rows, advice)
     if rows is not None:
         gaps = np.array([name.strip().casefold() in _MARKS_OF_A_GAP for name in spelled], dtype=bool)
-        if (rows := _rows(text, gaps)).any():
+        rows = _rows(text, gaps)
+        if rows.any():
             problem = f"text is compared with a number, and {listing(text.levels[gaps])} is none"
             raise Unusable(problem, rows, "Make these entries missing, or compare with a label in quotes.")
         counts = Counter(spelled[code] for code in np.flatnonzero(np.bincount(text.codes + 1)[1:]))
-        if (alike := np.array([counts[name] > 1 and name in wanted for name in spelled], dtype=bool)).any():
+        alike = np.array([counts[name] > 1 and name in wanted for name in spelled], dtype=bool)
+        if alike.any():
             problem = f"the labels {listing(text.levels[alike])} are the same number"
             raise Unusable(problem, _rows(text, alike), "Spell them alike, or compare with a label in quotes.")
     return replace(text, levels=np.array(spelled, dtype=object)), other
@@ -123,7 +127,8 @@ def _refuse_near_misses(factor: Factor, wanted: Value) -> None:
     if isinstance(wanted, str) and len(wanted) > 1 and factor.codes.ndim:
         folded = plain_spelling(wanted).casefold()
         near = np.array([x != wanted and plain_spelling(x).casefold() == folded for x in factor.labels], dtype=bool)
-        if (rows := _rows(factor, near)).any():
+        rows = _rows(factor, near)
+        if rows.any():
             problem = f"{listing(factor.levels[near])} differs from {wanted!r} only in case, spaces or how it is typed"
             raise Unusable(problem, rows, "Spell them alike; or if they do differ, use %in%.")
 
@@ -133,6 +138,7 @@ def _refuse_rounding_error(values: Floats, wanted: Floats) -> None:
     wanted = np.unique(wanted[np.isfinite(wanted)])
     if len(wanted) and values.ndim:
         nearest = wanted[np.searchsorted(wanted[:-1] / 2 + wanted[1:] / 2, values)]
-        if (rows := (values != nearest) & (np.abs(values - nearest) < 1e-15 * np.abs(nearest))).any():
+        rows = (values != nearest) & (np.abs(values - nearest) < 1e-15 * np.abs(nearest))
+        if rows.any():
             problem = f"some values differ from {listing(np.unique(nearest[rows]))} by rounding error only"
             raise Unusable(problem, rows, "Round them first, as in round(x, 6).")

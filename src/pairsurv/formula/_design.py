@@ -46,7 +46,7 @@ class Design:
 
 @dataclass(frozen=True)
 class Encoder:
-    """What a right-hand side learned from the fitted rows. formulaic holds none of it, so it cannot lose any."""
+    """Builds the design of one right-hand side, with the levels, strata and knots of the fitted rows."""
 
     terms: Terms
     keep_intercept: bool
@@ -57,7 +57,7 @@ class Encoder:
 
     @classmethod
     def learn(cls, terms: Terms, evaluator: Evaluator, keep_intercept: bool = False) -> Encoder:
-        """``evaluator`` holds complete rows only."""
+        """Learn the levels and the strata from ``evaluator``, which holds complete rows only."""
         levels = {}
         widths = {}
         for node in terms.covariates:
@@ -103,7 +103,8 @@ class Encoder:
     def encode_new(self, table: Table) -> Design:
         evaluator = Evaluator(table, self.learned, self.functions)
         for node in (*self.terms.covariates, *self.terms.strata, *self.terms.offsets):
-            if (missing := evaluator.column(node).missing).any():
+            missing = evaluator.column(node).missing
+            if missing.any():
                 raise DataError(
                     f"In {table.what}, {node} is missing or outside its levels ({table.describe(missing)})."
                 )
@@ -136,8 +137,9 @@ class Encoder:
         variables = self.terms.covariates
         intercept = self.terms.intercept or not self.keep_intercept
         if not variables:
-            wanted = int(intercept and self.keep_intercept)
-            return ("(Intercept)",) * wanted, np.ones((wanted, size))
+            if intercept and self.keep_intercept:
+                return ("(Intercept)",), np.ones((1, size))
+            return (), np.ones((0, size))
         terms = []
         context = {}
         for term in self._coded_terms(intercept):
@@ -148,7 +150,8 @@ class Encoder:
                     with evaluator.blame(node):
                         context[part] = self._for_formulaic(node, evaluator.column(node), contrasts)
         constant = intercept and self.keep_intercept
-        columns, matrix = (_multiplied if ":" in "".join(terms) else _stacked)(terms, context, constant, size)
+        build = _multiplied if any(":" in term for term in terms) else _stacked
+        columns, matrix = build(terms, context, constant, size)
         names = tuple(map(self._name, columns))
         if len(set(names)) < len(names):
             twice = {name for name in names if names.count(name) > 1}
@@ -168,7 +171,8 @@ class Encoder:
         for term in self.terms.products:
             coded.append([(x, x in self.levels and any(set(term) - {x} <= seen for seen in earlier)) for x in term])
             earlier.append(set(term))
-            if not intercept and (factors := [k for k, x in enumerate(term) if x in self.levels]):
+            factors = [k for k, x in enumerate(term) if x in self.levels]
+            if factors and not intercept:
                 # The first factor stands in for the missing intercept.
                 coded[-1][factors[0]] = (term[factors[0]], False)
                 intercept = True
@@ -179,7 +183,8 @@ class Encoder:
             levels = self.levels[node]
             codes = _codes(as_factor(value), levels)
             # A factor of one level keeps it. As a constant it gets a NaN coefficient, and does not vanish unseen.
-            return {k: (codes == k).astype(float) for k in range(contrasts and len(levels) > 1, len(levels))}
+            first = 1 if contrasts and len(levels) > 1 else 0
+            return {k: (codes == k).astype(float) for k in range(first, len(levels))}
         if isinstance(value, Basis):
             return dict(enumerate(_finite(value.values).T, start=1))
         return _finite(as_numbers(value))
@@ -194,7 +199,7 @@ class Encoder:
 
 
 def _multiplied(terms: list[str], context: dict[str, Any], constant: bool, size: int) -> tuple[list[str], Floats]:
-    """The names of the columns, and the matrix. ``context`` has each variable's column, or a dict of them."""
+    """Return the column names and the matrix (p, n). ``context`` has each variable's column, or a dict of them."""
     from formulaic import Formula
 
     with np.errstate(over="ignore", invalid="ignore"):
@@ -209,16 +214,19 @@ def _multiplied(terms: list[str], context: dict[str, Any], constant: bool, size:
 
 
 def _stacked(terms: list[str], context: dict[str, Any], constant: bool, size: int) -> tuple[list[str], Floats]:
-    """The same if there is no interaction. formulaic would then only copy, and take a third of a small fit's time."""
+    """Do what ``_multiplied`` does, for main effects alone. formulaic would take a third of a small fit's time."""
     columns = {"Intercept": np.ones(size)} if constant else {}
     for term in terms:
-        own = context[term]
-        columns |= {f"{term}[{key}]": x for key, x in own.items()} if isinstance(own, dict) else {term: own}
+        variable = context[term]
+        if isinstance(variable, dict):
+            columns |= {f"{term}[{key}]": column for key, column in variable.items()}
+        else:
+            columns[term] = variable
     return list(columns), np.array(list(columns.values()), dtype=float).reshape(len(columns), size)
 
 
 def _refuse_stray_text(node: Node, factor: Factor) -> bool:
-    """Numbers with an entry such as "n/a" arrive as text. Returns whether this is text of nothing but numbers."""
+    """Refuse numbers that arrived as text because of a value such as "n/a". Return whether all labels are numbers."""
     if not factor.is_text or len(factor.levels) <= 2:
         return False
     stray = np.isnan(levels_as_numbers(factor))
@@ -243,7 +251,8 @@ def _covariate_levels(node: Node, factor: Factor) -> tuple[str, ...]:
 
 def _codes(factor: Factor, levels: tuple[str, ...]) -> Ints:
     codes = factor.recode(levels)
-    if (unseen := codes < 0).any():
+    unseen = codes < 0
+    if unseen.any():
         names = listing(factor.take(unseen).without_unused().labels)
         raise Unusable(f"the fit has not seen {names}", unseen, f"It knows {listing(levels, 12)}.")
     return codes

@@ -46,7 +46,7 @@ class Evaluator:
 
     @contextmanager
     def blame(self, node: object) -> Iterator[None]:
-        """Turn an unusable value into an error that names the expression, the rows and the cure."""
+        """Turn an unusable value into an error that names the expression, the rows and the advice."""
         try:
             yield
         except Unusable as error:
@@ -55,7 +55,7 @@ class Evaluator:
             raise kind(f"In {node}, {error.problem}{where}. {error.advice}".strip()) from None
 
     def column(self, node: Node) -> Column:
-        """The value as one entry a row; a constant is repeated."""
+        """Evaluate the expression to one value a row. A constant is repeated."""
         value = self.value(node)
         if isinstance(value, Numbers) and not value.values.ndim:
             return replace(value, values=np.full(len(self.table), value.values))

@@ -27,16 +27,19 @@ from pairsurv.tables._values import (
 
 def order_of(state: State, *values: Value) -> list[str] | None:
     """The levels of the ordered factor among the fitted values. New rows follow them, whatever their own type."""
-    if is_first_use(state) and (orders := [x.labels for x in values if isinstance(x, Factor) and x.ordered]):
-        if orders[0] != orders[-1]:
-            raise Unusable("the two ordered factors have different levels", advice="Give them the same ones.")
-        state["order"] = orders[0]
+    if is_first_use(state):
+        orders = [x.labels for x in values if isinstance(x, Factor) and x.ordered]
+        if orders:
+            if orders[0] != orders[-1]:
+                raise Unusable("the two ordered factors have different levels", advice="Give them the same ones.")
+            state["order"] = orders[0]
     return state.get("order")
 
 
 def ranks(factor: Factor, order: list[str]) -> Floats:
     codes = np.asarray(factor.recode(order))
-    if (unknown := np.asarray((codes < 0) & ~factor.missing)).any():
+    unknown = np.asarray((codes < 0) & ~factor.missing)
+    if unknown.any():
         found = listing(factor.levels[np.unique(factor.codes[unknown])])
         raise Unusable(f"{found} is not among the levels {listing(order, 12)}", unknown if unknown.ndim else None)
     return np.where(codes < 0, np.nan, codes)
@@ -104,7 +107,9 @@ def cut(
     edges = np.sort(as_constant_numbers(breaks, "breaks"))
     ends = [label(edge).replace("inf", "Inf") for edge in edges]
     if len(edges) == 1:
-        edges, ends = state.get("bands") or state.setdefault("bands", _equal_bands(x, float(edges[0])))
+        if "bands" not in state:
+            state["bands"] = _equal_bands(x, float(edges[0]))
+        edges, ends = state["bands"]
     if len(edges) < 2 or (edges[1:] == edges[:-1]).any():
         raise Unusable("breaks must be two or more different numbers, the outer ones included")
     values = _bases.column(x)

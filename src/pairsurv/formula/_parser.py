@@ -5,7 +5,7 @@ What its algebra would read otherwise than R's is refused or set right here.
 
 import math
 from collections.abc import Collection, Iterator, MutableMapping, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 from formulaic import Formula
@@ -17,7 +17,6 @@ from pairsurv import _limits
 from pairsurv._errors import FormulaError
 from pairsurv.formula._evaluate import RANDOM_EFFECT, SPECIALS
 from pairsurv.formula._syntax import Constant, Name, Node, column_names, is_call
-from pairsurv.formula._terms import Parsed, Right, Terms
 from pairsurv.formula._tokens import PRODUCTS, Piece, as_text, is_sign, split
 
 _ONE = Token("1", kind="value")
@@ -25,27 +24,17 @@ _PLUS = Token("+", kind="operator")
 _MINUS = Token("-", kind="operator")
 
 
-def parse(text: str, columns: Sequence[str], reserved: Collection[str]) -> Parsed:
-    # A simulation reads one formula thousands of times. The result is immutable.
-    return (_parse if isinstance(text, str) else _parse.__wrapped__)(text, tuple(columns), frozenset(reserved))
+class Parser(DefaultFormulaParser):  # type: ignore[misc]
+    """The parser of one formula.
 
-
-@lru_cache(maxsize=32)
-def _parse(text: str, columns: Sequence[str], reserved: Collection[str]) -> Parsed:
-    parser = _Parser(text, columns, reserved)
-    formula = Formula(text, _parser=parser)
-    right = formula if parser.response is None else formula.rhs
-    expanded = tuple(right) if len(parser.sides) > 1 else (right,)
-    sides = tuple(parser.right(written, terms) for written, terms in zip(parser.sides, expanded, strict=True))
-    return Parsed(parser.response, sides, parser.reserved)
-
-
-class _Parser(DefaultFormulaParser):  # type: ignore[misc]
-    """The parser of one formula. It keeps the tree of each token's variable."""
+    ``response`` is what stands to the left of ``~``, and ``sides`` are the pieces of each right-hand side. ``dot`` are
+    the columns that a ``.`` stands for, and ``reserved`` those that it cannot. ``nodes`` holds each token's variable.
+    """
 
     def __init__(self, text: str, columns: Sequence[str], reserved: Collection[str]) -> None:
         super().__init__(operator_resolver=_Operators())
         self.response, self.sides = _parts(split(text, columns))
+        self.text = text
         variables = [piece for side in self.sides for piece in side if not isinstance(piece, str)]
         taken = [*filter(None, [self.response]), *(node for node in variables if is_call(node, *SPECIALS))]
         self.reserved = frozenset([*reserved, *(name for node in taken for name in column_names(node))])
@@ -75,7 +64,7 @@ class _Parser(DefaultFormulaParser):  # type: ignore[misc]
 
     def _tokens(self, side: Sequence[Piece]) -> Iterator[Token]:
         # In R a 0 or 1 decides the intercept from within any brackets, as in a * (b - 1), and the last one counts.
-        removes = [False]
+        enclosing = [False]  # for each open bracket, whether its terms are subtracted
         removing = False
         intercept = None
         for k, piece in enumerate(side):
@@ -86,18 +75,22 @@ class _Parser(DefaultFormulaParser):  # type: ignore[misc]
             elif isinstance(piece, Constant):
                 if not (isinstance(piece.value, float) and piece.value in (0, 1)) or {before, after} & {*PRODUCTS}:
                     raise FormulaError(f"{piece} is not a term. Arithmetic goes inside I(), as in I(2 * x).")
-                if len(removes) > 1 or intercept is not None:
+                if len(enclosing) > 1 or intercept is not None:
                     intercept = bool(piece.value) != removing
                 yield Token(f"{piece.value:.0f}", kind="value")
             elif before == "^":
                 _exponent(side, k)
             elif not isinstance(piece, str):
                 yield Token(self.name(piece), kind="name" if isinstance(piece, Name) else "python")
-            elif piece in "()":
-                removes, removing = ([*removes, removing], removing) if piece == "(" else (removes[:-1], removes[-1])
+            elif piece == "(":
+                enclosing.append(removing)
+                yield Token(piece, kind="context")
+            elif piece == ")":
+                removing = enclosing.pop()
                 yield Token(piece, kind="context")
             elif not is_sign(side, k):
-                removing = removes[-1] != (piece == "-") if piece in "+-" else removing
+                if piece in "+-":
+                    removing = enclosing[-1] != (piece == "-")
                 yield Token(piece, kind="operator")
             elif piece == "-":
                 if before in PRODUCTS or not (before in ("", "(") or isinstance(after, Constant)):
@@ -107,18 +100,25 @@ class _Parser(DefaultFormulaParser):  # type: ignore[misc]
         if intercept is not None:
             yield from (_PLUS if intercept else _MINUS, _ONE)
 
-    def right(self, written: Sequence[Piece], expanded: Any) -> Right:
+    def expand(self) -> Iterator[list[tuple[Node, ...]]]:
+        """Yield the terms of each right-hand side. A term is the variables that it multiplies."""
+        formula = Formula(self.text, _parser=self)
+        right = formula if self.response is None else formula.rhs
+        expanded = tuple(right) if len(self.sides) > 1 else (right,)
+        for written, terms in zip(self.sides, expanded, strict=True):
+            yield self._products(written, terms)
+
+    def _products(self, written: Sequence[Piece], expanded: Any) -> list[tuple[Node, ...]]:
         _check_size(len(expanded) - 1)
         # R names an interaction's variables in the order of their first appearance.
         appearing = (node for piece in written for node in (map(Name, self.dot) if piece == "." else [piece]))
         place = {node: k for k, node in enumerate(dict.fromkeys(appearing))}
         products = ([self.nodes[factor.expr] for factor in term.factors] if term.degree else [] for term in expanded)
-        terms = Terms.of(tuple(sorted(product, key=place.__getitem__)) for product in products)
-        return Right(tuple(written), self.dot, terms)
+        return [tuple(sorted(product, key=place.__getitem__)) for product in products]
 
 
 def _parts(pieces: list[Piece]) -> tuple[Node | None, list[list[Piece]]]:
-    """What stands to the left of ~, and the right-hand sides."""
+    """Split the pieces into the response, if there is one, and the right-hand sides."""
     parts: list[list[Piece]] = [[]]
     left: list[Piece] | None = None
     opened: list[int] = []
@@ -134,10 +134,15 @@ def _parts(pieces: list[Piece]) -> tuple[Node | None, list[list[Piece]]]:
             parts.append([])
         else:
             parts[-1].append(piece)
-            opened = [*opened, k] if piece == "(" else opened[:-1] if piece == ")" else opened
+            if piece == "(":
+                opened.append(k)
+            elif piece == ")" and opened:
+                opened.pop()
     if not left:
         return None, parts
-    return left[0] if len(left) == 1 and not isinstance(left[0], str) else Constant(None, as_text(left)), parts
+    if len(left) == 1 and not isinstance(left[0], str):
+        return left[0], parts
+    return Constant(None, as_text(left)), parts
 
 
 def _exponent(side: Sequence[Piece], position: int) -> str:
@@ -184,7 +189,8 @@ def _multiply(operator: Operator, left: Any, right: Any) -> Any:
 
 
 def _without_constant(terms: Any, operator: Operator) -> Any:
-    if not (kept := OrderedSet(term for term in terms if term.degree)):
+    kept = OrderedSet(term for term in terms if term.degree)
+    if not kept:
         raise FormulaError(f"One side of {operator.symbol} has no term. Arithmetic goes inside I(), as in I(2 * x).")
     return kept
 

@@ -30,7 +30,8 @@ class Outcome:
         if self.type == "right":
             return f"Surv({', '.join(map(str, self.parts))})"
         entry = "" if self.entry is None else f", entry = {self.entry}"
-        return f'Surv({", ".join(map(str, self.parts[bool(entry) :]))}, type = "{self.type}"{entry})'
+        parts = self.parts if self.entry is None else self.parts[1:]
+        return f'Surv({", ".join(map(str, parts))}, type = "{self.type}"{entry})'
 
 
 def outcomes(response: Node, call: str, accepted: Sequence[str]) -> tuple[Outcome, ...]:
@@ -43,10 +44,16 @@ def outcomes(response: Node, call: str, accepted: Sequence[str]) -> tuple[Outcom
     given = len(response.arguments) + sum(name not in ("type", "entry") for name, _ in response.keywords)
     if response.function == "Surv2":
         return _pair(response)
-    kind = _type(response, {1: ("right",), 3: ("counting", "interval")}.get(given, ("right", "left", "interval2")))
-    arguments = {1: ("time",), 3: ("time", "time2", "event")}.get(
-        given, ("time", "time2" if kind == "interval2" else "event")
-    )
+    arguments: tuple[str, ...]
+    if given == 1:
+        kind = _type(response, ("right",))
+        arguments = ("time",)
+    elif given == 3:
+        kind = _type(response, ("counting", "interval"))
+        arguments = ("time", "time2", "event")
+    else:
+        kind = _type(response, ("right", "left", "interval2"))
+        arguments = ("time", "time2" if kind == "interval2" else "event")
     found = _bind(response, arguments, optional=("type",) if kind == "counting" else ("type", "entry"))
     if kind == "counting":
         return (Outcome(found["time2"], found["event"], found["time"]),)
@@ -90,12 +97,17 @@ def _flag(name: str, node: Node | None) -> bool:
 
 
 def _outcome(kind: str, nodes: Sequence[Node], entry: Node | None) -> Outcome:
-    status = None if kind == "interval2" else nodes[-1] if len(nodes) > 1 else Constant(1.0, "1")
+    if kind == "interval2":
+        status = None
+    elif len(nodes) > 1:
+        status = nodes[-1]
+    else:
+        status = Constant(1.0, "1")
     return Outcome(nodes[0], status, entry, upper=nodes[1] if "interval" in kind else None, type=kind)
 
 
 def _type(response: Call, possible: Sequence[str]) -> str:
-    """Of the types that these arguments can have, the first is the default."""
+    """Read ``type=``, which must be one of ``possible``. The first of these is the default."""
     match dict(response.keywords).get("type"):
         case None:
             return possible[0]

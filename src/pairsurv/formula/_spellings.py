@@ -27,7 +27,7 @@ def stray_spellings(variables: Sequence[Node], evaluator: Evaluator) -> list[str
 
 
 def alike_labels(column: Column, are_ids: bool) -> list[str]:
-    """The first two labels in use that have one plain spelling, but for case.
+    """Return the first two labels in use that differ only in case, in spaces or in how they are typed.
 
     Generated ids often differ in case alone, so for ids case counts.
     """

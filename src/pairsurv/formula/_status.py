@@ -24,7 +24,10 @@ _MARKS_CENSORING = r"cnsr|^(is[_.]?)?censored\d*$"
 def read_statuses(
     nodes: Sequence[Node], evaluator: Evaluator, whole: Evaluator, notes: list[str], cautions: list[str]
 ) -> Mapping[Node, Floats]:
-    """1 for an event, 0 for a censoring and NaN where missing. ``whole`` also has the rows outside the subset."""
+    """Read each status as an array (n,) of 1 for an event, 0 for a censoring and NaN where missing.
+
+    ``whole`` also has the rows outside the subset.
+    """
     statuses = {}
     from_one = []
     undecided = []
@@ -121,7 +124,9 @@ def _codes(node: Node, evaluator: Evaluator) -> tuple[Floats, bool]:
             levels = value.without_unused().labels
             events = [level for level in levels if level.casefold() in _EVENTS]
             example = events[0] if len(events) == 1 else "<the value that means an event>"
-            advice = f'Say which value is the event, as in {node} == "{example}".' + _COMPETING * (len(levels) > 2)
+            advice = f'Say which value is the event, as in {node} == "{example}".'
+            if len(levels) > 2:
+                advice += _COMPETING
             raise Unusable(f"the values are {listing(levels, 8)}", ~value.missing, advice)
         status = as_numbers(value)
         other = (status != 0) & (status != 1) & ~np.isnan(status)

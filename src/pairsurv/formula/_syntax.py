@@ -120,7 +120,7 @@ def is_call(node: Node, *functions: str) -> bool:
 
 
 class Reader:
-    """Precedence climbing, one token ahead."""
+    """Parses a text by precedence climbing. ``token`` is the next token, and ``kind`` says what it is."""
 
     def __init__(self, text: object, columns: Container[str] | None) -> None:
         if not isinstance(text, str):
@@ -165,7 +165,8 @@ class Reader:
     def expression(self, floor: int, depth: int) -> Node:
         """The longest expression whose operators all bind tighter than ``floor``."""
         left = self.operand(depth)
-        while self.kind == "symbol" and (power := BINARY.get(self.token, 0)) > floor:
+        while self.kind == "symbol" and BINARY.get(self.token, 0) > floor:
+            power = BINARY[self.token]
             depth += 1
             if self.at("+", "-"):
                 rest = []
@@ -174,8 +175,9 @@ class Reader:
                 left = Sum(left, tuple(rest))
             else:
                 operator = self.advance()
-                right_to_left = operator == "^"
-                left = Call(operator, (left, self.expression(power - right_to_left, depth)))
+                if operator == "^":
+                    power -= 1  # so that a^b^c groups from the right
+                left = Call(operator, (left, self.expression(power, depth)))
         return left
 
     def operand(self, depth: int) -> Node:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from pairsurv._errors import FormulaError
 from pairsurv.formula._evaluate import SPECIALS
@@ -11,7 +12,10 @@ from pairsurv.formula._tokens import Piece, as_text
 
 @dataclass(frozen=True)
 class Terms:
-    """Each of ``products`` is one term: the variables that it multiplies. Main effects come first."""
+    """The terms of one right-hand side.
+
+    Each of ``products`` is one term, given as the variables that it multiplies. Main effects come first.
+    """
 
     products: tuple[tuple[Node, ...], ...]
     intercept: bool
@@ -38,8 +42,8 @@ class Terms:
             else:
                 products.append(product)
                 specials["strata"] += [variable for variable in product if is_call(variable, "strata")]
-        strata, clusters, offsets = (tuple(dict.fromkeys(specials[name])) for name in SPECIALS)
-        return cls(tuple(products), intercept, strata, offsets, clusters)
+        distinct = {name: tuple(dict.fromkeys(nodes)) for name, nodes in specials.items()}
+        return cls(tuple(products), intercept, distinct["strata"], distinct["offset"], distinct["cluster"])
 
     def __str__(self) -> str:
         products = (":".join(map(str, product)) for product in self.products)
@@ -60,7 +64,7 @@ class Terms:
 
 @dataclass(frozen=True)
 class Right:
-    """One right-hand side."""
+    """One right-hand side, both as it was written and expanded into terms."""
 
     written: tuple[Piece, ...]
     dot: tuple[str, ...]  # the columns that a . stands for
@@ -72,15 +76,28 @@ class Right:
 
 @dataclass(frozen=True)
 class Parsed:
+    """A whole formula."""
+
     response: Node | None
     sides: tuple[Right, ...]  # which | separates
     reserved: frozenset[str]  # the columns that no . stands for
 
 
 def parse_formula(text: str, columns: Sequence[str], reserved: Collection[str] = ()) -> Parsed:
-    from pairsurv.formula._parser import parse  # formulaic is slow to import
+    if not isinstance(text, str):  # it may have no hash, and the parser says what is wrong with it
+        return _parse.__wrapped__(text, tuple(columns), frozenset(reserved))
+    return _parse(text, tuple(columns), frozenset(reserved))
 
-    return parse(text, columns, reserved)
+
+@lru_cache(maxsize=32)  # a simulation reads one formula thousands of times, and the result is immutable
+def _parse(text: str, columns: Sequence[str], reserved: Collection[str]) -> Parsed:
+    from pairsurv.formula._parser import Parser  # formulaic is slow to import
+
+    parser = Parser(text, columns, reserved)
+    sides = []
+    for written, products in zip(parser.sides, parser.expand(), strict=True):
+        sides.append(Right(tuple(written), parser.dot, Terms.of(products)))
+    return Parsed(parser.response, tuple(sides), parser.reserved)
 
 
 def parse_argument(text: str, argument: str, columns: Sequence[str], reserved: Collection[str] = ()) -> Right:
@@ -97,7 +114,11 @@ def parse_argument(text: str, argument: str, columns: Sequence[str], reserved: C
 
 
 def unwrapped(nodes: Iterable[Node]) -> list[Node]:
-    """The nodes, with the arguments of each special in its place."""
-    return [
-        x for node in nodes for x in (node.arguments if isinstance(node, Call) and is_call(node, *SPECIALS) else [node])
-    ]
+    """Replace each ``strata()``, ``cluster()`` and ``offset()`` among the nodes by its arguments."""
+    found: list[Node] = []
+    for node in nodes:
+        if isinstance(node, Call) and node.function in SPECIALS:
+            found += node.arguments
+        else:
+            found.append(node)
+    return found

@@ -19,18 +19,22 @@ from pairsurv.tables._values import Numbers, Unusable, as_numbers
 
 @dataclass(frozen=True)
 class Reading:
-    """One outcome in every row. ``gaps`` are the rows that lack each part, by its name."""
+    """One outcome in all n rows, not yet checked. For each of its parts, ``gaps`` (n,) marks the rows that lack it."""
 
     outcome: Outcome
     raw: Observations
     gaps: dict[str, Bools]
 
     def checked(self, rows: Ints | slice, table: Table) -> Observations:
-        """Of some complete rows, which ``table`` holds."""
+        """Check and return the observations of some complete rows, which ``table`` holds."""
         seen = self.raw.take(rows).with_ties_merged()
         outcome = self.outcome
-        if seen.upper is not None and (bad := seen.upper < seen.time).any():
-            raise DataError(f"{outcome.upper} is below {outcome.time} in {table.describe(bad)}. Correct or drop them.")
+        if seen.upper is not None:
+            bad = seen.upper < seen.time
+            if bad.any():
+                raise DataError(
+                    f"{outcome.upper} is below {outcome.time} in {table.describe(bad)}. Correct or drop them."
+                )
         if seen.entry is not None:
             early = seen.entry >= seen.time
             if seen.upper is not None:  # one who was seen at entry and never again says nothing, but is no mistake
@@ -55,7 +59,7 @@ def read_outcomes(
     cautions: list[str],
     causes: Causes = "never",
 ) -> list[Reading]:
-    """``whole`` also has the rows outside the subset."""
+    """Read each outcome in the rows of ``evaluator``. ``whole`` also has the rows outside the subset."""
     # In this order, so that a time and a status that were swapped are blamed on the time.
     times = [_read_time(one.time, evaluator, notes, -np.inf if one.type == "interval2" else None) for one in wanted]
     binary = [one.status for one in wanted if one.status is not None and one.type != "interval"]
@@ -85,12 +89,15 @@ def read_outcomes(
             event = status > 0
             if upper is not None:  # survival's codes: censored on the right, exact, on the left, in an interval
                 gaps[f"the end of {one}"] = np.isnan(upper) & (status == 3)
-                time, upper = time * (status != 2), np.select([status == 0, status == 3], [np.inf, upper], time)
+                upper = np.select([status == 0, status == 3], [np.inf, upper], time)
+                time = time * (status != 2)
                 event = upper < np.inf
         name = one.time.name if isinstance(one.time, Name) else str(one.time)
         seen = Observations(name, time, event, entry, upper, unit=_duration_unit(one.time, evaluator))
-        if one.status is not None and (states := competing.get(one.status)):
-            seen = replace(seen, cause=np.nan_to_num(states.codes).astype(np.intp), causes=states.causes)
+        if one.status is not None:
+            states = competing.get(one.status)
+            if states:
+                seen = replace(seen, cause=np.nan_to_num(states.codes).astype(np.intp), causes=states.causes)
         readings.append(Reading(one, seen, gaps))
     return readings
 
@@ -98,7 +105,8 @@ def read_outcomes(
 def _interval_codes(node: Node, evaluator: Evaluator) -> Floats:
     with evaluator.blame(f"the status {node}"):
         codes = as_numbers(evaluator.column(node))
-        if (bad := ~np.isin(codes, range(4)) & ~np.isnan(codes)).any():
+        bad = ~np.isin(codes, range(4)) & ~np.isnan(codes)
+        if bad.any():
             advice = "Use 0 for right censoring, 1 for an exact time, 2 for left censoring and 3 for an interval."
             raise Unusable(f"there are the values {listing(np.unique(codes[bad]))}", bad, advice)
     return codes
@@ -133,7 +141,8 @@ def _read_time(node: Node, evaluator: Evaluator, notes: list[str], open_end: flo
         if isinstance(value, Numbers) and value.kind == "logical" and not value.missing.all():
             raise Unusable("the values are TRUE and FALSE", ~value.missing, "The time comes before its status.")
         times = as_numbers(value, "Write decimals with a point, and mark a censoring in the status alone.")
-        if (bad := ((times < 0) | np.isinf(times)) & (open_end is None or times != open_end)).any():
+        bad = ((times < 0) | np.isinf(times)) & (open_end is None or times != open_end)
+        if bad.any():
             raise Unusable(f"there are negative or infinite values, {listing(times[bad])}", bad, "Correct them.")
     unit = _duration_unit(node, evaluator)
     if unit is not None:

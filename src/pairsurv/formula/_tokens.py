@@ -23,7 +23,8 @@ def split(text: str, columns: Container[str]) -> list[Piece]:
         before = pieces[-1] if pieces else "("
         node = _operation(reader, BINARY.get(str(before), 0), depth)
         if node is None and reader.at("(", "+", "-"):
-            depth += reader.at("(")
+            if reader.at("("):
+                depth += 1
             check_depth(depth)
             pieces.append(reader.advance())
             continue
@@ -55,7 +56,7 @@ def _operation(reader: Reader, binding: int, depth: int) -> Node | None:
 
 
 def _lies_ahead(reader: Reader, operators: Sequence[str], floor: int) -> bool:
-    """Whether one comes, outside brackets, before any operator that binds no tighter than ``floor``."""
+    """Whether one of ``operators`` comes, outside brackets, before any that binds no tighter than ``floor``."""
     depth = 0
     while reader.at("+", "-"):
         reader.advance()
@@ -64,7 +65,10 @@ def _lies_ahead(reader: Reader, operators: Sequence[str], floor: int) -> bool:
             return True
         if not depth and reader.at("~", *(symbol for symbol, binding in BINARY.items() if binding <= floor)):
             return False
-        depth += reader.at("(", "[") - reader.at(")", "]")
+        if reader.at("(", "["):
+            depth += 1
+        elif reader.at(")", "]"):
+            depth -= 1
         reader.advance()
     return False
 

@@ -4,6 +4,7 @@ from importlib.metadata import version
 from typing import Any
 
 from pairsurv._errors import ArgumentError
+from pairsurv._types import Floats
 from pairsurv.inference._fit import Fit, record
 from pairsurv.models.crossratio._result import CrossRatioFit
 from pairsurv.models.kendall._matrix import KendallMatrix
@@ -12,7 +13,7 @@ from pairsurv.models.survcopula._result import CopulaFit
 from pairsurv.models.survreg._result import SurvRegFit
 from pairsurv.r import _dependence, _likelihood
 from pairsurv.r._comparison import DIFFERS, Comparison, Ledger
-from pairsurv.r._competing import check_own_way
+from pairsurv.r._competing import check_special_fit
 from pairsurv.r._margins import INFINITE, check_margin, has_no_maximum, is_plain
 from pairsurv.r._script import Script, is_stacked
 from pairsurv.sampling._frame import SampledFrame
@@ -54,24 +55,13 @@ def compare(fit: Fit) -> Comparison:
     if len(source.weights) > MOST_ROWS:
         raise ArgumentError(f"compare() takes up to {MOST_ROWS:,} rows. Fit a sample of them, and compare that.")
     # With one row a member, it is the margin that has the table's rows.
-    by_row = arranged.margins[0] if (arranged := record(fit).arrangement) else record(fit).frame
+    arranged = record(fit).arrangement
+    by_row = arranged.margins[0] if arranged else record(fit).frame
     weights = by_row.weights[: len(by_row) // 2] if is_stacked(by_row) else by_row.weights
     ledger = Ledger()
     script = Script(source, ledger)
-    if check_own_way(ledger, script, fit):
-        pass
-    elif isinstance(fit, KendallMatrix) or len(weights) != len(source.weights[source.used[0]]):
-        _dependence.skip_estimates(ledger, fit, "This fit is not that of one formula on its complete rows.")
-    elif reason := _likelihood.obstacle(fit):
-        _dependence.skip_estimates(ledger, fit, reason)
-    elif not weights.all():
-        _dependence.skip_estimates(ledger, fit, "R has no counterpart for an estimate from the complete cases alone.")
-    else:
-        with ledger.attempt("all else"):
-            if script.select_rows(weights) and _check_counts(ledger, script, fit, len(weights)):
-                _check_estimates(ledger, script, fit)
-            else:
-                _dependence.skip_estimates(ledger, fit, "R uses other rows or events.")
+    if not check_special_fit(ledger, script, fit):
+        _check_ordinary_fit(ledger, script, fit, weights)
     table = ledger.table()
     return Comparison(
         call=fit.call,
@@ -83,6 +73,25 @@ def compare(fit: Fit) -> Comparison:
         placeholders=script.placeholders,
         notes=tuple(dict.fromkeys([*ledger.notes, *(f"R warned: {text.strip()}" for text in script.scope.warnings)])),
     )
+
+
+def _check_ordinary_fit(ledger: Ledger, script: Script, fit: Fit, weights: Floats) -> None:
+    """Compare a fit of one formula to its complete rows, whose weights are ``weights``."""
+    source = script.source
+    if isinstance(fit, KendallMatrix) or len(weights) != len(source.weights[source.used[0]]):
+        reason = "This fit is not that of one formula on its complete rows."
+    else:
+        reason = _likelihood.obstacle(fit)
+    if not reason and not weights.all():
+        reason = "R has no counterpart for an estimate from the complete cases alone."
+    if reason:
+        _dependence.skip_estimates(ledger, fit, reason)
+        return
+    with ledger.attempt("all else"):
+        if script.select_rows(weights) and _check_counts(ledger, script, fit, len(weights)):
+            _check_estimates(ledger, script, fit)
+        else:
+            _dependence.skip_estimates(ledger, fit, "R uses other rows or events.")
 
 
 def _check_counts(ledger: Ledger, script: Script, fit: Fit, n_rows: int) -> bool:

@@ -29,7 +29,7 @@ def unpadded(name: str) -> str:
 
 
 class Ledger:
-    """``prefix`` goes before each quantity."""
+    """Collects the rows of a comparison. ``prefix`` goes before the name of each quantity."""
 
     def __init__(self) -> None:
         self.rows: list[tuple[str, float, float, float, float, str, str]] = []
@@ -41,8 +41,9 @@ class Ledger:
     def check(
         self, quantity: str, ours: ArrayLike, theirs: ArrayLike, tolerance: ArrayLike, is_estimate: bool = True
     ) -> bool:
-        """One row, which of many values shows the worst. A NaN equals only a NaN."""
-        a, b = (np.ravel(np.asarray(x, dtype=float)) for x in (ours, theirs))
+        """Add one row, and return whether it agrees. Of several values it shows the worst. A NaN equals only a NaN."""
+        a = np.ravel(np.asarray(ours, dtype=float))
+        b = np.ravel(np.asarray(theirs, dtype=float))
         if len(a) != len(b):
             return self.check(f"{quantity}: number of values", len(a), len(b), 0)
         if not len(a):
@@ -54,7 +55,9 @@ class Ledger:
         worst = int(np.argmax(excess if excess.any() else ~np.isnan(a)))
         agrees = bool(excess[worst] <= 1)
         self.an_estimate_agrees |= agrees and is_estimate and not np.isnan(a[worst])
-        name = self.prefix + quantity + f" (worst of {len(a):,})" * (len(a) > 1)
+        name = self.prefix + quantity
+        if len(a) > 1:
+            name += f" (worst of {len(a):,})"
         self.rows.append((name, a[worst], b[worst], gap[worst], allowed[worst], AGREES if agrees else DIFFERS, ""))
         return agrees
 
@@ -66,7 +69,7 @@ class Ledger:
         return self.check(quantity, ours, theirs, share * np.fmax(np.abs(np.ravel(theirs)), np.ravel(floor)))
 
     def labels(self, quantity: str, ours: list[str], theirs: list[str]) -> bool:
-        """How many there are, and how many of R's are the same text in the same place."""
+        """Compare the number of labels with the number that have the same text in the same place in R."""
         same = sum(unpadded(a) == unpadded(b) for a, b in zip(ours, theirs, strict=False))
         return self.count(quantity, max(len(ours), len(theirs)), same)
 
@@ -74,7 +77,7 @@ class Ledger:
         self.rows.append((self.prefix + quantity, ours, np.nan, np.nan, np.nan, NOT_COMPARED, reason))
 
     def skip_once(self, quantity: str, reason: str, verdict: str = NOT_COMPARED) -> None:
-        """For what concerns a variable, in however many margins it stands."""
+        """Add the row unless it is there already, as it is for a variable that stands in both margins."""
         if not any((row[0], row[-1]) == (quantity, reason) for row in self.rows):
             self.rows.append((quantity, np.nan, np.nan, np.nan, np.nan, verdict, reason))
 
@@ -137,14 +140,15 @@ class Comparison(SavedFields):
         """The lines above the table, the table as text, and the notes below it."""
         table = self.table
         counts = self.table["verdict"].value_counts()
-        agree, differ, skipped = (counts.get(verdict, 0) for verdict in (AGREES, DIFFERS, NOT_COMPARED))
-        lead = (
-            "pairsurv and R DIFFER"
-            if differ
-            else "All that was compared agrees"
-            if self.ok
-            else "No estimate was compared"
-        )
+        agree = counts.get(AGREES, 0)
+        differ = counts.get(DIFFERS, 0)
+        skipped = counts.get(NOT_COMPARED, 0)
+        if differ:
+            lead = "pairsurv and R DIFFER"
+        elif self.ok:
+            lead = "All that was compared agrees"
+        else:
+            lead = "No estimate was compared"
         deliberate = f", {counts[ON_PURPOSE]} different on purpose" if ON_PURPOSE in counts else ""
         head = [
             f"{lead}: {agree} agree, {differ} differ, {skipped} not compared{deliberate}.",

@@ -23,8 +23,8 @@ _ONE_PROCESS = (
 )
 
 
-def check_own_way(ledger: Ledger, script: Script, fit: Fit) -> bool:
-    """The whole comparison, for the fits whose rows or status are read by other rules. False for any other fit."""
+def check_special_fit(ledger: Ledger, script: Script, fit: Fit) -> bool:
+    """Compare a fit whose rows or status are read by other rules than usual. Return False for any other fit."""
     source = record(fit).frame.source
     if isinstance(fit, TurnbullFit):
         ledger.skip("estimates", "survival stops its search for Turnbull's estimate well short of the maximum.")
@@ -33,7 +33,10 @@ def check_own_way(ledger: Ledger, script: Script, fit: Fit) -> bool:
     elif isinstance(fit, IncidenceFit | CumInc2):
         with ledger.attempt("all else"):
             if script.select_rows(source.weights[source.used[0]], keeps_lone=isinstance(fit, CumInc2)):
-                (_check_pairs if isinstance(fit, CumInc2) else _check_one)(ledger, script, fit)  # type: ignore[arg-type]
+                if isinstance(fit, CumInc2):
+                    _check_pairs(ledger, script, fit)
+                else:
+                    _check_one(ledger, script, fit)
     else:
         return False
     return True
@@ -62,7 +65,9 @@ def _check_curves(
 
 
 def _given(script: Script, times: Floats) -> str:
-    script.give(**{(name := f"times{len(script.inputs)}"): times})
+    """Give the times to R, and return the name of their variable."""
+    name = f"times{len(script.inputs)}"
+    script.give(**{name: times})
     return name
 
 
@@ -72,10 +77,10 @@ def _groups(ledger: Ledger, script: Script, fit: Fit, table: str) -> list[str]:
     same = len(names) == 1 or ledger.labels(
         "strata with the same label", names, script.value(f"levels({table}$stratum)")
     )
-    return names * same
+    return names if same else []
 
 
-def _of(table: pd.DataFrame, name: str) -> pd.DataFrame:
+def _rows_of_group(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table[table["strata"] == name] if name else table
 
 
@@ -88,19 +93,18 @@ def _check_one(ledger: Ledger, script: Script, fit: IncidenceFit) -> None:
         f"unit = {'data$row' if frame.cluster is None else 'cluster'})"
     )
     same = ledger.count("rows used", fit.n, script.value("nrow(people)"))
-    if not (
-        same & ledger.labels("causes with the same label", list(fit.causes), script.value("levels(people$state)[-1]"))
-    ):
+    same &= ledger.labels("causes with the same label", list(fit.causes), script.value("levels(people$state)[-1]"))
+    if not same:
         return
     table = fit.tidy().rename(columns={"std_error": "se"})
     for k, name in enumerate(_groups(ledger, script, fit, "people")):
-        ledger.prefix = f"{name}: " * bool(name)
+        ledger.prefix = f"{name}: " if name else ""
         _check_curves(
             ledger,
             script,
             "incidence",
             fit,
-            _of(table, name),
+            _rows_of_group(table, name),
             f"people[as.integer(people$stratum) == {k + 1}, ]",
             "TRUE",
         )
@@ -135,15 +139,15 @@ def _check_pairs(ledger: Ledger, script: Script, fit: CumInc2) -> None:
     ages = np.unique(table["t1"])
     joint = table[table["type"] == "joint"].rename(columns={"std_error": "se"})
     for g, name in enumerate(_groups(ledger, script, fit, "pairs")):
-        ledger.prefix = f"{name}: " * bool(name)
-        ours = _of(joint, name)
+        ledger.prefix = f"{name}: " if name else ""
+        ours = _rows_of_group(joint, name)
         script.run(f"own <- pairs[as.integer(pairs$stratum) == {g + 1}, ]")
-        for k in range(2 - common):
+        for k in range(1 if common else 2):
             title = "incidence" if common else f"incidence of member {k + 1}"
             people = "rbind(members_of(own, 1), members_of(own, 2))" if common else f"members_of(own, {k + 1})"
             script.run(f"people <- {people}")
             with silenced(DataWarning):
-                margin = _of(fit.margins[k].predict(ages, cause=fit.cause[k]), name)
+                margin = _rows_of_group(fit.margins[k].predict(ages, cause=fit.cause[k]), name)
             _check_curves(
                 ledger, script, title, fit, margin, "people", f"levels(people$state)[-1] == {causes}[{k + 1}]"
             )

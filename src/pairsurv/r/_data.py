@@ -53,8 +53,9 @@ def read_rds(path: str | os.PathLike[str]) -> pd.DataFrame:
     ----------
     path : str or path
     """
-    if not isinstance(path, str | os.PathLike) or not (file := Path(path).expanduser()).is_file():
+    if not isinstance(path, str | os.PathLike) or not Path(path).expanduser().is_file():
         raise ArgumentError(f"There is no file {path!r}.")
+    file = Path(path).expanduser()
     try:
         found = evaluate("table_values(readRDS(path))", path=str(file.resolve()))
     except RError as error:

@@ -42,13 +42,13 @@ class Departure:
 
 
 def departure(node: Node, evaluator: Evaluator) -> Departure | None:
-    """The one that may change this call's value, if its arguments have the same values in R."""
+    """Return the departure that may change this call's value, if its arguments have the same values in R."""
     if not isinstance(node, Call):
         return None
     function = node.function
     values = [evaluator.value(x) for x in (*node.arguments, *dict(node.keywords).values())]
     kinds = {kind_of(value) for value in values}
-    (first, *_) = values
+    first = values[0]
     if function == "as.Date" and _has_times_of_day(first):
         return Departure(f"as.Date() drops the time of day, which R's Date keeps if it has one. {GIVEN}")
     if "date" in kinds and kinds & _LABELLED:
@@ -85,7 +85,7 @@ def _spells_numbers_otherwise(value: Value) -> bool:
 
 
 def learners(node: Node, evaluator: Evaluator) -> list[Node]:
-    """The calls within it that have learned knots, breaks or a mean."""
+    """Return the calls within the node that have learned knots, breaks or a mean."""
     return [x for x in walk(node) if is_call(x, "cut", *STATISTICS, *BASES) and evaluator.learned.get(x)]
 
 
@@ -100,7 +100,8 @@ def spells_levels(node: Node, evaluator: Evaluator, ours: list[str], theirs: lis
     """Whether its levels are named after numbers or instants, which R abbreviates."""
     if any(is_call(x, "cut") or _has_times_of_day(evaluator.value(x)) for x in walk(node)):
         return True
-    first, second = (as_labels(tuple(names)) for names in (ours, theirs))
+    first = as_labels(tuple(ours))
+    second = as_labels(tuple(theirs))
     return np.array_equal(levels_as_numbers(first)[first.codes], levels_as_numbers(second)[second.codes])
 
 

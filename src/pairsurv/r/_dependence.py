@@ -183,7 +183,7 @@ def _check_given_margins(ledger: Ledger, script: Script, fit: CopulaFit, recodin
     """At a joint maximum, the dependence also maximises the likelihood with the margins held where they are."""
     cell_ends = record(fit).cell_ends
     assert cell_ends is not None
-    (upper, lower, _) = cell_ends()
+    upper, lower, _ = cell_ends()
     weights = np.concatenate([frame.weights for frame in arrangement_of(fit).margins])
     script.give(upper=upper, lower=lower, row_weight=weights)
     by = "by copula at pairsurv's margins"
@@ -214,7 +214,8 @@ def check_mets(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) ->
         if arrangement_of(fit).clusters.largest <= 2:
             theirs = script.value("mets_given_margins(long)")
             ledger.close("theta, by mets' likelihood", theta, theirs, 10 * SEARCHED, 1)
-        if reason := SAMPLED if sampled else _why_not_mets(fit):
+        reason = SAMPLED if sampled else _why_not_mets(fit)
+        if reason:
             ledger.skip("theta and se, by twostageMLE", reason)
             return
         theirs = script.value("mets_fit(long)")
@@ -241,16 +242,15 @@ def _why_not_mets(fit: CopulaFit) -> str:
         jumps.append(np.average(events / np.bincount(stratum)[cells[0].astype(int)], weights=events))
     clusters = arrangement_of(fit).clusters
     seen = [frame.times[0].event for frame in arrangement_of(fit).margins]
-    if (np.bincount(clusters.of_row, clusters.together(seen)) > 1).sum() < METS_LEAST_DOUBLE_EVENTS or max(
-        jumps
-    ) > METS_LARGEST_JUMP:
+    n_double_events = (np.bincount(clusters.of_row, clusters.together(seen)) > 1).sum()
+    if n_double_events < METS_LEAST_DOUBLE_EVENTS or max(jumps) > METS_LARGEST_JUMP:
         return "twostageMLE is another estimator, and with few double events or many ties it is not close."
     return ""
 
 
 def check_kendall(ledger: Ledger, script: Script, fit: KendallFit, sampled: bool) -> None:
     frame = record(fit).frame
-    (first, second) = frame.times
+    first, second = frame.times
     group = frame.sides[0].design.stratum
     script.margin(frame.margin(0), "margin1", None)
     script.run("groups <- split(data, margin1$table$stratum)")

@@ -1,9 +1,7 @@
 """Has R evaluate the variables of a formula. What R refuses, or does otherwise, becomes a row of the comparison."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +9,21 @@ from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._syntax import Call, Constant, Name, Node, column_names, is_call, walk
 from pairsurv.r import _departures as why
 from pairsurv.r._session import RError
+from pairsurv.r._transcript import Transcript
 from pairsurv.r._translate import as_series, with_class, write
 from pairsurv.tables._table import Table
 from pairsurv.tables._values import Basis, Column, Factor, Numbers, as_factor, as_numbers, kind_of
 
-if TYPE_CHECKING:
-    from pairsurv.r._script import Script
-
 
 class Expressions:
-    """Code to run within R's table ``name``, whose rows are those of ``table`` and whose columns are ``columns``."""
+    """Writes the R code of a formula's variables, to be run within R's table ``name``.
 
-    def __init__(self, script: Script, name: str, table: Table, columns: Mapping[str, str], lacks_rows: bool) -> None:
+    That table has the rows of ``table``, and ``columns`` gives the name in R of each column.
+    """
+
+    def __init__(
+        self, script: Transcript, name: str, table: Table, columns: Mapping[str, str], lacks_rows: bool
+    ) -> None:
         self.name = name
         self.evaluator = Evaluator(table)
         self._script = script
@@ -32,12 +33,15 @@ class Expressions:
         self._codes: dict[tuple[Node, bool], str] = {}
 
     def column(self, node: Node, bare: bool = False) -> str:
-        """One value a row. With ``bare``, only where it is missing need be right: R's bases refuse incomplete rows."""
+        """Return code that gives one value a row.
+
+        With ``bare`` it need only be missing in the right rows. A basis is then left out, as R's refuse missing values.
+        """
         code = self._code(node, bare)
         return code if column_names(node) else f"rep_len({code}, length(weight))"
 
     def numbers(self, node: Node) -> str:
-        """A time, a status or an offset."""
+        """Return the code of a time, a status or an offset."""
         value = self.evaluator.column(node)
         if isinstance(value, Factor):
             self._ledger.depart(f"values of {node}", why.TEXT_AS_NUMBERS)
@@ -64,7 +68,7 @@ class Expressions:
         return code
 
     def levels(self, node: Node) -> str:
-        """As a factor of the levels that occur."""
+        """Return the code of the variable as a factor of the levels that occur."""
         code = f"factor({self.column(node)}, ordered = FALSE)"
         ours = as_factor(self.evaluator.column(node)).without_unused().labels
         theirs = self._probe(f"levels({code})")
@@ -84,6 +88,7 @@ class Expressions:
         return self._script.probe(f"with({self.name}, {code})")
 
     def _borrow(self, value: Column) -> str:
+        """Give R our values of a variable that it cannot compute as we do, and return their code."""
         name = f"given{len(self._script.inputs) + 1}"
         self._script.give(**{name: value.values if isinstance(value, Basis) else as_series(value)})
         return name if isinstance(value, Basis) else with_class(name, value)
@@ -102,6 +107,7 @@ class Expressions:
         return self._codes[node, bare]
 
     def _tried(self, node: Node, code: str) -> str:
+        """Try the code in R. Return it if R gives our values, and otherwise the code of our values."""
         departure = why.departure(node, self.evaluator)
         value = self.evaluator.value(node)
         ours = self.evaluator.column(node)
@@ -112,16 +118,20 @@ class Expressions:
         except RError as error:
             self._ledger.skip_once(f"values of {node}", f"{str(error).rstrip('. ')}. {why.GIVEN}")
             return self._borrow(ours)
-        if departure is None or not (differ := _differences(ours, theirs)).any():
+        if departure is None:
             return code
-        if (faults := differ & ~np.asarray(departure.rows)).any():
+        differ = _differences(ours, theirs)
+        if not differ.any():
+            return code
+        faults = differ & ~np.asarray(departure.rows)
+        if faults.any():
             self._ledger.count(f"rows with the same value of {node}", len(faults), (~faults).sum())
         self._ledger.depart(f"values of {node}", departure.reason)
         return self._borrow(ours)
 
 
 def _differences(ours: Column, theirs: Any) -> Any:
-    """For each row. Labels differ from numbers, whatever they spell."""
+    """Mark the rows (n,) in which R's value is not ours. Labels differ from numbers, whatever they spell."""
     size = len(ours.missing)
     if isinstance(ours, Factor):
         labels = np.array([*ours.labels, None], dtype=object)[ours.codes]

@@ -71,7 +71,8 @@ def _intercepts(fit: SurvRegFit) -> int:
 
 def _check_level(ledger: Ledger, script: Script, fit: Any, parts: Sequence[CoefficientFit], free: int) -> None:
     """R has ``likelihood`` of the coefficients of all ``parts``, of which the last ``free`` are at a maximum."""
-    point, unit = (np.concatenate([get(part) for part in parts]) for get in (CoefficientFit.coef, CoefficientFit.se))
+    point = np.concatenate([CoefficientFit.coef(part) for part in parts])
+    unit = np.concatenate([CoefficientFit.se(part) for part in parts])
     unit[: len(unit) - free] = np.nan
     script.give(point=np.nan_to_num(point), unit=unit)
     theirs = script.value("stationarity(likelihood, point, unit)")
@@ -96,8 +97,8 @@ def check_survreg(ledger: Ledger, script: Script, fit: SurvRegFit, sampled: bool
         theirs = script.value(f'survreg_report({name}, "{fit.dist}", {str(robust).upper()})')
         ledger.close("coefficients", fit.coef(), theirs["coef"], ITERATED, np.resize(fit.se(), len(theirs["coef"])))
         ledger.close("log likelihood", glance["log_lik"], theirs["log_lik"], EXACT, frame.weights.sum())
-        if reason := SAMPLED if sampled else CORRECTED if record(fit).corrected else "":
-            ledger.skip("standard errors", reason)
+        if sampled or record(fit).corrected:
+            ledger.skip("standard errors", SAMPLED if sampled else CORRECTED)
         elif robust and frame.times[0].has_intervals:
             ledger.depart("robust standard errors", INTERVAL_SANDWICH)
         elif robust and (frame.weights != 1).any() and script.probe('utils::packageVersion("survival") < "3.8"')[0]:
@@ -128,7 +129,8 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
         f"R's copula is too slow for over {MOST_PARAMETER_VALUES} values.": not is_plain_clayton(fit)
         and values > MOST_PARAMETER_VALUES,
     }
-    if reason := next((text for text, applies in reasons.items() if applies), ""):
+    reason = next((text for text, applies in reasons.items() if applies), "")
+    if reason:
         skip_estimates(ledger, fit, reason)
         return
     parametric = [margin for margin in margins if isinstance(margin, SurvRegFit)]
@@ -137,10 +139,11 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
     first = 0
     for k, margin in enumerate(parametric, start=1):
         same &= _define(ledger, script, margin, f"margin{k}")
-        ends.append(
-            f"parametric_ends(margin{k}, margin{k}_law, x[{first + 1}:{(first := first + len(margin.coef()))}])"
-        )
-    if fit.method == "spmle" and (cell_ends := record(fit).cell_ends):
+        last = first + len(margin.coef())
+        ends.append(f"parametric_ends(margin{k}, margin{k}_law, x[{first + 1}:{last}])")
+        first = last
+    cell_ends = record(fit).cell_ends
+    if fit.method == "spmle" and cell_ends:
         script.give(cells=dict(zip(("upper", "lower", "entry"), cell_ends(), strict=True)))
         ends = ["data.frame(cells, exact = FALSE, density = 0)"]
     elif not parametric:
@@ -166,7 +169,10 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
             f"  rep_len(data$weight, length(pair)), family, {parameters})"
         )
         if parametric or fit.method == "spmle":
-            _check_level(ledger, script, fit, [*parametric, fit], len(fit.coef()) + first * (fit.method == "mle"))
+            n_free = len(fit.coef())
+            if fit.method == "mle":
+                n_free += first
+            _check_level(ledger, script, fit, [*parametric, fit], n_free)
         else:
             # With margins of steps the log likelihood is the copula's alone, to which a lone row adds nothing.
             script.run("whole <- likelihood\nlone <- !(pair %in% pair[duplicated(pair)])")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pairsurv._types import Floats
+from pairsurv._types import Floats, Ints
 from pairsurv.frames._frame import RightSide
 from pairsurv.inference._fit import Fit, record
 from pairsurv.models.coxph._result import CoxFit
@@ -52,7 +52,7 @@ def check_margin(ledger: Ledger, script: Script, fit: Any, name: str, sampled: b
         ledger.count("each row's stratum", side.design.stratum + 1, codes)
     withheld = SAMPLED if sampled else CORRECTED if record(fit).corrected else ""
     repeats = frame.clusters_repeat and bool((frame.weights != 1).any())
-    slow = TOO_MANY * (len(frame) > MOST_QUADRATIC_ROWS)
+    slow = TOO_MANY if len(frame) > MOST_QUADRATIC_ROWS else ""
     if isinstance(fit, SurvDiff):
         check_log_rank(ledger, script, fit, name, slow)
         return
@@ -61,9 +61,10 @@ def check_margin(ledger: Ledger, script: Script, fit: Any, name: str, sampled: b
         return
     if isinstance(fit, CoxFit):
         report = script.value(f"cox_report({name}, robust = {flag(record(fit).robust)}, repeats = {flag(repeats)})")
-        if (recoding := _check_cox(ledger, fit, model, report, withheld)) is not None:
+        recoding = _check_cox(ledger, fit, model, report, withheld)
+        if recoding is not None:
             _check_cox_curves(ledger, fit, recoding, report, withheld)
-            check_diagnostics(ledger, script, fit, name, _is_identity(recoding), SAMPLED * sampled, slow)
+            check_diagnostics(ledger, script, fit, name, _is_identity(recoding), SAMPLED if sampled else "", slow)
         return
     size = frame.weights.sum() if repeats else len(frame)
     no_errors = withheld or (TOO_MANY if record(fit).robust and size > MOST_QUADRATIC_ROWS else "")
@@ -118,15 +119,15 @@ def check_design(
     if len(matrix) != len(ours):
         ledger.count("rows of the design", len(ours), len(matrix))
         return None
-    own = [unpadded(name) for name in side.design.names]
+    our_names = [unpadded(name) for name in side.design.names]
     names = [unpadded(name) for name in names]
     for variable, value in side.variables.items():
         if isinstance(value, Basis) and value.values.shape[1] == 1:
             ledger.depart(f"name of {variable}", ONE_COLUMN)
-            own = [name.replace(f"{variable}1", variable) for name in own]
-    if own != names and any(sum(x in encoder.levels for x in term) > 1 for term in encoder.terms.products):
+            our_names = [name.replace(f"{variable}1", variable) for name in our_names]
+    if our_names != names and any(sum(x in encoder.levels for x in term) > 1 for term in encoder.terms.products):
         return _check_span(ledger, side, matrix, absorbed)
-    same = ledger.labels("columns with the same name", own, names) if own or names else True
+    same = ledger.labels("columns with the same name", our_names, names) if our_names or names else True
     if ours.shape == matrix.shape:
         size = np.broadcast_to(np.abs(matrix).max(axis=0, initial=0), matrix.shape)
         same &= ledger.check("design matrix", ours, matrix, 10 * EXACT * size, is_estimate=False)
@@ -138,9 +139,8 @@ def _check_span(ledger: Ledger, side: RightSide, theirs: Floats, absorbed: bool)
 
     ours = side.design.matrix.T
     if absorbed:
-        ours, theirs = (
-            x - pd.DataFrame(x).groupby(side.design.stratum).transform("mean").to_numpy() for x in (ours, theirs)
-        )
+        ours = _centered(ours, side.design.stratum)
+        theirs = _centered(theirs, side.design.stratum)
     sizes = [np.where(x.any(axis=0), np.linalg.norm(x, axis=0), 1.0) for x in (ours, theirs)]
     a = ours / sizes[0]
     b = theirs / sizes[1]
@@ -154,6 +154,11 @@ def _check_span(ledger: Ledger, side: RightSide, theirs: Floats, absorbed: bool)
     )
     forward[~keep] = np.nan
     return forward * sizes[1] / sizes[0][:, None] if same else None
+
+
+def _centered(matrix: Floats, stratum: Ints) -> Floats:
+    """Subtract from each row of ``matrix`` (n, p) the mean of its stratum."""
+    return matrix - pd.DataFrame(matrix).groupby(stratum).transform("mean").to_numpy()
 
 
 def recoded(recoding: Floats, coefficients: Floats) -> Floats:
@@ -194,7 +199,8 @@ def _check_cox_curves(ledger: Ledger, fit: CoxFit, recoding: Floats, theirs: dic
         ledger.skip("baseline hazard", _why(theirs["baseline"]) or "The reference subject depends on the coding.")
     else:
         ledger.close("baseline hazard", fit.basehaz(centered=True)["hazard"], theirs["baseline"]["hazard"], ITERATED)
-    if why := _why(theirs["curve"]):
+    why = _why(theirs["curve"])
+    if why:
         ledger.skip("survival of the first row", why)
         return
     (seen,) = record(fit).frame.times
@@ -215,12 +221,13 @@ def _why(outcome: dict[str, Any]) -> str:
 def _check_coefficients(ledger: Ledger, fit: CoxFit, recoding: Floats, theirs: dict[str, Any], no_errors: str) -> None:
     coef = recoded(recoding, theirs["coef"])
     size = len(theirs["coef"])
-    vcov, model_vcov = (
-        recoding @ np.reshape(theirs["vcov"] if x is None else x, (size, size)) @ recoding.T
-        for x in (theirs["vcov"], theirs["model_vcov"])
-    )
+    vcov = recoding @ np.reshape(theirs["vcov"], (size, size)) @ recoding.T
+    model_vcov = vcov
+    if theirs["model_vcov"] is not None:
+        model_vcov = recoding @ np.reshape(theirs["model_vcov"], (size, size)) @ recoding.T
     # For an aliased coefficient R has a variance of 0.
-    se, scale = (np.where(np.isnan(coef), np.nan, np.sqrt(np.abs(np.diag(x)))) for x in (vcov, model_vcov))
+    se = np.where(np.isnan(coef), np.nan, np.sqrt(np.abs(np.diag(vcov))))
+    scale = np.where(np.isnan(coef), np.nan, np.sqrt(np.abs(np.diag(model_vcov))))
     for k, (name, estimate) in enumerate(fit.coef().items()):
         ledger.close(f"coef {name}", estimate, coef[k], ITERATED, scale[k])
     if no_errors:
@@ -233,7 +240,7 @@ def _check_coefficients(ledger: Ledger, fit: CoxFit, recoding: Floats, theirs: d
         else:
             ledger.close(f"se {name}", error, se[k], ITERATED)
     kept = np.flatnonzero(~vanished & ~np.isnan(coef))
-    rows, columns = (kept[index] for index in np.triu_indices(len(kept), 1))
+    rows, columns = kept[np.array(np.triu_indices(len(kept), 1))]
     ledger.check(
         "covariances", fit.vcov().to_numpy()[rows, columns], vcov[rows, columns], ITERATED * se[rows] * se[columns]
     )

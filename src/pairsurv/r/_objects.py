@@ -120,7 +120,7 @@ class _Variables:
         return self._names[node]
 
     def response(self) -> list[str]:
-        """Last, so that a variable of the same name keeps it."""
+        """Add the response's columns. Call this last, so that a covariate named like one of them keeps its name."""
         return [self.add(name, values) for name, values in self._response.items() if values is not None]
 
 
@@ -135,12 +135,13 @@ def _survfit(fit: SurvFit, level: float) -> tuple[str, dict[str, Any]]:
     variables = _Variables(frame)
     terms = [variables.name(node, as_levels=True) for node in unwrapped(side.encoder.terms.strata)]
     names = {"time": "time", "n.risk": "n_risk", "n.event": "n_event", "n.censor": "n_censor", "surv": "estimate"}
-    names |= {"cumhaz": "cumhaz"} | (
-        {} if record(fit).conf_type == "none" else {"lower": "conf_low", "upper": "conf_high"}
-    )
+    names["cumhaz"] = "cumhaz"
+    if record(fit).conf_type != "none":
+        names |= {"lower": "conf_low", "upper": "conf_high"}
     curves = {theirs: tidy[ours] for theirs, ours in names.items()}
     curves["std.err"] = tidy["std_error"] / tidy["estimate"]  # that of the log
-    if hazard_se := record(fit).hazard_se:
+    hazard_se = record(fit).hazard_se
+    if hazard_se:
         curves["std.chaz"] = hazard_se()
     settings: dict[str, Any] = {
         "n": np.bincount(side.design.stratum),

@@ -158,8 +158,9 @@ def _condition(error: Any) -> dict[str, Any]:
 
 def _invoke(owner: _Handle | None, name: str, arguments: dict[str, Any] | None, size: list[float] | None) -> Any:
     target = importlib.import_module("pairsurv") if owner is None else owner.value
-    *path, name = name.split(".") if owner is None else [name]
-    target = functools.reduce(getattr, path, target)
+    if owner is None:  # a name in the package may have dots, as simulate.copula has
+        *path, name = name.split(".")
+        target = functools.reduce(getattr, path, target)
     if name.startswith("_") or not (hasattr(type(target), name) or hasattr(target, name)):
         public = (known for known in dir(target) if not known.startswith("_"))
         raise ArgumentError(f"A {type(target).__name__} has no {name}().{suggestion(name, public)}")

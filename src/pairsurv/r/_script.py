@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pairsurv._errors import PairsurvError
-from pairsurv._types import Floats
+from pairsurv._types import Floats, Ints
 from pairsurv.formula._response import Outcome
 from pairsurv.formula._syntax import Call, Node, column_names, is_call
 from pairsurv.formula._terms import Terms, unwrapped
@@ -17,7 +17,7 @@ from pairsurv.frames._stacking import Stacking
 from pairsurv.r import _departures as why
 from pairsurv.r._comparison import Ledger
 from pairsurv.r._expressions import Expressions
-from pairsurv.r._session import Scope, script
+from pairsurv.r._transcript import Transcript
 from pairsurv.r._translate import Algebra, as_series, restore_names, with_class
 from pairsurv.tables._values import Factor, Unusable, as_numbers, kind_of
 
@@ -44,63 +44,26 @@ class Model:
         return restore_names(design["names"], labels)
 
 
-class Script:
-    """Runs R code in one scope, and keeps the code and its inputs.
+class Script(Transcript):
+    """Rebuilds a fit's rows, margins and designs in R, from its raw columns.
 
     R's tables are ``raw``, with all rows; ``chosen``, the subset; and ``data``, the rows used. If two rows make a
     pair, ``data`` has the first members and ``second`` the others.
     """
 
     def __init__(self, source: Source, ledger: Ledger) -> None:
+        super().__init__(ledger)
         self.source = source
-        self.ledger = ledger
-        self.scope = Scope()
-        self.inputs: dict[str, Any] = {}
-        self._libraries: list[str] = []
-        self._lines: list[str] = []
-        self._texts: dict[tuple[str, ...], str] = {}
         self.placeholders = {name: f"col{k + 1}" for k, name in enumerate(source.columns)}
-        self._raw, self._chosen, self._used, second = (
-            Expressions(self, name, source.table(rows), self.placeholders, lacks_rows=not isinstance(rows, slice))
-            for name, rows in (
-                ("raw", slice(None)),
-                ("chosen", source.inside),
-                ("data", source.used[0]),
-                ("second", source.used[-1]),
-            )
-        )
+        self._raw = self._expressions("raw", slice(None))
+        self._chosen = self._expressions("chosen", source.inside)
+        self._used = self._expressions("data", source.used[0])
+        second = self._expressions("second", source.used[-1])
         self._members = (self._used, second if source.pairs else self._used)
 
-    @property
-    def code(self) -> str:
-        return "\n".join([*map(script, self._libraries), "# ---- This fit ----\n", *self._lines]) + "\n"
-
-    def load(self, library: str) -> None:
-        self.scope.r_value(script(library))
-        self._libraries.append(library)
-
-    def give(self, /, **inputs: object) -> None:
-        self.scope.assign(**inputs)
-        self.inputs |= inputs
-
-    def run(self, code: str) -> None:
-        self.scope.r_value(code)
-        self._lines.append(code)
-
-    def value(self, code: str) -> Any:
-        value = self.scope.value(code)
-        self._lines.append(code)
-        return value
-
-    def probe(self, code: str) -> Any:
-        """The value of a trial, which is no part of the script."""
-        return self.scope.value(f"suppressWarnings({code})")
-
-    def text(self, labels: Sequence[str]) -> str:
-        if tuple(labels) not in self._texts:
-            name = self._texts[tuple(labels)] = f"text{len(self._texts) + 1}"
-            self.give(**{name: list(labels)})
-        return self._texts[tuple(labels)]
+    def _expressions(self, name: str, rows: Ints | slice) -> Expressions:
+        table = self.source.table(rows)
+        return Expressions(self, name, table, self.placeholders, lacks_rows=not isinstance(rows, slice))
 
     def select_rows(self, weights: Floats, keeps_lone: bool = False) -> bool:
         """Leaves the complete rows in ``data``, with the responses ``y1`` and perhaps ``y2``, and the number of the
@@ -118,7 +81,9 @@ class Script:
         self.load("margins")
         self.run("raw <- columns\nraw$row <- seq_len(nrow(raw))")
         for name, column in source.columns.items():
-            if (code := with_class(place := f"raw${self.placeholders[name]}", column)) != place:
+            place = f"raw${self.placeholders[name]}"
+            code = with_class(place, column)
+            if code != place:
                 self.run(f"{place} <- {code}")
         inside = "TRUE" if source.subset is None else self._raw.column(source.subset)
         self.run(f"inside <- rep_len(with(raw, {inside}), nrow(raw))\nchosen <- raw[which(inside), , drop = FALSE]")
@@ -148,21 +113,24 @@ class Script:
         for name in responses:
             if self.probe(f"tie_unit(data${name})")[0] != 1:
                 self.ledger.depart("near ties", why.TINY_UNIT)
-            self.run(f"{'second$y2 <- ' * bool(source.pairs and name == 'y2')}data${name} <- merge_ties(data${name})")
+            merging = f"data${name} <- merge_ties(data${name})"
+            if source.pairs and name == "y2":
+                merging = f"second$y2 <- {merging}"
+            self.run(merging)
         return True
 
     def _recode_order(self) -> None:
         """Censors a composite time at its terminal event, and a second gap that never began at 0."""
         for k, outcome in enumerate(self.source.outcomes, start=1):
-            own = f"chosen$y{k}"
+            response = f"chosen$y{k}"
             other = f"chosen$y{3 - k}"
             if outcome.composite and outcome.type == "right":
                 # The time of exit is the last column before the status, with or without an entry.
-                times = [f"{y}[, ncol({y}) - 1]" for y in (own, other)]
+                times = [f"{y}[, ncol({y}) - 1]" for y in (response, other)]
                 same = f"abs({times[0]} - {times[1]}) <= 1e-6 * {times[1]}"
-                self.run(f'{own}[which({other}[, "status"] == 1 & {same}), "status"] <- 0')
+                self.run(f'{response}[which({other}[, "status"] == 1 & {same}), "status"] <- 0')
             if outcome.serial:
-                self.run(f'{own}[which({other}[, "status"] == 0), ] <- 0')
+                self.run(f'{response}[which({other}[, "status"] == 0), ] <- 0')
 
     def _pair(self, id: Node, member: Node | None, keeps_lone: bool) -> None:
         rank = "row" if member is None else f"as.integer({self._chosen.levels(*unwrapped([member]))})"
@@ -189,7 +157,9 @@ class Script:
     def _response(self, outcome: Outcome) -> str:
         parts = [self._chosen.numbers(node) for node in outcome.parts]
         if outcome.type != "right":
-            return f'Surv({", ".join(parts[outcome.entry is not None :])}, type = "{outcome.type}")'
+            if outcome.entry is not None:
+                parts = parts[1:]
+            return f'Surv({", ".join(parts)}, type = "{outcome.type}")'
         if self.source.subset is not None and outcome.status is not None and column_names(outcome.status):
             if self._is_a_status_throughout(outcome.status):  # R reads its coding before it takes the subset
                 parts[-1] = f'with(raw, Surv(row, {self._raw.numbers(outcome.status)}))[row, "status"]'

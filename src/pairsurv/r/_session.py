@@ -60,7 +60,8 @@ def _interface() -> Any:
         # R puts the system's libraries first. A Python started later, such as a bootstrap's worker, could then load
         # the system's libpython in place of its own. This process read the variable at its start and needs it no more.
         os.environ.pop("LD_LIBRARY_PATH", None)
-        os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
+        if libraries is not None:
+            os.environ["LD_LIBRARY_PATH"] = libraries
     return rinterface
 
 
@@ -83,7 +84,8 @@ class Scope:
         """The value of the code, as rpy2's low-level object."""
         value, error, said = _functions()["attempt"](to_r(self._r, code), self._environment)
         self.warnings += from_r(self._r, said)
-        if message := from_r(self._r, error):
+        message = from_r(self._r, error)
+        if message:
             raise RError(f"R says: {message[0]}")
         return value
 

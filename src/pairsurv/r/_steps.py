@@ -33,7 +33,7 @@ def _load(script: Script) -> None:
 
 @contextmanager
 def _attempt(ledger: Ledger, quantity: str) -> Iterator[None]:
-    """Either side may find the quantity undefined."""
+    """Skip the quantity if either R or pairsurv finds it undefined."""
     try:
         with ledger.attempt(quantity), silenced(DataWarning):
             yield
@@ -103,7 +103,7 @@ def check_means(ledger: Ledger, script: Script, fit: RmstFit | RmstContrast, nam
     if not kept.all():
         ledger.skip("some standard errors", "For a group in one cluster R's robust variance is 0, and pairsurv's NaN.")
     ledger.close("se", fit.se()[kept], se[kept], CLOSE, 1e-6 * estimate[kept])
-    rows, columns = (np.flatnonzero(kept)[index] for index in np.triu_indices(kept.sum(), 1))
+    rows, columns = np.flatnonzero(kept)[np.array(np.triu_indices(kept.sum(), 1))]
     ledger.close(
         "covariances", fit.vcov().to_numpy()[rows, columns], vcov[rows, columns], CLOSE, se[rows] * se[columns]
     )
@@ -140,7 +140,8 @@ def check_diagnostics(
         ledger.check("concordance", ours["estimate"], estimate, ITERATED)
         if not sampled and not record(fit).corrected:
             ledger.close("se of the concordance", ours["se"], se, ITERATED, 0.1)
-    if not (estimable := fit.coef().notna()).any():
+    estimable = fit.coef().notna()
+    if not estimable.any():
         return
     if robust and (sampled or slow or np.isnan(glance["statistic_robust"])):
         ledger.skip("robust score test", sampled or slow or "There are too few events or clusters for it.")

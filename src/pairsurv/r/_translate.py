@@ -27,17 +27,18 @@ def as_series(column: Numbers | Factor) -> pd.Series:
 
 
 def with_class(code: str, column: Numbers | Factor) -> str:
-    """What gives the ``as_series`` of a column the class that it would have in R."""
+    """Wrap ``code``, which names the ``as_series`` of a column, so that it has the class that it would have in R."""
     if isinstance(column, Factor):
-        ordered = f"ordered({code}, levels({code}))"
-        return f"as.character({code})" if column.is_text else ordered if column.ordered else code
+        if column.is_text:
+            return f"as.character({code})"
+        return f"ordered({code}, levels({code}))" if column.ordered else code
     return {"date": f".Date({code})", "duration": f'.difftime({code}, "{column.unit}")'}.get(column.kind, code)
 
 
 def write(
     node: Node, columns: Mapping[str, str], text: Callable[[Sequence[str]], str], inner: Callable[[Node], str]
 ) -> str:
-    """``text`` gives a placeholder for some labels, and ``inner`` the code of an argument."""
+    """Write one node as R code. ``text`` gives a placeholder for some labels, and ``inner`` an argument's code."""
     match node:
         case Name(name):
             return columns[name]
