@@ -14,7 +14,7 @@ from pairsurv.observations._observations import Observations
 # A clean sample passes this normal deviate once in a thousand times on each side.
 CLEAR = 3.1
 # A pattern that so many members do not show is too faint to matter much, and more would slow a large fit.
-_MOST_MEMBERS = 4000
+_MOST_MEMBERS = 3000
 _FEWEST_CLUSTERS = 1000
 _LARGEST_SCORE = 10.0
 
