@@ -8,7 +8,7 @@ from pairsurv._types import Bools, Floats
 def bin_events(
     time: Floats, event: Bools, entry: Floats | None, counts: Floats, bins: int, breaks: Floats
 ) -> tuple[Floats, Floats | None]:
-    """The times and entry times, with each event moved to the median event of its quantile bin.
+    """Return the times and entry times (n,), with each event moved to the median event of its quantile bin.
 
     Censorings and entries stay where they are. So a pair counts in a bin if it is at risk in its middle, and the
     errors of the two sides cancel. No bin straddles one of ``breaks``.
@@ -24,5 +24,7 @@ def bin_events(
     medians = distinct[np.searchsorted(through, (edges[:-1] + edges[1:]) / 2)]
     moved = time.copy()
     moved[event] = medians[np.cumsum(opens) - 1][position]
+    if entry is None:
+        return moved, None
     # A pair that enters late in the bin of its own event is still at risk for it.
-    return moved, None if entry is None else np.where(event, np.minimum(entry, np.nextafter(moved, -np.inf)), entry)
+    return moved, np.where(event, np.minimum(entry, np.nextafter(moved, -np.inf)), entry)

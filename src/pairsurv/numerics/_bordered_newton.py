@@ -1,4 +1,4 @@
-"""Newton's method for a log likelihood in very many nuisance parameters and a few others.
+"""Newton's method for a log likelihood in many nuisance parameters, such as a hazard's jumps, and p others.
 
 A point is the K nuisance parameters and then the p others. The information is ``[[A, B'], [B, D]]``, and A is known
 only by its products. Eliminating A leaves the p by p information of the profile likelihood, on which bounds and
@@ -19,24 +19,25 @@ MAX_STEPS = 100
 # The error after a step is about the step's square.
 _LAST_STEP = 1e-5
 _HALVINGS = 25
-# A search that must so often cut its step to a hundredth has met a corner, and would only creep along it.
-_CREEP = 7
-_MOST_CREEPS = 6
+# Seven halvings cut a step to a hundredth. A search that often needs so many has met a corner of the likelihood.
+_SHORT_STEP_HALVINGS = 7
+_MOST_SHORT_STEPS = 6
 # Multiples of its diagonal that are added to A in turn, until it is positive definite.
 _DAMPINGS = (0.0, *(4.0**k for k in range(-2, 12)))
 # The likelihood may come from quadrature, whose rule changes from point to point.
 _NOISE = 1e-6
-# With this many nuisance parameters, a step is solved roughly while the last promised this gain. None such is the last.
-_MANY = 20_000
-_FAR = 1e-3
+# With this many nuisance parameters, a step is solved only roughly while the one before promised at least this gain.
+# The search never ends on such a step.
+_ROUGH_FROM_SIZE = 20_000
+_ROUGH_FROM_GAIN = 1e-3
 
 
 class Expansion(Protocol):
-    """A log likelihood to second order at one point."""
+    """A log likelihood with its gradient and its information at one point."""
 
     value: float
     gradient: Floats  # (K + p,)
-    diagonal: Floats  # (K,) positive, and near that of A
+    diagonal: Floats  # (K,) positive, and close to the diagonal of A
     border: Floats  # (p, K): B
     corner: Floats  # (p, p): D
 
@@ -45,7 +46,7 @@ class Expansion(Protocol):
 
 
 class Holding:
-    """An ``Expansion`` whose ``held`` (K,) nuisance parameters cannot move: they have no slope, and meet no other."""
+    """An ``Expansion`` whose ``held`` (K,) nuisance parameters cannot move, as their gradient is set to 0."""
 
     def __init__(self, at: Expansion, held: Bools) -> None:
         self._at = at
@@ -57,7 +58,7 @@ class Holding:
         self.corner = at.corner
 
     def multiplier(self) -> Callable[[Floats], Floats]:
-        """It is for vectors that are 0 in the held parameters, as all those of a solve then are."""
+        """The product is right for vectors that are 0 in the held parameters, as all vectors of a solve are."""
         product = self._at.multiplier()
 
         def multiply(vectors: Floats) -> Floats:
@@ -70,14 +71,16 @@ class Holding:
 
 @dataclass(frozen=True)
 class Elimination:
+    """The result of eliminating the K nuisance parameters from the information."""
+
     solved: Floats  # (m, K): the inverse of A times each of the vectors asked for
     response: Floats  # (p, K): the same for the rows of B
-    profile: Floats  # (p, p): the information that is left
+    profile: Floats  # (p, p): the information of the profile likelihood
     iterations: int
 
 
 def eliminate(at: Expansion, vectors: Floats, damping: float = 0.0, rough: bool = False) -> Elimination | None:
-    """None if A, with its damping, is not positive definite."""
+    """Solve with A for ``vectors`` (m, K) and for B. Return None if the damped A is not positive definite."""
     product = at.multiplier()
 
     def damped(rows: Floats) -> Floats:
@@ -116,7 +119,7 @@ def maximise(
     longest_step: Floats,
     fixed: Bools,
 ) -> Search:
-    """Climb from ``start``. ``objective`` is None where the likelihood is zero, and the weights are of mean one.
+    """Maximise from ``start``. ``objective`` is None where the likelihood is zero, and the weights are of mean one.
 
     The keywords are (p,). The nuisance parameters are unbounded, and of order one.
     """
@@ -129,16 +132,17 @@ def maximise(
     if current is None:
         search.failure = "the likelihood is zero at the start"
         return search
-    creeps = 0
+    short_steps = 0
     rise = np.inf
     while search.steps < MAX_STEPS:
         search.steps += 1
         point = search.point
         gradient = current.gradient
         search.value = current.value
-        rough = size > _MANY and not search.gain < _FAR
+        rough = size > _ROUGH_FROM_SIZE and not search.gain < _ROUGH_FROM_GAIN
         for damping in _DAMPINGS:
-            if parts := eliminate(current, gradient[None, :size], damping, rough):
+            parts = eliminate(current, gradient[None, :size], damping, rough)
+            if parts is not None:
                 break
         else:
             search.failure = "the information of the baseline hazards is singular"
@@ -159,7 +163,7 @@ def maximise(
                 search.point = np.clip(point + step, low, high)
                 search.value = search.value + search.gain
             return search
-        # The few are cut to their bounds first, so that the many follow the step that is really taken.
+        # The p parameters are cut to their bounds first, so that the nuisance parameters follow the step really taken.
         cut = _within(finite, slope, parts.profile, held | fixed, lower - point[size:], upper - point[size:])
         finite = cut if slope @ cut > 0 else finite
         finite = finite / max(1.0, np.abs(finite / longest_step).max())
@@ -169,15 +173,21 @@ def maximise(
         least = search.value - min(_NOISE, 1e3 * search.gain) - 1e-12 * abs(search.value)
         for halvings in range(_HALVINGS):
             trial = np.clip(point + step / 2**halvings, low, high)
-            current = None
-            if (current := objective(trial)) is not None and current.value >= least:
+            current = None  # frees its arrays before the next are made
+            current = objective(trial)
+            if current is not None and current.value >= least:
                 break
         else:
             search.failure = "no step raises the likelihood, although it is not level"
             return search
-        search.point, search.value, rise = trial, current.value, current.value - search.value
-        search.shortened += bool(damping or halvings)
-        if (creeps := creeps + (halvings >= _CREEP)) >= _MOST_CREEPS:
+        rise = current.value - search.value
+        search.point = trial
+        search.value = current.value
+        if damping or halvings:
+            search.shortened += 1
+        if halvings >= _SHORT_STEP_HALVINGS:
+            short_steps += 1
+        if short_steps >= _MOST_SHORT_STEPS:
             search.failure = "the search met a corner of the likelihood"
             return search
     search.failure = f"the likelihood was still changing after {MAX_STEPS} steps"
@@ -185,12 +195,18 @@ def maximise(
 
 
 def _within(step: Floats, slope: Floats, information: Floats, stuck: Bools, down: Floats, up: Floats) -> Floats:
-    """Each parameter that would cross a bound stops there, the first first, and the others adapt to that."""
+    """Keep ``step`` (p,) between ``down`` and ``up``.
+
+    The parameter that would cross its bound first stops there, and the step of the others is solved again.
+    """
     stuck = stuck.copy()
     pinned = np.zeros(len(step))
-    while len(crossing := np.flatnonzero(~stuck & ((step < down) | (step > up)))):
-        reach = np.clip(step, down, up)
-        first = crossing[np.argmin(reach[crossing] / step[crossing])]
-        stuck[first], pinned[first] = True, reach[first]
+    while True:
+        crossing = np.flatnonzero(~stuck & ((step < down) | (step > up)))
+        if not len(crossing):
+            return step
+        clipped = np.clip(step, down, up)
+        first = crossing[np.argmin(clipped[crossing] / step[crossing])]
+        stuck[first] = True
+        pinned[first] = clipped[first]
         step = pinned + ascent(slope - information @ pinned, -information, stuck)[0]
-    return step

@@ -30,16 +30,18 @@ _namespaces: dict[tuple[str, bool], dict[str, Any]] = {}
 
 
 class Kernel(Generic[Arguments, Result]):
+    """A function that runs as plain Python until its module has used up ``PATIENCE``, and compiled after that."""
+
     def __init__(self, function: Callable[Arguments, Result]) -> None:
         self.function: Any = function
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Arguments.args, **_: Arguments.kwargs) -> Result:
-        """For work in proportion to the largest argument."""
+        """Run a kernel whose work is in proportion to the size of its largest argument."""
         return self.run(max(getattr(x, "size", 0) for x in arguments), *arguments)
 
     def run(self, steps: int, *arguments: Any) -> Result:
-        """``steps`` is roughly how often the inner loops turn."""
+        """Run the kernel. ``steps`` is roughly how often the inner loops turn."""
         module = self.function.__module__
         if _spent.get(module, 0.0) + _SECONDS_A_STEP * steps < PATIENCE:
             start = time.thread_time()

@@ -13,12 +13,14 @@ from pairsurv._types import Floats
 MAX_ITERATIONS = 1_000
 _TOLERANCE = 1e-8
 _ROUGH = 1e-3
-# Entries of the right-hand sides that are worked on together.
+# The right-hand sides are solved in blocks of about this many numbers.
 _BLOCK = 100_000
 
 
 @dataclass(frozen=True)
 class Solution:
+    """The solutions for m right-hand sides, and the most iterations that any of them took."""
+
     values: Floats  # (m, size)
     residuals: Floats  # (m, size)
     iterations: int
@@ -38,8 +40,8 @@ def solve(
     tolerance = _ROUGH if rough else _TOLERANCE
     step = max(1, _BLOCK // max(len(diagonal), 1))
     for start in range(0, len(right), step):
-        own = slice(start, start + step)
-        iterations = _iterate(product, diagonal, values[own], residuals[own], tolerance)
+        block = slice(start, start + step)
+        iterations = _iterate(product, diagonal, values[block], residuals[block], tolerance)
         if iterations is None:
             return None
         most = max(most, iterations)

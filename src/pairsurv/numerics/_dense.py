@@ -12,7 +12,7 @@ from pairsurv.numerics._smooth import Smooth
 
 @dataclass(frozen=True)
 class Summand:
-    """m terms. Each counts as the weight of its ``owner`` times its ``share``."""
+    """m terms of a log likelihood. Each is weighted by the weight of its ``owner`` (m,) times its ``share``."""
 
     owner: Ints
     share: Floats | float
@@ -33,17 +33,18 @@ class Dense:
 
     @classmethod
     def of(cls, summands: Iterable[Summand], size: int, weights: Floats) -> "Dense | None":
-        """None where the likelihood is zero, or overflows. The summands are made as they are asked for."""
+        """Add up the summands, one at a time. Return None if the likelihood is zero or overflows."""
         at = cls(size, weights)
         with np.errstate(all="ignore"):
             for part in summands:
-                if (terms := part.terms) is None or not np.isfinite(terms.value).all():
+                terms = part.terms
+                if terms is None or not np.isfinite(terms.value).all():
                     return None
-                own = weights[part.owner] * part.share
-                at.value += float(own @ terms.value)
-                at.gradient[terms.span] += terms.slope @ own
+                term_weights = weights[part.owner] * part.share
+                at.value += float(term_weights @ terms.value)
+                at.gradient[terms.span] += terms.slope @ term_weights
                 if terms.add_hessian:
-                    terms.add_hessian(-own, at.corner)
+                    terms.add_hessian(-term_weights, at.corner)
                 at._scores.append((part.owner, part.share, terms.span, terms.slope))
         return at if (np.abs(at.corner) < 1e150).all() and np.isfinite(at.gradient).all() else None
 
@@ -51,6 +52,6 @@ class Dense:
         return np.copy
 
     def scores_along(self, directions: Floats) -> Floats:
-        """(r, n): each owner's own derivative along each of r directions."""
+        """Return the derivative (r, n) of each owner's log likelihood along each of r directions."""
         along = [directions[:, span] @ slope * share for _, share, span, slope in self._scores]
         return totals(np.concatenate([owner for owner, *_ in self._scores]), np.hstack(along), len(self._weights))

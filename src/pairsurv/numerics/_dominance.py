@@ -31,4 +31,5 @@ def sums_beyond(rows: tuple[Ints, Ints], values: Floats, points: tuple[Ints, Int
     # The points join the rows, with no value.
     key, position = np.concatenate([points, rows], axis=1)
     padded = np.concatenate([np.zeros(len(points[0])), values])
-    return Sweep(key, np.argsort(key)).sums(padded, position, position, later=True, above=True)[: len(points[0])]
+    sums = Sweep(key, np.argsort(key)).sums(padded, position, position, later=True, above=True)
+    return sums[: len(points[0])]

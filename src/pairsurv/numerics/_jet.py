@@ -149,26 +149,48 @@ def exp(x: Jet) -> Jet:
 
 
 def expm1(x: Jet) -> Jet:
-    return x.chain(np.expm1(x.value), lambda: (slope := np.exp(x.value), slope))
+    def slopes() -> tuple[Floats, Floats]:
+        slope = np.exp(x.value)
+        return slope, slope
+
+    return x.chain(np.expm1(x.value), slopes)
 
 
 def log(x: Jet) -> Jet:
-    return x.chain(np.log(x.value), lambda: (slope := 1 / x.value, -slope * slope))
+    def slopes() -> tuple[Floats, Floats]:
+        slope = 1 / x.value
+        return slope, -slope * slope
+
+    return x.chain(np.log(x.value), slopes)
 
 
 def log1p(x: Jet) -> Jet:
-    return x.chain(np.log1p(x.value), lambda: (slope := 1 / (1 + x.value), -slope * slope))
+    def slopes() -> tuple[Floats, Floats]:
+        slope = 1 / (1 + x.value)
+        return slope, -slope * slope
+
+    return x.chain(np.log1p(x.value), slopes)
 
 
 def sqrt(x: Jet) -> Jet:
     value = np.sqrt(x.value)
-    return x.chain(value, lambda: (slope := 0.5 / value, -0.5 * slope / x.value))
+
+    def slopes() -> tuple[Floats, Floats]:
+        slope = 0.5 / value
+        return slope, -0.5 * slope / x.value
+
+    return x.chain(value, slopes)
 
 
 def log1pexp(x: Jet) -> Jet:
     """``log(1 + exp(x))``."""
     value = np.maximum(x.value, 0.0) + np.log1p(np.exp(-np.abs(x.value)))
-    return x.chain(value, lambda: (slope := special.expit(x.value), slope * np.exp(-value)))
+
+    def slopes() -> tuple[Floats, Floats]:
+        slope = special.expit(x.value)
+        return slope, slope * np.exp(-value)
+
+    return x.chain(value, slopes)
 
 
 def logaddexp(x: Jet, y: Jet) -> Jet:
@@ -181,7 +203,12 @@ def logaddexp(x: Jet, y: Jet) -> Jet:
 def log1mexp(x: Jet) -> Jet:
     """``log(1 - exp(-x))`` for ``x > 0``."""
     value = np.where(x.value < np.log(2), np.log(-np.expm1(-x.value)), np.log1p(-np.exp(-x.value)))
-    return x.chain(value, lambda: (slope := 1 / np.expm1(x.value), -slope * (1 + slope)))
+
+    def slopes() -> tuple[Floats, Floats]:
+        slope = 1 / np.expm1(x.value)
+        return slope, -slope * (1 + slope)
+
+    return x.chain(value, slopes)
 
 
 def langevin(x: Floats) -> tuple[Floats, Floats]:

@@ -33,9 +33,9 @@ def weighted_gram(matrix: Floats, weights: Floats) -> Floats:
     gram = np.zeros((*weights.shape[:-1], len(matrix), len(matrix)))
     for start in range(0, weights.shape[-1], _CACHED):
         block = matrix[..., start : start + _CACHED]
-        own = weights[..., start : start + _CACHED]
+        block_weights = weights[..., start : start + _CACHED]
         for j, row in enumerate(block):
-            gram[..., j, j:] += np.vecdot(block[j:], row * own).T
+            gram[..., j, j:] += np.vecdot(block[j:], row * block_weights).T
     return gram + np.triu(gram, 1).mT
 
 

@@ -17,7 +17,7 @@ Objective: TypeAlias = Callable[[Floats], Derivatives | None]  # None where the 
 
 # The error after a step is about the step's square, so the last step needs no check.
 _LAST_STEP = 1e-6
-# A likelihood this flat, in units of one observation, has no maximum worth the name.
+# A likelihood this flat, in units of one observation, is taken to have no maximum.
 FLAT = 1e-9
 # A step this long that gains nothing is a parameter on its way to infinity.
 MOVING = 1e-3
@@ -26,6 +26,8 @@ _HALVINGS = 40
 
 @dataclass(frozen=True)
 class Maximum:
+    """Where a search in k parameters ended. Both arrays are (k,)."""
+
     point: Floats
     no_maximum: Bools  # parameters that have no interior maximum, or did not reach it
     iterations: int
@@ -41,7 +43,7 @@ def maximise(
     longest_step: float = 5.0,
     max_iterations: int = 100,
 ) -> Maximum:
-    """Climb from ``start`` to the nearest maximum.
+    """Find the local maximum that is nearest to ``start`` (k,).
 
     The parameters should be of order one, and the weights of mean one. ``at_start`` saves an evaluation.
     """
@@ -75,7 +77,10 @@ def maximise(
 
 
 def ascent(gradient: Floats, hessian: Floats, held: Bools) -> tuple[Floats, Bools]:
-    """Newton's step, turned uphill along the axes that are not concave; and the parameters on those axes."""
+    """Return Newton's step (k,), turned uphill along any axis on which the likelihood is not concave.
+
+    The second array marks the parameters that lie along such axes. The ``held`` parameters do not move.
+    """
     if len(held) == 1 and not held[0]:  # a bootstrap spends its time here
         return gradient / max(abs(hessian[0, 0]), FLAT * 1e-3), -hessian[0] < FLAT
     step = np.zeros(len(held))

@@ -8,7 +8,8 @@ from pairsurv._types import Floats, Ints
 def stable_order(keys: Ints) -> Ints:
     """``np.argsort(keys, kind="stable")``. With each row's number in its key's low bits, a plain sort does it."""
     bits = len(keys).bit_length()
-    low, high = (int(keys.min()), int(keys.max())) if len(keys) else (0, 0)
+    low = int(keys.min()) if len(keys) else 0
+    high = int(keys.max()) if len(keys) else 0
     if high - low < 2**16:  # NumPy sorts 16-bit integers in linear time
         return np.argsort((keys - low).astype(np.uint16), kind="stable")
     if max(high, -low) >> (62 - bits):

@@ -41,14 +41,15 @@ def solve_increasing(
             newton = (x + step >= below) & (x + step <= above) & (2 * np.abs(step) <= earlier)
             newton &= (slope < np.inf) | (value == 0)
             step = np.where(newton, step, (below + above) / 2 - x)
-            root[rows] = x = x + step
+            x = x + step
+            root[rows] = x
             earlier = last
             last = np.abs(step)
-            going = last > np.where(newton, _NEWTON_DONE, _BISECTION_DONE) * np.maximum(np.abs(x), 1.0)
-            rows = rows[going]
-            x = x[going]
-            below = below[going]
-            above = above[going]
-            last = last[going]
-            earlier = earlier[going]
+            unsolved = last > np.where(newton, _NEWTON_DONE, _BISECTION_DONE) * np.maximum(np.abs(x), 1.0)
+            rows = rows[unsolved]
+            x = x[unsolved]
+            below = below[unsolved]
+            above = above[unsolved]
+            last = last[unsolved]
+            earlier = earlier[unsolved]
     return root

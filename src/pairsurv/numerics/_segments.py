@@ -5,7 +5,7 @@ import numpy as np
 from pairsurv._types import Floats, Ints
 
 # Up to this many segments, a Python loop over them is quicker than padding.
-_FEW = 32
+_MOST_LOOPED = 32
 # From this length, running sums by blocks are quicker than NumPy's, in which each addition waits for the last.
 _LONG = 8_192
 _UPPER = np.triu(np.ones((16, 16)))
@@ -13,7 +13,7 @@ _BATCH = 64  # blocks in one product: few enough that BLAS wakes no threads
 
 
 class Segments:
-    """Segment ``k`` is ``bounds[k]:bounds[k + 1]``.
+    """Consecutive segments of an axis, such as strata. Segment ``k`` is ``bounds[k]:bounds[k + 1]``.
 
     Each is summed on its own. Subtracting from one running total would lose a small segment that follows a
     large one, as strata with very different risk scores are.
@@ -22,7 +22,7 @@ class Segments:
     def __init__(self, bounds: Ints) -> None:
         self.bounds = bounds
         self._blocks: list[tuple[Ints, Ints]] = []
-        if len(bounds) - 1 > _FEW:
+        if len(bounds) - 1 > _MOST_LOOPED:
             lengths = np.diff(bounds)
             widths = 2 ** np.ceil(np.log2(np.maximum(lengths, 1))).astype(np.intp)
             for width in np.unique(widths):
@@ -38,8 +38,9 @@ class Segments:
         if self._blocks:
             padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
             sums = np.empty_like(padded)
-            for block in self._blocks:
-                sums[..., block[reverse]] = padded[..., block[reverse]].cumsum(axis=-1)
+            for forward, backward in self._blocks:
+                index = backward if reverse else forward
+                sums[..., index] = padded[..., index].cumsum(axis=-1)
             return sums[..., :-1]
         if len(self.bounds) == 2:
             return values[..., ::-1].cumsum(axis=-1)[..., ::-1] if reverse else values.cumsum(axis=-1)
@@ -50,7 +51,7 @@ class Segments:
         return sums
 
     def quick_cumsum(self, values: Floats, reverse: bool = False) -> Floats:
-        """``cumsum`` in another order of addition. It is no curve: where it should be level, its last bit can move."""
+        """A quicker ``cumsum``. Do not use it for a curve: where that should be level, its last bit can change."""
         if self._blocks or values.shape[-1] < _LONG * (len(self.bounds) - 1):
             return self.cumsum(values, reverse)
         sums = np.empty(values.shape)

@@ -16,6 +16,8 @@ from pairsurv.numerics._jet import Jet, Number
 
 @dataclass(frozen=True)
 class Smooth:
+    """A twice differentiable function of p parameters, evaluated in m rows."""
+
     value: Floats  # (m,)
     span: slice  # the p parameters that it depends on
     slope: Floats  # (p, m)
@@ -27,10 +29,11 @@ class Smooth:
         return cls(point[span] @ matrix + shift, span, matrix)
 
     def sums(self, bounds: Ints) -> "Smooth":
-        """Over the runs of rows between these bounds, none of which is empty."""
+        """Sum over each run of rows between consecutive ``bounds``. No run may be empty."""
         inner = self.add_hessian
         sizes = np.diff(bounds)
-        value, slope = (np.add.reduceat(x, bounds[:-1], axis=-1) for x in (self.value, self.slope))
+        value = np.add.reduceat(self.value, bounds[:-1], axis=-1)
+        slope = np.add.reduceat(self.slope, bounds[:-1], axis=-1)
         return Smooth(value, self.span, slope, inner and (lambda weights, out: inner(np.repeat(weights, sizes), out)))
 
 
@@ -61,7 +64,7 @@ def chain(
 
 
 def through(formula: Callable[..., Jet], *inputs: Smooth) -> Smooth:
-    """A formula in jets, applied to these."""
+    """Apply a formula that is written in jets to the ``inputs``, by the chain rule."""
     names = [str(k) for k in range(len(inputs))]
     pairs = list(combinations_with_replacement(names, 2))
     jet = formula(*(Jet.variable(name, x.value, pairs) for name, x in zip(names, inputs, strict=True)))

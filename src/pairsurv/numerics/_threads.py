@@ -50,7 +50,10 @@ def thread_count(n_jobs: int | None) -> int:
 
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
-    """``map``. Few items are under way at a time, which bounds both the memory and the wait after Ctrl-C."""
+    """Do what ``map`` does, in threads.
+
+    Few items are under way at a time, which bounds both the memory and the wait after Ctrl-C.
+    """
     if threads == 1:
         yield from map(work, items)
         return
