@@ -43,5 +43,5 @@ class AliMikhailHaq(FormulaFamily):
         weights = 2 / 3 * (1 - NODES) ** 2 * WEIGHTS
         return theta * (kernel @ weights), kernel**2 @ weights
 
-    def _link_reach(self, tau: Floats) -> float:
+    def _predictor_bound(self, tau: Floats) -> float:
         return 18.0

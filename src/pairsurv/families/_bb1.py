@@ -22,15 +22,22 @@ class _BB1Terms:
 
     def __init__(self, a: Jet, b: Jet, theta: Jet, delta: Jet | float) -> None:
         self.larger = a.value >= b.value
-        self.high, self.low = high, low = where(self.larger, a, b), where(self.larger, b, a)
+        high = where(self.larger, a, b)
+        low = where(self.larger, b, a)
+        self.high = high
+        self.low = low
         self.damped = log(high) + log_exprel(-theta * high)  # log x - theta a, for the larger hazard
-        self.ratio = log(low) + log_exprel(-theta * low) - self.damped + theta * (low - high)  # log of x over x
+        self.ratio = (
+            log(low) + log_exprel(-theta * low) - self.damped + theta * (low - high)
+        )  # log of the smaller x over the larger
         self.growth = log1pexp(self.ratio * delta) / delta
         excess = exp(self.damped) * expm1(self.growth)
         self.over = excess * exp(-log_exprel(log1p(theta * excess)))  # -log C, less the larger hazard
 
 
 class _Formulas(FormulaFamily):
+    """BB1's formulas. Without ``delta`` they are those of Clayton's copula."""
+
     tau_range = (0.0, 1.0)
 
     def _log_distribution(self, a: Jet, b: Jet, theta: Jet, delta: Jet | float = 1.0) -> Jet:
@@ -39,9 +46,8 @@ class _Formulas(FormulaFamily):
 
     def _log_conditional(self, a: Jet, b: Jet, theta: Jet, delta: Jet | float = 1.0) -> Jet:
         x = _BB1Terms(a, b, theta, delta)
-        return (1 + theta) * (a - x.high - x.over) + (where(x.larger, Jet(np.zeros(())), x.ratio) - x.growth) * (
-            delta - 1
-        )
+        log_share = where(x.larger, Jet(np.zeros(())), x.ratio) - x.growth
+        return (1 + theta) * (a - x.high - x.over) + log_share * (delta - 1)
 
     def _log_density(self, a: Jet, b: Jet, theta: Jet, delta: Jet | float = 1.0) -> Jet:
         x = _BB1Terms(a, b, theta, delta)

@@ -19,7 +19,7 @@ _SERIES_BELOW = 1e-3
 
 
 def _derivative(formula: Callable[["JointHazard"], Floats]) -> "cached_property[Floats]":
-    """Computed when first read, and without a warning from rows where the copula is zero."""
+    """Make a property that is computed when first read, with no warning from rows where the copula is zero."""
     return cached_property(np.errstate(all="ignore")(formula))
 
 
@@ -40,7 +40,10 @@ class JointHazard:
         self.a = a
         self.b = b
         self.alpha = alpha
-        self.high, self._low = high, low = np.maximum(a, b), np.minimum(a, b)
+        high = np.maximum(a, b)
+        low = np.minimum(a, b)
+        self.high = high
+        self._low = low
         self._any_near = self._all_near = False
         with np.errstate(all="ignore"):
             if (np.abs(alpha) < _SERIES_BELOW).any():
@@ -55,6 +58,7 @@ class JointHazard:
             self.value: Floats = value if high.max(initial=0.0) < np.inf else np.where(high < np.inf, value, np.inf)
 
     def _either(self, exact: Callable[[], Floats], series: Callable[..., Floats]) -> Floats:
+        """Use the series in ``alpha`` for the rows that are near independence, and the exact form for the others."""
         if self._all_near:
             return series(*self._series)
         return np.where(self._near, series(*self._series), exact()) if self._any_near else exact()
@@ -150,7 +154,7 @@ def second_hazard(a: Floats, given: Floats, alpha: Floats | float) -> Floats:
 
 
 def _pair_likelihood(joint: JointHazard, event1: Bools, event2: Bools, like: Jet) -> Jet:
-    """All four patterns in one expression, with the derivatives that ``like`` has."""
+    """The log likelihood of pairs with any pattern of events, with the derivatives that ``like`` has."""
     alpha = joint.alpha
     first = event1.astype(float)
     second = event2.astype(float)

@@ -25,8 +25,13 @@ _BLOCK = 8192
 def wanted(derivatives: Derivatives, n_parameters: int) -> tuple[tuple[str, ...], tuple[Pair, ...]]:
     """The variables of the first derivatives, and those of the second."""
     check_choice("derivatives", derivatives, get_args(Derivatives))
-    names = NAMES[{"none": len(NAMES), "parameter": 2}.get(derivatives, 0) : 2 + n_parameters]
-    seconds = {"first": (), "all": names}.get(derivatives, NAMES[2:])
+    parameters = NAMES[2 : 2 + n_parameters]
+    if derivatives == "none":
+        return (), ()
+    names = parameters if derivatives == "parameter" else ("a", "b", *parameters)
+    if derivatives == "first":
+        return names, ()
+    seconds = names if derivatives == "all" else parameters
     return names, tuple((one, other) for one, other in combinations_with_replacement(names, 2) if other in seconds)
 
 
@@ -42,7 +47,7 @@ def blocks(size: int) -> list[slice]:
 
 
 def select(theta: Sequence[Floats], rows: Ints | slice) -> tuple[Floats, ...]:
-    """The parameters of these rows. One that is single stays so, for speed."""
+    """Return the parameters of these rows. One that is a scalar stays a scalar, for speed."""
     return tuple(x[rows] if x.ndim else x for x in theta)
 
 

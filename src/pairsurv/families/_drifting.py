@@ -41,18 +41,18 @@ class Drifting(Family):
         result = zeros(a.size, derivatives, len(theta))
         drifts = NAMES[2 + self._size : 2 + len(theta)]
         for rows in blocks(a.size):
-            own, scores = self._block(
+            base_likelihood, scores = self._block(
                 a[rows], b[rows], event1[rows], event2[rows], derivatives, select(theta[: self._size], rows)
             )
             by_name = dict(zip(drifts, scores, strict=True))
-            result.value[rows] = own.value
+            result.value[rows] = base_likelihood.value
             for name, out in result.first.items():
-                out[rows] = by_name[name].value if name in drifts else own.d(name)
+                out[rows] = by_name[name].value if name in drifts else base_likelihood.d(name)
             for (one, other), out in result.second.items():
                 if one in drifts:  # the copula is linear in the drifts
                     out[rows] = -by_name[one].value * by_name[other].value
                 else:
-                    out[rows] = by_name[other].d(one) if other in drifts else own.d(one, other)
+                    out[rows] = by_name[other].d(one) if other in drifts else base_likelihood.d(one, other)
         return result
 
     def _block(
@@ -61,7 +61,7 @@ class Drifting(Family):
         """The base's log likelihood, and each drift's score with its first derivatives."""
         names = NAMES[: 2 + self._size]
         base = self._base
-        own = base._log_likelihood(a, b, event1, event2, "all" if derivatives == "all" else "score", *theta)
+        likelihood = base._log_likelihood(a, b, event1, event2, "all" if derivatives == "all" else "score", *theta)
 
         def slope(form: Jet) -> Jet:
             return Jet(form.d("parameter"), {name: form.d(name, "parameter") for name in names})
@@ -71,7 +71,9 @@ class Drifting(Family):
             rows = np.flatnonzero((event1 | (not first)) & (event2 | (not second)))
             seen = event1[rows] & (not first), event2[rows] & (not second)
             form = base._log_likelihood(a[rows], b[rows], *seen, "score", *select(theta, rows))
-            ratio = Jet(form.value - own.value[rows], {name: form.d(name) - own.d(name)[rows] for name in names})
+            ratio = Jet(
+                form.value - likelihood.value[rows], {name: form.d(name) - likelihood.d(name)[rows] for name in names}
+            )
             term = exp(ratio) * slope(form)
             whole = zeros(a.size, "first", self._size)
             live = form.value > -np.inf
@@ -79,14 +81,15 @@ class Drifting(Family):
                 out[rows[live]] = values[live]
             return whole
 
-        u, v = (exp(-Jet.variable(name, x, ())) for name, x in (("a", a), ("b", b)))
+        u = exp(-Jet.variable("a", a, ()))
+        v = exp(-Jet.variable("b", b, ()))
         in_u = v * moved_to_k(True, False)
         in_v = u * moved_to_k(False, True)
         in_both = moved_to_k(True, True)
-        shared = u * v * slope(own) + in_u + in_v + 2 * in_both
+        shared = u * v * slope(likelihood) + in_u + in_v + 2 * in_both
         first = u * (shared + in_u)  # for k = u^2 v
         second = v * (shared + in_v)  # for k = u v^2
-        return own, [first + second * sign for sign in self._signs]
+        return likelihood, [first + second * sign for sign in self._signs]
 
     def _log_cross_ratio(self, a: Jet, b: Jet, /, *theta: Any, **_: Any) -> Jet:
         return self._base._log_cross_ratio(a, b, *theta[: self._size])

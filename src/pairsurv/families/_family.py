@@ -20,7 +20,7 @@ HUGE = 1e30
 # The density and the cross-ratio subtract terms as large as the hazard, so theirs stops at u = 1e-304.
 _LARGE = 700.0
 
-Theta: TypeAlias = Number | tuple[Number, ...]  # one entry for each parameter; a lone one needs no tuple
+Theta: TypeAlias = Number | tuple[Number, ...]  # one value for each parameter; a single parameter needs no tuple
 
 
 class Family(ABC):
@@ -83,7 +83,8 @@ class Family(ABC):
         with np.errstate(all="ignore"):
             result = self._log_likelihood(a, b, event1, event2, derivatives, *theta)
             # Rows on the square's edge are few, so doing them again is cheaper than setting them apart.
-            if (rows := np.flatnonzero((a < TINY) | (b < TINY) | (a == np.inf) | (b == np.inf))).size:
+            rows = np.flatnonzero((a < TINY) | (b < TINY) | (a == np.inf) | (b == np.inf))
+            if rows.size:
                 a = a[rows]
                 b = b[rows]
                 event1 = event1[rows]
@@ -93,7 +94,8 @@ class Family(ABC):
                 edge = self._log_likelihood(*inside, event1, event2, derivatives, *select(theta, rows))
                 _set_edges(edge, a, b, event1, event2)
                 store(result, rows, edge)
-        if (impossible := result.value == -np.inf).any():
+        impossible = result.value == -np.inf
+        if impossible.any():
             flatten(result, impossible)
         return reshape(result, shape)
 
@@ -141,7 +143,7 @@ class Family(ABC):
     def start(self, tau: Number) -> tuple[Floats, ...]:
         """For a search: parameters near this tau that are inside their range, and at which every pair is possible."""
         low, high = self.tau_range
-        least = 0.05 * self.independence_is_edge
+        least = 0.05 if self.independence_is_edge else 0.0
         return self.from_tau(np.clip(tau, least, 0.9 * high) if high > 0 else np.clip(tau, 0.9 * low, -least))
 
     # What a family writes. The last arguments are its parameters, under names of its own. NumPy's warnings are off,
@@ -171,10 +173,10 @@ class Family(ABC):
             return value - tau[rows], tau_slope * slope
 
         link = self.parameters[0].link
-        reach = self._link_reach(tau)
-        return link.inverse(solve_increasing(gap, np.zeros_like(tau), -reach, reach))[0]
+        bound = self._predictor_bound(tau)
+        return link.inverse(solve_increasing(gap, np.zeros_like(tau), -bound, bound))[0]
 
-    def _link_reach(self, tau: Floats, /) -> Number:
+    def _predictor_bound(self, tau: Floats, /) -> Number:
         """A bound on the size of the linear predictor that has this tau."""
         return 80.0
 
@@ -182,7 +184,7 @@ class Family(ABC):
         return np.array([12 * self._volume(x) - 3 for x in zip(*theta, strict=True)])
 
     def _volume(self, theta: tuple[float, ...]) -> float:
-        """The integral of ``C``, in pieces that end where it bends: at its support and on the diagonal."""
+        """The integral of ``C``, in pieces that end at its kinks: the edge of its support and the diagonal."""
         u = NODES[:, None]
         a = -np.log(u)
         floor = np.exp(-self.inverse_conditional(a, np.inf, theta))
@@ -199,10 +201,13 @@ class Family(ABC):
         return np.where(independent, 0.0, _each_distinct(function, *theta))
 
     def _require(self, what: str, values: Floats, limits: tuple[float, float], allowed: float) -> None:
-        """The range is open, but for an end that is ``allowed``."""
+        """Check that the values lie within the limits. These are excluded, unless one equals ``allowed``."""
         low, high = limits
-        if not (valid := ((values > low) & (values < high)) | (values == allowed)).all():
-            interval = f"{'(['[low == allowed]}{low:.4g}, {high:.4g}{')]'[high == allowed]}"
+        valid = ((values > low) & (values < high)) | (values == allowed)
+        if not valid.all():
+            opening = "[" if low == allowed else "("
+            closing = "]" if high == allowed else ")"
+            interval = f"{opening}{low:.4g}, {high:.4g}{closing}"
             raise ArgumentError(
                 f"{what} of the {self.name} copula must lie in {interval}; got {listing(values[~valid])}."
             )
@@ -211,8 +216,8 @@ class Family(ABC):
         theta = tuple(np.asarray(x, dtype=float) for x in (parameter if isinstance(parameter, tuple) else [parameter]))
         if len(theta) != len(self.parameters):
             raise ArgumentError(f"The {self.name} copula has {listing(x.name for x in self.parameters)}: give each.")
-        for values, own in zip(theta, self.parameters, strict=True):
-            self._require(f"The parameter {own.name}", values, own.range, own.independence)
+        for values, declared in zip(theta, self.parameters, strict=True):
+            self._require(f"The parameter {declared.name}", values, declared.range, declared.independence)
         return theta
 
     def _rows(
@@ -240,15 +245,15 @@ def _inside(hazard: Floats, top: Number) -> Floats:
 def _set_edges(result: Jet, a: Floats, b: Floats, event1: Bools, event2: Bools) -> None:
     """Put in what holds for every copula: ``C(u, 1) = u`` and ``C(u, 0) = 0``."""
     sides = ("a", a, event1), ("b", b, event2)
-    for (name, own, seen), (_, other, other_seen) in (sides, sides[::-1]):
+    for (name, hazard, seen), (_, other, other_seen) in (sides, sides[::-1]):
         alone = (other == 0) & ~other_seen
         flatten(result, alone)
-        result.value[alone] = np.where(seen[alone], 0.0, -own[alone])
+        result.value[alone] = np.where(seen[alone], 0.0, -hazard[alone])
         if name in result.first:
             result.first[name][alone & ~seen] = -1.0
-    for name, own, seen in sides:
-        result.value[(own == np.inf) & ~seen] = -np.inf
-        flatten(result, (own == 0) | (own == np.inf), name)
+    for name, hazard, seen in sides:
+        result.value[(hazard == np.inf) & ~seen] = -np.inf
+        flatten(result, (hazard == 0) | (hazard == np.inf), name)
 
 
 def _each_distinct(function: Callable[..., Floats], *values: Floats) -> Floats:

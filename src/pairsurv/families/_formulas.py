@@ -47,7 +47,7 @@ class FormulaFamily(Family):
         return self._log_distribution(a, b, *theta) + self._log_density(a, b, *theta) - conditionals
 
     def _inverse_conditional(self, a: Floats, given: Floats, /, *theta: Any, **_: Any) -> Floats:
-        """Solved in logs, where both tails are nearly straight."""
+        """Solve for ``b`` on the log scale, where both tails are nearly straight."""
         solvable = np.flatnonzero((given > 0) & (given < np.inf))
         a = a[solvable]
         target = np.log(given[solvable])

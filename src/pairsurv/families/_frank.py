@@ -66,5 +66,5 @@ class Frank(FormulaFamily):
     def _spearman(self, theta: Floats) -> Floats:
         return langevin(np.outer(theta / 2, NODES))[0] @ (6 * NODES * (2 * NODES - 1) * WEIGHTS)
 
-    def _link_reach(self, tau: Floats) -> Floats:
+    def _predictor_bound(self, tau: Floats) -> Floats:
         return 4 / (1 - np.abs(tau))

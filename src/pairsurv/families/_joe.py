@@ -20,8 +20,8 @@ def _margin(hazard: Jet, theta: Jet) -> tuple[Jet, Jet]:
 
 def _parts(a: Jet, b: Jet, theta: Jet) -> tuple[Jet, Jet, Jet]:
     """The logs of ``(1 - C)^theta``, of its complement, and of ``(1 - u)^theta (1 - v)^theta``."""
-    (power_a, factor_a) = _margin(a, theta)
-    (power_b, factor_b) = _margin(b, theta)
+    power_a, factor_a = _margin(a, theta)
+    power_b, factor_b = _margin(b, theta)
     product = factor_a + factor_b
     joint = where(product.value < -1, log1mexp(-product), logaddexp(power_a, power_b + factor_a))
     return joint, product, power_a + power_b
@@ -42,8 +42,8 @@ class Joe(FormulaFamily):
         return where(product.value < -1, product + _log_share(joint, theta), log1mexp(-joint / theta))
 
     def _log_conditional(self, a: Jet, b: Jet, theta: Jet) -> Jet:
-        (power_a, factor_a) = _margin(a, theta)
-        (power_b, factor_b) = _margin(b, theta)
+        power_a, factor_a = _margin(a, theta)
+        power_b, factor_b = _margin(b, theta)
         return factor_b - (theta - 1) / theta * log1pexp(power_b - power_a + factor_a)
 
     def _log_density(self, a: Jet, b: Jet, theta: Jet) -> Jet:

@@ -31,6 +31,8 @@ class Link:
 
 @dataclass(frozen=True)
 class Parameter:
+    """One parameter of a family: its link, its value under independence, and the values that it can take."""
+
     link: Link
     independence: float
     range: tuple[float, float]  # open at both ends, unless the lower one is independence
@@ -45,7 +47,9 @@ class Parameter:
     def link_bounds(self) -> tuple[float, float]:
         """``bounds`` on the link's scale, kept finite by stopping 1e-8 short of independence at an edge."""
         low, high = self.bounds
-        return float(self.link(low + 1e-8 * self.independence_is_edge)), float(self.link(high))
+        if self.independence_is_edge:
+            low += 1e-8
+        return float(self.link(low)), float(self.link(high))
 
 
 def _identity(x: Floats) -> _Inverse:

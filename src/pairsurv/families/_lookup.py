@@ -39,7 +39,8 @@ def get_family(name: str, rotation: int = 0) -> Family:
     check_choice("family", name, list(FAMILIES))
     if not rotation:
         return FAMILIES[name]
-    if (label := f"{name}-{int(rotation)}") not in ROTATED:
+    label = f"{name}-{int(rotation)}"
+    if label not in ROTATED:
         raise ArgumentError(
             f"A rotation gives the {name} family nothing new: by 180 degrees it is the same copula, and by 90 or 270 "
             "the one with the opposite dependence, which the family has already. Leave out rotation=."

@@ -31,8 +31,14 @@ def _log_tail_slopes(z: Floats) -> tuple[Floats, Floats]:
 
 
 def _score(hazard: Jet) -> Jet:
+    """The normal score of ``u = exp(-hazard)``."""
     x = special.ndtri_exp(-hazard.value)
-    return hazard.chain(x, lambda: (-(ratio := _mills(x)), ratio * (1 + x * ratio)))
+
+    def slopes() -> tuple[Floats, Floats]:
+        ratio = _mills(x)
+        return -ratio, ratio * (1 + x * ratio)
+
+    return hazard.chain(x, slopes)
 
 
 def _spread(rho: Jet) -> Jet:

@@ -21,7 +21,7 @@ _UNDERFLOW = 1e-290
 
 
 class Rotated(FormulaFamily):
-    """The parameters are those of ``base``, which is exchangeable."""
+    """A rotation of ``base``, which is exchangeable. It has the same parameters."""
 
     def __init__(self, base: FormulaFamily, rotation: int) -> None:
         self._base = base
@@ -30,7 +30,8 @@ class Rotated(FormulaFamily):
         self.name = f"{base.name}-{rotation}"
         self.parameters = base.parameters
         self.is_smooth_at_one = base.name == "amh"  # the only one that is smooth at 0 too
-        self.is_exchangeable, self._sign = (True, 1.0) if rotation == 180 else (False, -1.0)
+        self.is_exchangeable = rotation == 180
+        self._sign = 1.0 if rotation == 180 else -1.0
         low, high = sorted(self._sign * x + 0.0 for x in base.tau_range)
         self.tau_range = low, high
 
@@ -61,18 +62,19 @@ class Rotated(FormulaFamily):
         lost: Bools = ~kept | (np.maximum(a.value, b.value) > _LARGEST)
         # Along the shorter side, where the copula's ridge is not crossed.
         for first, rows in ((True, lost & (a.value >= b.value)), (False, lost & (a.value < b.value))):
-            if (index := np.flatnonzero(rows)).size:
-                x, y, *own = (_take(jet, index) for jet in (a, b, *theta))
+            index = np.flatnonzero(rows)
+            if index.size:
+                x, y, *parameters = (_take(jet, index) for jet in (a, b, *theta))
                 if first:
-                    part = _log_mean(self._log_conditional(x - np.log(NODES), y, *own) - x)
+                    part = _log_mean(self._log_conditional(x - np.log(NODES), y, *parameters) - x)
                 else:
-                    part = _log_mean(self._log_given_second(x, y - np.log(NODES), *own) - y)
+                    part = _log_mean(self._log_given_second(x, y - np.log(NODES), *parameters) - y)
                 result = where(rows, _spread(part, rows), result)
         return result
 
     def _inverse_conditional(self, a: Floats, given: Floats, /, *theta: Any, **_: Any) -> Floats:
-        a, given = (x.value for x in self._turned(Jet(a), Jet(given)))
-        b = self._base._inverse_conditional(a, given, *theta)
+        turned_a, turned_given = self._turned(Jet(a), Jet(given))
+        b = self._base._inverse_conditional(turned_a.value, turned_given.value, *theta)
         return -log1mexp(Jet(b)).value if self._reversed[1] else b
 
     def _tau(self, /, *theta: Any, **_: Any) -> tuple[Floats, Floats]:
@@ -106,18 +108,18 @@ def _complement(x: Jet) -> Jet:
 
 
 def _each(x: Jet, function: Callable[[Floats], Floats]) -> Jet:
-    """A linear map of the value and of every derivative."""
+    """Apply a linear map to the value and to every derivative."""
     first = {name: function(term) for name, term in x.first.items()}
     return Jet(function(x.value), first, {pair: function(term) for pair, term in x.second.items()}, x.pairs)
 
 
 def _take(x: Jet, index: Ints) -> Jet:
-    """Those rows, as a column."""
+    """Take those rows, as a column (m, 1)."""
     return _each(x, lambda term: term[index, None] if term.ndim else term)
 
 
 def _spread(x: Jet, rows: Bools) -> Jet:
-    """To all rows, of which only these mean anything."""
+    """Put the values back in the marked ``rows``. The other rows get values that mean nothing."""
     position = np.cumsum(rows) - 1
     return _each(x, lambda term: term[position])
 
