@@ -43,7 +43,7 @@ def _from_dictionary(column: Any) -> pd.Series:
 
 
 def as_series(values: Any) -> pd.Series:
-    """Any one-dimensional array."""
+    """Convert any one-dimensional array to a Series."""
     if isinstance(values, pd.Series):
         return values
     if isinstance(values, np.ma.MaskedArray):
@@ -52,7 +52,8 @@ def as_series(values: Any) -> pd.Series:
         return pd.Series(values.data, dtype=kind).mask(np.ma.getmaskarray(values))
     import narwhals as nw
 
-    if isinstance(column := nw.from_native(values, series_only=True, pass_through=True), nw.Series):
+    column = nw.from_native(values, series_only=True, pass_through=True)
+    if isinstance(column, nw.Series):
         return from_narwhals(column)
     if isinstance(values, list | tuple):
         return pd.Series(values, dtype=object)
@@ -84,13 +85,16 @@ def read_column(column: pd.Series, name: str) -> Numbers | Factor:
     if kind == "f":
         values[values == _SAS_ZERO] = 0.0
         if column.dtype in ("float32", "Float32") and _as_typed(values[~np.isnan(values)][:100])[1].all():
-            values = np.where((typed := _as_typed(values))[1], typed[0], values)
+            decimals, matches = _as_typed(values)
+            values = np.where(matches, decimals, values)
     return Numbers(values, "logical" if kind == "b" else "number")
 
 
 def _as_typed(values: Floats) -> tuple[Floats, Any]:
-    """Single-precision values to seven digits, and whether that is what they store. Stata keeps 0.1 as 0.100000001,
-    which would lie above a cut at 0.1."""
+    """Round single-precision values to seven digits, and mark those that are the stored form of that decimal.
+
+    Stata keeps 0.1 as 0.100000001, which would lie above a cut at 0.1.
+    """
     with np.errstate(all="ignore"):
         factor = 10.0 ** np.clip(6 - np.floor(np.log10(np.abs(values))), 0, 22)
         decimals = np.round(values * factor) / factor
@@ -104,7 +108,7 @@ def _text(column: pd.Series, name: str) -> Factor:
 
 
 def _decoded(levels: NDArray[Any], name: str) -> NDArray[Any]:
-    """SAS files give text as bytes."""
+    """Decode the levels that are bytes, as text from SAS files is."""
     if not any(isinstance(level, bytes) for level in levels):
         return levels
     try:

@@ -32,7 +32,10 @@ def converted(values: Floats, unit: str, to: Value) -> Floats:
 
 
 def as_dates(value: Value, layout: str | None = None) -> Floats:
-    """Dates, or text that spells them. R would read 01/02/2003 as a day in the year 1, and other text as missing."""
+    """Convert dates, or text that spells them, to days since 1970.
+
+    Other text is refused. R would read 01/02/2003 as a day in the year 1, and the rest as missing.
+    """
     if isinstance(value, Numbers) and value.kind == "date":
         return value.values
     if kind_of(value) not in ("text", "factor", "missing"):
@@ -46,7 +49,8 @@ def as_dates(value: Value, layout: str | None = None) -> Floats:
     except ValueError as error:
         raise Unusable(f"the format cannot be used: {error}") from None
     stray = np.isnan(days) & (texts != "").to_numpy(dtype=bool)
-    if (rows := np.asarray(factor.spread(stray, False), dtype=bool)).any():
+    rows = np.asarray(factor.spread(stray, False), dtype=bool)
+    if rows.any():
         advice = 'Write them as "2020-01-31", or give their layout, as in as.Date(x, format = "%d/%m/%Y").'
         found = listing(factor.levels[np.unique(factor.codes[rows])])
         raise Unusable(f"these values are not dates: {found}", rows if rows.ndim else None, advice)

@@ -43,10 +43,12 @@ class Table:
 
     @classmethod
     def _read(cls, data: Any, what: str) -> Table:
-        if (frame := _as_pandas(data, what)) is not None:
+        frame = _as_pandas(data, what)
+        if frame is not None:
             return cls(frame.columns, frame.index, lambda k: frame.iloc[:, k], what)
         for reader in (*READERS, _through_narwhals):
-            if (table := reader(data, what)) is not None:
+            table = reader(data, what)
+            if table is not None:
                 return table
         raise DataError(
             f"{what} must be a pandas, polars or R data frame, an Arrow table or a dict of columns; "
@@ -123,13 +125,14 @@ class Table:
 
 
 def _composed(name: str) -> str:
-    """An accent can be one character or two, and looks the same either way."""
+    """Return one standard spelling. An accent can be one character or two, and looks the same either way."""
     return unicodedata.normalize("NFC", name)
 
 
 def as_frame(data: Any, what: str = "data") -> pd.DataFrame:
     """All columns of any table, for the calls that return them."""
-    if (frame := _as_pandas(data, what)) is not None:
+    frame = _as_pandas(data, what)
+    if frame is not None:
         return frame
     table = Table.of(data, what)
     columns = {k: table.fetch(k).set_axis(table.index) for k in range(len(table.names))}

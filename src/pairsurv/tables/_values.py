@@ -44,13 +44,16 @@ class Numbers:
         return replace(self, values=self.values[rows])
 
     def keep_in(self, copy: Floats) -> None:
-        """Let go of ``values`` for an equal array that is kept anyway, and that nobody writes to."""
+        """Save memory: replace ``values`` by an equal array that is kept anyway, and that nobody writes to."""
         object.__setattr__(self, "values", copy)
 
 
 @dataclass(frozen=True)
 class Factor:
-    """An index into ``levels`` for each row, -1 where missing. ``is_text``: nobody declared it a factor."""
+    """A column of labels. ``codes`` (n,) index into ``levels``, and are -1 where missing.
+
+    ``is_text`` says that the column was plain text, which nobody declared a factor.
+    """
 
     codes: Ints
     levels: NDArray[Any]
@@ -69,7 +72,7 @@ class Factor:
         return replace(self, codes=self.codes[rows])
 
     def spread(self, per_level: NDArray[Any], if_missing: float) -> NDArray[Any]:
-        """For each row, the entry of its level."""
+        """Turn one value for each level into one value for each row."""
         return np.append(per_level, if_missing)[self.codes]
 
     def recode(self, labels: Iterable[str]) -> Ints:
@@ -116,7 +119,11 @@ def kind_of(value: Value) -> str:
             return kind_of(next((x for x in value if x is not None), None))
         case None:
             return "missing"
-    return "logical" if isinstance(value, bool) else "text" if isinstance(value, str) else "number"
+        case bool():
+            return "logical"
+        case str():
+            return "text"
+    return "number"
 
 
 def is_first_use(state: State) -> bool:
@@ -154,7 +161,7 @@ def text_factor(values: NDArray[Any]) -> Factor:
 
 
 def _distinct(values: Floats) -> tuple[Ints, NDArray[Any]]:
-    """Each value's rank among the distinct ones, or -1 if missing; and those values."""
+    """Return each value's rank among the distinct values, or -1 if it is missing, and then the distinct values."""
     if len(values) and values.min() >= 0 and values.max() < 2 * len(values):
         whole = values.astype(np.intp)
         if (whole == values).all():  # ids and codes, which counting ranks several times as fast as hashing
@@ -206,7 +213,8 @@ def as_numbers(value: Value, advice: str = "Correct these entries, or make them 
     if isinstance(value, Factor):
         value = value.without_unused()
         numbers = levels_as_numbers(value)
-        if (stray := np.isnan(numbers)).any():
+        stray = np.isnan(numbers)
+        if stray.any():
             rows = value.spread(stray, False).astype(bool)
             raise Unusable(f"these values are not numbers: {listing(value.levels[stray])}", rows, advice)
         return value.spread(numbers, np.nan)
