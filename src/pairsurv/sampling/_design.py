@@ -99,7 +99,10 @@ class IntervalSampling(SavedFields):
 
 
 def _limits(design: IntervalSampling) -> tuple[Floats, float | None]:
-    """Start, stop and end in the unit of the durations; and for dates, which count from the start, its day."""
+    """Return the start, the stop and the end (3,) in the unit of the durations.
+
+    Dates are counted from the start, whose day since 1970 is returned too. For numbers that day is None.
+    """
     given = (*design.window, design.window[1] if design.end is None else design.end)
     if all(isinstance(value, numbers.Real) for value in given):
         if design.unit is not None:
@@ -125,7 +128,10 @@ def _limits(design: IntervalSampling) -> tuple[Floats, float | None]:
 
 @dataclass(frozen=True)
 class Cases:
-    """n registered cases. Calendar times and durations have one unit."""
+    """The n registered cases, as arrays (n,), and the limits of the registry.
+
+    Calendar times have the unit of the durations.
+    """
 
     origin: Floats
     onset: Floats  # counted from the origin
@@ -138,7 +144,7 @@ class Cases:
 
     @property
     def lost(self) -> Bools:
-        """Censored clearly before the end of follow-up."""
+        """Mark the cases that were censored clearly before the end of follow-up."""
         margin = max(self.slack, 0.01 * (self.stop - self.start))
         return ~self.dead & (self.origin + self.onset + self.after < self.end - margin)
 
@@ -168,7 +174,8 @@ def read_cases(design: IntervalSampling, frame: Frame, origin: Numbers, describe
         (np.maximum(start - registered, registered - stop), f"{design.origin} + {onset.name} is outside the window"),
         (registered + after.time - end, f"{design.origin} + {onset.name} + {after.name} is past the end of follow-up"),
     ):
-        if (impossible := excess > slack).any():
+        impossible = excess > slack
+        if impossible.any():
             raise DataError(
                 f"The design could not have sampled {describe(impossible)}: {problem}, by up to {excess.max():.4g}. "
                 f"Check window, end and the units, and that {after.name} counts from the onset. "

@@ -32,11 +32,11 @@ class Origins:
     intensity: Intensity
 
     def log_rate(self, times: Floats, point: Floats) -> tuple[Floats, Floats, Floats]:
-        """With its gradient (k, m) and Hessian (k, k, m)."""
+        """Return the log of the rate (m,), with its gradient (k, m) and Hessian (k, k, m)."""
         return _logarithm(*self.intensity.derivatives(times, point))
 
     def log_chance(self, point: Floats) -> tuple[Floats, Floats, Floats]:
-        """The same for the integral of the rate from ``earliest`` to ``latest``."""
+        """Return the log of the rate's integral from ``earliest`` to ``latest``, with its gradient and Hessian."""
         half = (self.latest - self.earliest) / 2
         size = len(point)
         sums = [np.zeros((*[size] * order, len(half))) for order in range(3)]
@@ -58,7 +58,10 @@ def _logarithm(value: Floats, gradient: Floats, hessian: Floats) -> tuple[Floats
 
 
 def stationarity_scores(origins: Origins) -> Floats:
-    """(k, m): the scores at a constant intensity, in the form's own parameters if it starts there, or in a trend."""
+    """Return the scores (k, m) at a constant intensity.
+
+    They are in the parameters of the intensity's model if that is constant at its start, and otherwise in a trend.
+    """
     form = origins.intensity
     start = np.zeros(len(form.names))
     if not len(start) or np.ptp(np.log(form.rate(np.linspace(form.first, form.last, _GRID), start))) > 1e-12:
@@ -68,7 +71,10 @@ def stationarity_scores(origins: Origins) -> Floats:
 
 
 class IntensityEstimate:
-    """``point`` maximises the likelihood among the rates that stay positive. ``weights`` (m,) may hold zeros."""
+    """The fitted intensity of one group of m cases, whose ``weights`` (m,) may hold zeros.
+
+    ``point`` (k,) maximises the likelihood among the rates that stay positive.
+    """
 
     def __init__(self, origins: Origins, weights: Floats) -> None:
         if not weights.any():
@@ -121,7 +127,7 @@ class IntensityEstimate:
 
     @cached_property
     def influence(self) -> Floats:
-        """(k, m). At the edge it is that of an unconstrained fit, which moves more."""
+        """The influence (k, m) of each case. At the edge it is that of an unconstrained fit, which moves more."""
         _, scores, hessians = self.origins.terms(self.point)
         information = (scores * self._weights) @ scores.T if self.at_edge else -hessians @ self._weights
         return inverse(information) @ scores / self._unit
@@ -143,9 +149,12 @@ class Selection:
         self._slopes = []
         for group, estimate in zip(groups, self.estimates, strict=True):
             if kind == "inverse":
-                log_factor, slope = (-x for x in group.log_chance(estimate.point)[:2])
+                log_chance, chance_slope, _ = group.log_chance(estimate.point)
+                log_factor = -log_chance
+                slope = -chance_slope
             else:
-                late, early = (group.log_rate(t, estimate.point) for t in (group.onset_date, group.origin))
+                late = group.log_rate(group.onset_date, estimate.point)
+                early = group.log_rate(group.origin, estimate.point)
                 log_factor = late[0] - early[0]
                 slope = late[1] - early[1]
             # No estimate depends on the unit of a group's weights, so the derivatives leave that out.

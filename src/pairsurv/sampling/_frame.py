@@ -27,7 +27,7 @@ Target = Literal["all", "complete", "onset"]
 
 @dataclass(frozen=True, kw_only=True)
 class SampledFrame(Frame):
-    """``weights`` are the selection's. They are 0 for the cases that a complete-case estimate leaves out."""
+    """A frame of a registry's cases, with the selection's weights. A case that the estimate leaves out has 0."""
 
     design: IntervalSampling
     cases: Cases
@@ -43,11 +43,11 @@ class SampledFrame(Frame):
         return float(used.sum() * np.average(factors, weights=shares) ** 2 / np.average(factors**2, weights=shares))
 
     def unweighted(self) -> Frame:
-        """With the user's own weights."""
+        """Return the frame with the user's weights alone."""
         return Frame(**_fields(self, self.selection.case_weights))
 
     def ungrouped(self) -> "SampledFrame":
-        """As if the right-hand side were 1."""
+        """Return the frame as if the right-hand side were 1."""
         nothing = Terms((), True, (), (), ())
         side = build_side("1", nothing, Evaluator(Table.from_columns({}, self.index, "data")), keep_intercept=False)
         return replace(self, sides=(side,) * len(self.sides))
@@ -72,7 +72,7 @@ def _fields(frame: Frame, weights: Floats) -> dict[str, Any]:
 
 
 def reweighted(frame: Frame, design: IntervalSampling, cases: Cases, group: Ints, target: Target) -> SampledFrame:
-    """``frame`` has the user's own weights."""
+    """Fit each group's intensity, and multiply the user's weights in ``frame`` by the factors that follow."""
     earliest, latest = cases.origin_range(complete=target == "complete")
     groups = []
     for which in range(group.max() + 1):
@@ -108,11 +108,13 @@ def read_sampled(
         origin = origin if isinstance(origin, Numbers) else Numbers(as_numbers(origin))
     cases = read_cases(sampling, frame, origin, table.describe)
     earliest, latest = cases.origin_range(complete=True)
-    if target == "complete" and (narrow := latest - earliest <= 1e-6 * (cases.stop - cases.start)).any():
-        raise DataError(
-            f"In {table.describe(narrow)} the death came after the longest follow-up that the design allows, so its "
-            "weight would be infinite. If times are rounded, give an end that covers the last unit."
-        )
+    if target == "complete":
+        narrow = latest - earliest <= 1e-6 * (cases.stop - cases.start)
+        if narrow.any():
+            raise DataError(
+                f"In {table.describe(narrow)} the death came after the longest follow-up that the design allows, so its "
+                "weight would be infinite. If times are rounded, give an end that covers the last unit."
+            )
     group = frame.sides[0].design.stratum if options["right"] == "groups" else np.zeros(len(frame), dtype=np.intp)
     sampled = reweighted(frame, sampling, cases, group, target)
     for text, category in sampling_problems(sampled):

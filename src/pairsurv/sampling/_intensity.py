@@ -11,7 +11,7 @@ from pairsurv._types import Floats
 
 
 class Intensity(ABC):
-    """It must be positive from ``first`` to ``last``. ``reference`` is when the window opens."""
+    """A rate of origins, which must be positive from ``first`` to ``last``. The window opens at ``reference``."""
 
     names: tuple[str, ...]
     n_nodes = 32  # of the Gauss-Legendre rule that integrates it
@@ -25,7 +25,7 @@ class Intensity(ABC):
         self._half = (last - first) / 2
 
     def _standard(self, t: Floats | float) -> Floats:
-        """From -1 to 1."""
+        """Rescale calendar time so that it runs from -1 to 1."""
         return (np.asarray(t) - self.first) / self._half - 1
 
     @abstractmethod
@@ -55,7 +55,7 @@ class ExponentialIntensity(Intensity):
 
 
 class Polynomial(Intensity):
-    """Of mean 1 over the range, so that the parameters which keep it positive are a bounded set."""
+    """A polynomial rate. Its mean over the range is 1, so the parameters that keep it positive are bounded."""
 
     n_nodes = 2
 
@@ -120,14 +120,15 @@ class Custom(Intensity):
     def derivatives(self, t: Floats, point: Floats) -> tuple[Floats, Floats, Floats]:
         steps = self._STEP * np.eye(len(point))
         rate = self.rate(t, point)
-        up, down = (np.array([self.rate(t, point + sign * step) for step in steps]) for sign in (1, -1))
-        bend = up + down - 2 * rate
+        up = np.array([self.rate(t, point + step) for step in steps])
+        down = np.array([self.rate(t, point - step) for step in steps])
+        second_difference = up + down - 2 * rate
         hessian = np.empty((len(point), *up.shape))
         for i, j in zip(*np.triu_indices(len(point)), strict=True):
-            hessian[i, j] = bend[i]
+            hessian[i, j] = second_difference[i]
             if i != j:
                 both = sum(self.rate(t, point + sign * (steps[i] + steps[j])) for sign in (1, -1)) - 2 * rate
-                hessian[i, j] = hessian[j, i] = (both - bend[i] - bend[j]) / 2
+                hessian[i, j] = hessian[j, i] = (both - second_difference[i] - second_difference[j]) / 2
         return rate, (up - down) / (2 * self._STEP), hessian / self._STEP**2
 
     def reported(self, point: Floats) -> tuple[Floats, Floats]:
