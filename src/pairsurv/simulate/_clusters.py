@@ -74,20 +74,22 @@ def clusters(
 def _hazards(family: str, theta: Floats, ids: Ints, rng: np.random.Generator) -> Floats:
     """Given the frailty the members are independent, and its Laplace transform takes them to unit exponentials."""
     size = len(theta)
-    own = theta[ids]
+    member_theta = theta[ids]
     if family == "normal":
-        scores = np.sqrt(own) * rng.standard_normal(size)[ids] + np.sqrt(1 - own) * rng.standard_normal(len(ids))
+        scores = np.sqrt(member_theta) * rng.standard_normal(size)[ids] + np.sqrt(
+            1 - member_theta
+        ) * rng.standard_normal(len(ids))
         return -special.log_ndtr(scores)
     draws = rng.standard_exponential(len(ids))
     if family == "clayton":  # in logs, since a gamma of small shape underflows
         log_frailty = np.log(rng.gamma(1 + 1 / theta)) - theta * rng.standard_exponential(size)
-        return np.logaddexp(0.0, np.log(draws) - log_frailty[ids]) / own
+        return np.logaddexp(0.0, np.log(draws) - log_frailty[ids]) / member_theta
     if family == "frank":  # a logarithmic frailty: geometric, given a uniform
         frailty = 1 + np.floor(-rng.standard_exponential(size) / np.log1p(-np.exp(-theta * rng.uniform(size=size))))
         ratio = draws / frailty[ids]
-        return -np.log(-np.log(np.exp(-own - ratio) - np.expm1(-ratio)) / own)
+        return -np.log(-np.log(np.exp(-member_theta - ratio) - np.expm1(-ratio)) / member_theta)
     # A positive stable frailty, by Kanter's form, to the power 1 / theta.
     angle = rng.uniform(0, np.pi, size)
     power = 1 / theta
     rest = (np.sin((1 - power) * angle) / rng.standard_exponential(size)) ** (1 - power)
-    return draws ** (1 / own) / (np.sin(power * angle) ** power * rest / np.sin(angle))[ids]
+    return draws ** (1 / member_theta) / (np.sin(power * angle) ** power * rest / np.sin(angle))[ids]

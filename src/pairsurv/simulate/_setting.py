@@ -76,20 +76,17 @@ class Setting:
         return baseline if margin is None else np.asarray(margin.isf(np.exp(-baseline)), dtype=float)
 
     def _draw(self, name: str, given: Any, rng: np.random.Generator, absent: float) -> list[Floats]:
-        """A time for each member: the same one, unless ``given`` is a tuple."""
+        """Draw a time for each member. The two are the same, unless ``given`` is a tuple."""
         first, second = _for_each_member(name, given)
-        times = [self._limit(name, absent if first is None else first, rng)]
-        return [
-            *times,
-            self._limit(name, absent if second is None else second, rng)
-            if isinstance(given, tuple | list)
-            else times[0],
-        ]
+        first_times = self._limit(name, absent if first is None else first, rng)
+        if not isinstance(given, tuple | list):
+            return [first_times, first_times]
+        return [first_times, self._limit(name, absent if second is None else second, rng)]
 
     def observe(
         self, hazards: Sequence[Floats], rng: np.random.Generator, entry: Any = None, visits: Any = None
     ) -> pd.DataFrame:
-        """One or two members' hazards, as they would be recorded."""
+        """Turn the cumulative hazards (n,) of one or two members into the table that a study would record."""
         limits = self._draw("censoring", self._censoring, rng, np.inf)
         entries = self._draw("entry", entry, rng, 0.0)
         times = [self.time(member, hazard) for member, hazard in enumerate(hazards)]
@@ -105,7 +102,8 @@ class Setting:
             columns |= self._intervals(np.array(times), limits, entries, visits, rng)
         if entry is not None:
             columns |= {f"entry{k}": np.broadcast_to(x, self.n) for k, x in enumerate(entries, start=1)}
-        if taken := [name for name in columns if name in self._covariates]:
+        taken = [name for name in columns if name in self._covariates]
+        if taken:
             raise ArgumentError(f"covariates cannot have a column {listing(taken)}: the result uses that name.")
         table = pd.concat([pd.DataFrame(columns), self._covariates], axis=1)
         return table if entry is None else table.query("x1 > entry1 and x2 > entry2").reset_index(drop=True)
@@ -113,7 +111,8 @@ class Setting:
     def _intervals(
         self, times: Floats, limits: list[Floats], entries: list[Floats], visits: Any, rng: np.random.Generator
     ) -> dict[str, Floats]:
-        now, ends = (np.array([np.broadcast_to(x, self.n) for x in pair]) for pair in (entries, limits))
+        now = np.array([np.broadcast_to(x, self.n) for x in entries])
+        ends = np.array([np.broadcast_to(x, self.n) for x in limits])
         lower = now.copy()
         upper = np.full(now.shape, np.inf)
         waiting = np.ones(now.shape, dtype=bool)

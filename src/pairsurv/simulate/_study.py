@@ -128,7 +128,8 @@ def _run(
 def _true_values(truth: Any, names: pd.Index) -> pd.Series:
     if isinstance(truth, Mapping | pd.Series):
         given = dict(truth)
-        if unknown := [name for name in given if name not in names]:
+        unknown = [name for name in given if name not in names]
+        if unknown:
             raise ArgumentError(f"truth names {listing(unknown)}, but the fit gives {listing(names, 12)}.")
         return pd.Series(check_numbers("truth", list(given.values())), list(given))
     values = check_numbers("truth", truth)

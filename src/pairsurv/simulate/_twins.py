@@ -66,5 +66,5 @@ def twins(
     ages = 84 * rng.weibull(7, (2, n))
     ages[ill] = 78 * (-np.log1p(-rank[ill] / risk)) ** (1 / 8)
     table = setting.observe(list(ages), rng)
-    table[["d1", "d2"]] *= 2 - ill.T
+    table[["d1", "d2"]] *= np.where(ill.T, 1, 2)
     return table.assign(zygosity=np.where(is_identical, "MZ", "DZ"))
