@@ -42,7 +42,7 @@ def in_both_orders(frame: Frame) -> Frame:
 
 
 def require_symmetric(baseline: Baseline, both: Frame) -> None:
-    """``both`` has each pair in both orders."""
+    """Refuse a baseline that changes when the times are swapped. ``both`` has each pair in both orders."""
     first, second = both.times
     double = first.event & second.event
     given, mirrored = np.split(baseline.at(first.time[double], second.time[double]), 2, axis=1)
@@ -56,7 +56,7 @@ def require_symmetric(baseline: Baseline, both: Frame) -> None:
 
 
 def apart_from_mirrors(matching: Matching, counts: Floats, binned: bool) -> MatchedProfiles:
-    """A profile for each of the 2n rows, which leaves its own mirror out of its risk sets.
+    """Give each of the 2n rows a separate profile, so that its mirror can be left out of its risk sets.
 
     That would undo the saving of bins, so it is not done if they are asked for and the groups are large.
     """

@@ -150,7 +150,7 @@ def crossreg(
     matching = match(compared, times, bandwidth, counts / 2 if common else counts, binned=bins is not None)
     learned = Baseline.learn(terms, compared.times, counts)
     names = _names(learned, frame)
-    recorded = [_recorded(own, counts, bins, learned.breaks(k)) for k, own in enumerate(times)]
+    recorded = [_recorded(member, counts, bins, learned.breaks(k)) for k, member in enumerate(times)]
     profiles = matching.profiles
     if common:
         _both_orders.require_symmetric(learned, compared)
@@ -197,7 +197,8 @@ def _frame(
     frame = read()
     if frame.sides[0].encoder.terms.offsets:
         raise FormulaError("crossreg() cannot honour offset(). Enter it as a covariate, and test its slope by wald().")
-    if extras := basis_arguments(frame.sides[0]):
+    extras = basis_arguments(frame.sides[0])
+    if extras:
         frame = read(extras=extras)
     if cause is not None:
         if frame.terminal is not None:
@@ -206,8 +207,9 @@ def _frame(
     frame.require_events()
     first, second = (times.event for times in without_shared_times(frame))
     if not (first & second).any():
+        when = "" if frame.terminal is None else " at different times"
         raise FitError(
-            f"No pair has both events{' at different times' * (frame.terminal is not None)} ({first.sum():,} have the "
+            f"No pair has both events{when} ({first.sum():,} have the "
             f"first and {second.sum():,} the second, of {len(frame):,}), so the log cross-ratio has no estimate."
         )
     return frame
@@ -215,7 +217,8 @@ def _frame(
 
 def _names(baseline: Baseline, frame: Frame) -> tuple[str, ...]:
     covariates = frame.sides[0].design.names
-    if twice := [name for name in covariates if name in baseline.names]:
+    twice = [name for name in covariates if name in baseline.names]
+    if twice:
         raise FormulaError(f"{listing(twice)} would name both a baseline term and a covariate. Rename the column.")
     if not (baseline.names or covariates):
         raise FormulaError('The model has no coefficient. For a constant cross-ratio, use baseline="1".')
@@ -232,7 +235,7 @@ def _recorded(times: Observations, counts: Floats, bins: int | None, breaks: Flo
 def _problem(
     members: Sequence[Recorded], baseline: Baseline, profiles: MatchedProfiles, bins: int | None
 ) -> CrossRegProblem:
-    axes = [Axis.build(*own, profiles.group[profiles.of_pair]) for own in members]
+    axes = [Axis.build(*member, profiles.group[profiles.of_pair]) for member in members]
     problem = CrossRegProblem((axes[0], axes[1]), profiles, BaselineGrid(baseline, [axis.times for axis in axes]))
     if problem.work > _limits.COMPARISONS:
         n_pairs = len(profiles.of_pair) // profiles.n_orders

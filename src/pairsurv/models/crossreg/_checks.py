@@ -35,7 +35,10 @@ def poorly_matched(matching: Matching, units: Units, problem: CrossRegProblem) -
 
 
 def moved_by_rounding(members: Sequence[Recorded], units: Units, bins: int | None) -> list[str]:
-    """Judged on one cross-ratio for all pairs, since the risk sets of blocks are too small to show their chances."""
+    """Return a warning if the times are coarse enough to bias the fit.
+
+    The bias is judged on one cross-ratio for all pairs, since a block's risk sets are too small to estimate chances.
+    """
     n_orders = len(members[0][0]) // len(units.weights)
     units = replace(units, weights=np.tile(units.weights, n_orders))
     counts = units.weights if units.are_counts else np.ones(len(units.weights))
@@ -46,7 +49,12 @@ def moved_by_rounding(members: Sequence[Recorded], units: Units, bins: int | Non
     if counts @ (members[0][1] & members[1][1]) < _LEAST_DOUBLES * n_orders:
         return []
     shift, se = _rounding_shift(members, units)
-    cause, advice = ("times", "Use") if bins is None else ("bins", "Raise bins= if the times are finer, or use")
+    if bins is None:
+        cause = "times"
+        advice = "Use"
+    else:
+        cause = "bins"
+        advice = "Raise bins= if the times are finer, or use"
     text = (
         f"The {cause} are so coarse that they move the overall log cross-ratio by about {shift:+.2g}, which is "
         f'over half its standard error. {advice} survcopula(method="spmle"), which treats ties exactly.'
@@ -59,12 +67,11 @@ def _rounding_shift(members: Sequence[Recorded], units: Units) -> tuple[float, f
     step = 1 + len(units.weights) // _ENOUGH_ROWS
     weights = units.weights[::step] / (1.0 if units.are_counts else units.weights.mean())
     group = np.zeros(len(weights), dtype=np.intp)
-    first, second = (
-        Axis.build(time[::step], event[::step], None if entry is None else entry[::step], group)
-        for time, event, entry in members
-    )
+    axes = []
+    for time, event, entry in members:
+        axes.append(Axis.build(time[::step], event[::step], None if entry is None else entry[::step], group))
     alike = MatchedProfiles(group, group[:1], np.empty((1, 0)), np.empty((0, 1)))
-    problem = CrossRegProblem((first, second), alike, lambda rows, _: np.ones((1, len(rows))))
+    problem = CrossRegProblem((axes[0], axes[1]), alike, lambda rows, _: np.ones((1, len(rows))))
     with suppress(FitError):
         estimate = solve(problem, weights, influence=False)
         if estimate.has_maximum.all():

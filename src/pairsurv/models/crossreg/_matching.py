@@ -48,13 +48,17 @@ def _crossed(codes: Sequence[Ints], size: int) -> Ints:
 
 def _codes(value: Column) -> Ints:
     # A factor also merges numbers that print alike, which is too slow for a continuous covariate.
-    if isinstance(value, Numbers) and len((found := pd.factorize(value.values))[1]) > 100 * MOST_EXACT_VALUES:
-        return found[0]
+    if isinstance(value, Numbers):
+        codes, distinct = pd.factorize(value.values)
+        if len(distinct) > 100 * MOST_EXACT_VALUES:
+            return codes
     return as_factor(value).without_unused().codes
 
 
 @dataclass(frozen=True)
 class Matching:
+    """How the pairs are matched: on which covariates exactly, and on which in blocks or by a kernel."""
+
     exact: tuple[str, ...]  # covariates and strata
     bandwidths: Mapping[str, float]
     profiles: MatchedProfiles
@@ -64,8 +68,10 @@ class Matching:
     frailty: float = 0.0  # the covariance of the two log hazards within blocks, which passes for dependence
 
     def describe(self) -> str:
-        groups = self.n_groups
-        parts = [f"exactly on {', '.join(self.exact)} ({groups:,} group{'s' * (groups > 1)})"] if self.exact else []
+        parts = []
+        if self.exact:
+            noun = "groups" if self.n_groups > 1 else "group"
+            parts.append(f"exactly on {', '.join(self.exact)} ({self.n_groups:,} {noun})")
         if self.blocked:
             blocks = len(self.profiles.group)
             parts.append(
@@ -78,7 +84,7 @@ class Matching:
 
 
 def match(frame: Frame, times: Sequence[Observations], bandwidth: object, counts: Floats, binned: bool) -> Matching:
-    """``counts`` says how many rows each row stands for."""
+    """Match the pairs on their covariates. ``counts`` (n,) says how many rows each row stands for."""
     side = frame.sides[0]
     size = len(frame)
     values: dict[Node, Column] = {}
@@ -112,8 +118,12 @@ def match(frame: Frame, times: Sequence[Observations], bandwidth: object, counts
     steps = [pd.factorize(np.floor(x / STEP))[0] for x in position] if binned else [codes[x] for x in smoothed]
     of_pair = _crossed([group, *steps], size) if smoothed else group
     member = _one_of_each(of_pair)
-    rows = (position, side.design.matrix)
-    places, design = (_means(of_pair, x, counts) if binned and smoothed else x[:, member] for x in rows)
+    if binned and smoothed:
+        places = _means(of_pair, position, counts)
+        design = _means(of_pair, side.design.matrix, counts)
+    else:
+        places = position[:, member]
+        design = side.design.matrix[:, member]
     growth = small_set_factor(group, counts) if n_groups >= _MANY_GROUPS and not smoothed else 1.0
     profiles = MatchedProfiles(of_pair, group[member], places.T.copy(), design.copy())
     return Matching(names, {str(node): widths[str(node)] for node in smoothed}, profiles, n_groups, growth)
@@ -127,8 +137,10 @@ def _one_of_each(profile: Ints) -> Ints:
 
 def _means(profile: Ints, rows: Floats, counts: Floats) -> Floats:
     """Each profile's mean, formed so that equal values stay exactly as they are."""
-    own = rows[:, _one_of_each(profile)]
-    return own + totals(profile, (rows - own[:, profile]) * counts, own.shape[1]) / np.bincount(profile, counts)
+    reference = rows[:, _one_of_each(profile)]
+    return reference + totals(profile, (rows - reference[:, profile]) * counts, reference.shape[1]) / np.bincount(
+        profile, counts
+    )
 
 
 def _in_blocks(
@@ -142,7 +154,7 @@ def _in_blocks(
     covariates = np.array(list(numeric.values()))
     n_groups = int(group.max()) + 1
     sets = (RiskSets.build(x.time, x.event, group, n_groups, x.entry) for x in times)
-    risks = np.array([log_risks(own, design, group, counts) for own in sets])
+    risks = np.array([log_risks(risk_sets, design, group, counts) for risk_sets in sets])
     block = split_into_blocks(group, covariates, risks, counts)
     gaps = spread_within(block, np.vstack([risks, covariates]), counts)[0]
     size = int(block.max()) + 1

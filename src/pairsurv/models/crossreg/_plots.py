@@ -92,11 +92,17 @@ def curves(
     for subject, name in enumerate(subject_names(labels)):
         for time, inside in zip(held, shown, strict=True):
             if inside.any():
-                points = [grid[inside], np.full(inside.sum(), time)][:: -1 if along else 1]
+                points = [grid[inside], np.full(inside.sum(), time)]
+                if along:
+                    points.reverse()
                 values = np.full((3, len(grid)), np.nan)
                 values[:, inside] = _with_band(surface, points, subject, level)
-                label = ", ".join(filter(None, [name, f"{fixed.name} = {time:.4g}" * varies]))
-                _draw(ax, grid, values, label or "regression" * (overlay is not None))
+                parts = [name] if name else []
+                if varies:
+                    parts.append(f"{fixed.name} = {time:.4g}")
+                if not parts and overlay is not None:
+                    parts.append("regression")
+                _draw(ax, grid, values, ", ".join(parts))
     if overlay is not None:
         edges, ratios = _overlay_steps(overlay, grid)
         ax.stairs(ratios, edges, baseline=None, color="black", linewidth=1.2, label="piecewise", zorder=3)
@@ -140,15 +146,15 @@ def heat_map(ax: Axes | None, frame: Frame, surface: RatioSurface, overlay: Cros
     ratio = np.clip(ratio, 1e-300, 1e300)
     # Symmetric about independence. The sparse corners, where a flexible baseline swings most, do not set the scale.
     sizes = np.abs(np.log(ratio[~np.isnan(ratio)]))
-    reach = np.exp(np.quantile(sizes, 0.9)) if len(sizes) else 1.0
+    colour_limit = np.exp(np.quantile(sizes, 0.9)) if len(sizes) else 1.0
     if overlay is not None:
-        reach = max(reach, overlay.coef().max())
-    reach = float(np.clip(reach, 1.5, _WIDEST))
-    norm = colors.LogNorm(1 / reach, reach)
+        colour_limit = max(colour_limit, overlay.coef().max())
+    colour_limit = float(np.clip(colour_limit, 1.5, _WIDEST))
+    norm = colors.LogNorm(1 / colour_limit, colour_limit)
     ax.set_facecolor("#BBBBBB")
     mesh = ax.pcolormesh(t1, t2, np.ma.masked_invalid(ratio.T), norm=norm, cmap="RdBu_r", rasterized=True)
     bar = ax.figure.colorbar(mesh, ax=ax, label="Cross-ratio", extend="both")
-    bar.locator = ticker.LogLocator(subs=(1.0, 2.0, 5.0) if reach > 4 else (1, 1.5, 2, 3, 5, 7))
+    bar.locator = ticker.LogLocator(subs=(1.0, 2.0, 5.0) if colour_limit > 4 else (1, 1.5, 2, 3, 5, 7))
     bar.formatter = ticker.StrMethodFormatter("{x:g}")
     bar.minorticks_off()
     if overlay is not None:
@@ -159,7 +165,7 @@ def heat_map(ax: Axes | None, frame: Frame, surface: RatioSurface, overlay: Cros
         ax.pcolormesh(edges, [bottom, top], ratios[None], norm=norm, cmap="RdBu_r", edgecolor="black", linewidth=0.5)
         ax.vlines(edges[1:-1], t2[0], bottom, color="black", linewidth=0.6, linestyle=":")
         for middle, value in zip((edges[:-1] + edges[1:]) / 2, ratios, strict=True):
-            dark = not reach**-0.6 < value < reach**0.6
+            dark = not colour_limit**-0.6 < value < colour_limit**0.6
             ink = "white" if dark else "black"
             ax.text(middle, (bottom + top) / 2, f"{value:.3g}", ha="center", va="center", size="small", color=ink)
     return ax

@@ -13,8 +13,9 @@ from pairsurv.models.crossreg._estimator._estimate import CrossRegEstimate
 
 @dataclass(frozen=True)
 class RatioSurface:
-    """``root`` (k, p) is a square root of the covariance, which raw powers of time leave too ill-conditioned to use.
+    """The fitted cross-ratio of some subjects, as a function of the two times.
 
+    ``root`` (k, p) is a square root of the covariance, which raw powers of time leave too ill-conditioned to use.
     It has no rows if there are no standard errors, and NaN in the column of a coefficient that has none.
     """
 
@@ -22,8 +23,8 @@ class RatioSurface:
     estimate: CrossRegEstimate
     covariates: Floats  # (covariates, subjects)
     root: Floats
-    ends: Floats  # (2,): of follow-up
-    least_df: float  # of the coefficients
+    ends: Floats  # (2,): the end of each member's follow-up
+    least_df: float  # the fewest degrees of freedom of any coefficient
 
     types = ("crossratio",)
 

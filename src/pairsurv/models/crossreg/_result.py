@@ -38,7 +38,7 @@ _NOTABLE_GROWTH = 0.05
 
 @dataclass(frozen=True)
 class CrossRegModel:
-    """What the arguments of the call came to."""
+    """The baseline, the matching and the problem that the call's arguments led to."""
 
     baseline_text: str
     baseline: Baseline
@@ -93,7 +93,9 @@ class CrossRegFit(Bootstrapped):
     def method(self) -> str:
         """How pairs are matched on their covariates: ``"exact"``, ``"blocks"`` or ``"kernel"``."""
         matching = self._model.matching
-        return "blocks" if matching.blocked else "kernel" if matching.bandwidths else "exact"
+        if matching.blocked:
+            return "blocks"
+        return "kernel" if matching.bandwidths else "exact"
 
     @property
     def bandwidth(self) -> dict[str, float]:
@@ -185,7 +187,7 @@ class CrossRegFit(Bootstrapped):
         matching = self._model.matching
         return self._glance(
             n_groups=matching.n_groups,
-            n_blocks=len(matching.profiles.group) * matching.blocked,
+            n_blocks=len(matching.profiles.group) if matching.blocked else 0,
             n_smoothed=len(matching.bandwidths),
             bins=self._model.bins or 0,
             se_method=self._se_method,
@@ -203,19 +205,23 @@ class CrossRegFit(Bootstrapped):
             The confidence level.
         """
         model = self._model
-        (first, second) = self._frame.times
+        first, second = self._frame.times
         times = "exact"
         if model.bins is not None:
             times = "events in {:,} by {:,} quantile bins".format(*(len(axis.times) for axis in model.problem.axes))
-            times += f", smoothed covariates in steps of {STEP:g} bandwidths" * model.problem.smoothed
-        shared = "; cells in which the two times are equal are left out" * (self._frame.terminal is not None)
+            if model.problem.smoothed:
+                times += f", smoothed covariates in steps of {STEP:g} bandwidths"
+        times += "; tied events are counted together, by Breslow's rule"
+        if self._frame.terminal is not None:
+            times += "; cells in which the two times are equal are left out"
         facts = {
             "Baseline": f"{model.baseline_text}, where t1 is {first.name} and t2 is {second.name}",
             "Matching": model.matching.describe(),
-            "Times": f"{times}; tied events are counted together, by Breslow's rule" + shared,
+            "Times": times,
             "Errors": self._coefficients.variance.description,
         }
-        if causes := self._frame.source.events:
+        causes = self._frame.source.events
+        if causes:
             facts["Cause"] = f"{' and '.join(dict.fromkeys(causes))}; the cross-ratio is that of cause-specific hazards"
         table = self._table("coef", level)
         with np.errstate(over="ignore"):
@@ -243,7 +249,8 @@ class CrossRegFit(Bootstrapped):
             )
         if self._coefficients.variance.method == "influence" and se.notna().any() and not self._corrected:
             growth = np.linalg.norm(self._with_leverage, axis=1) / se - 1
-            if (short := growth > _NOTABLE_GROWTH).any():
+            short = growth > _NOTABLE_GROWTH
+            if short.any():
                 yield (
                     f"For {listing(se.index[short])}, a few pairs or clusters hold much of the variance, so the "
                     f'interval is too narrow. se="leverage" corrects that, here by up to {growth.max():.0%}.'

@@ -13,7 +13,8 @@ from pairsurv.numerics._segments import totals
 # docs/validation/crossreg.md measures these choices.
 LARGEST = 100
 _BLOCKS_PER_SLOPE = 12
-# The standard deviation of a log hazard within a block past which it is split: if it has so many pairs, and always.
+# A block is split if the standard deviation of a log hazard within it exceeds _UNLIKE. If it has _SMALLEST_SPLIT
+# pairs or more, the limit is _ALIKE.
 _ALIKE = 0.15
 _SMALLEST_SPLIT = 6
 _UNLIKE = 0.3
@@ -28,7 +29,7 @@ def spread_within(block: Ints, values: Floats, counts: Floats) -> tuple[Floats, 
 
 
 def small_set_factor(group: Ints, counts: Floats) -> Floats:
-    """What each pair's influence is short by, because risk sets within its small group are estimated from few pairs.
+    """Return the factor (n,) by which each pair's influence is too small, as its group's risk sets hold few pairs.
 
     The variance is short by exactly 2 in groups of two. The rate at which that falls is measured, not derived.
     """

@@ -1,4 +1,7 @@
-"""What m cells take from the log likelihood, and a sample of cells that takes nearly the same as all of them."""
+"""The terms that cells subtract from the log likelihood, and a sample of cells that approximates their sum.
+
+A cell is an event time of the first member together with an event time of the second.
+"""
 
 from dataclasses import dataclass
 
@@ -12,12 +15,14 @@ LINEAR = 200.0
 
 @dataclass(frozen=True)
 class GridCells:
+    """The design and the counts of m cells. The arrays other than ``design`` are (m,)."""
+
     design: Floats  # (p, m), in the working basis
     at_risk: Floats
     terms: list[tuple[Floats, Floats]]  # for each logarithm: the count with the cross-ratio in it, and its factor
 
     def moments(self, point: Floats) -> tuple[float, Floats, Floats]:
-        """The loss, and its first two derivatives in each cell's log cross-ratio."""
+        """Return minus the cells' log likelihood, and its two derivatives (m,) in each cell's log cross-ratio."""
         linear = point @ self.design
         loss = 0.0
         parts = []
@@ -35,7 +40,10 @@ class GridCells:
             denominator /= self.at_risk
             loss += float(factor @ np.log(denominator, out=denominator))
             parts.append((expected, variance))
-        expected, variance = parts[0] if len(parts) == 1 else map(np.add, *parts)
+        expected, variance = parts[0]
+        for more_expected, more_variance in parts[1:]:
+            expected = expected + more_expected
+            variance = variance + more_variance
         if bounded is not linear:
             loss += float(expected @ (linear - bounded))
         return loss, expected, variance
@@ -46,28 +54,29 @@ class GridCells:
 
 
 class Sampler:
-    """Lays the terms end to end, each as long as its expected double events, and takes one at every ``spacing``.
+    """Draws a systematic sample of the cells' terms, with chances in proportion to their expected double events.
 
-    Nothing is random. Strong negative dependence would give more than ``most``; then there is no sample.
+    The terms are laid end to end, and one is taken at every ``spacing``, so nothing is random. Strong negative
+    dependence would give more than ``most``. Then there is no sample.
     """
 
     def __init__(self, spacing: float, most: int) -> None:
         self._spacing = spacing
-        self._room = most
+        self._remaining = most
         self._next = spacing / 2
         self._drawn: list[Floats] = []
 
     def draw(self, cells: GridCells, end_to_end: list[Floats]) -> None:
         for (exposed, _), ends in zip(cells.terms, end_to_end, strict=True):
             count = max(0, int(np.ceil((ends[-1] - self._next) / self._spacing)))
-            self._room -= count
-            if self._room >= 0:
+            self._remaining -= count
+            if self._remaining >= 0:
                 chosen = np.searchsorted(ends[:-1], self._next + self._spacing * np.arange(count), side="right")
                 self._drawn.append(np.vstack([cells.design[:, chosen], cells.at_risk[chosen], exposed[chosen]]))
             self._next += count * self._spacing - ends[-1]
 
     def sample(self) -> GridCells | None:
-        if self._room < 0 or not any(drawn.size for drawn in self._drawn):
+        if self._remaining < 0 or not any(drawn.size for drawn in self._drawn):
             return None
         drawn = np.hstack(self._drawn)
         at_risk, exposed = drawn[-2:]

@@ -20,7 +20,11 @@ _ORTHOGONAL = 1e-5
 
 @dataclass(frozen=True)
 class CrossRegEstimate:
-    """``values`` and ``influence`` are finite throughout. Only some combinations of them mean anything."""
+    """The p coefficients and their influence on n pairs.
+
+    ``values`` and ``influence`` are finite throughout. A combination of them has a meaning only if it does not move
+    along ``unseen`` or ``runaway``.
+    """
 
     values: Floats  # (p,); 0 where aliased
     aliased: Bools

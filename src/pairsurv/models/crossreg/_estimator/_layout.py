@@ -20,6 +20,8 @@ Recorded = tuple[Floats, Bools, Floats | None]
 
 @dataclass(frozen=True)
 class MatchedProfiles:
+    """The profile of each of n pairs, and the group, position and covariates of each profile."""
+
     of_pair: Ints  # (n,)
     group: Ints  # (profiles,)
     position: Floats  # (profiles, smoothed covariates), in bandwidths
@@ -33,7 +35,11 @@ class MatchedProfiles:
 
 @dataclass(frozen=True)
 class Axis:
-    """A pair is at risk in the slots ``start:stop``; if it has an event, that is in the last of them."""
+    """The times of one member of n pairs, as slots.
+
+    ``start``, ``stop`` and ``event`` are (n,). A pair is at risk in the slots ``start:stop``. If it has an event, that
+    is in the last of them.
+    """
 
     times: Floats  # the distinct event times
     slot_time: Ints  # positions in times
@@ -54,7 +60,10 @@ class Axis:
 
 
 class SortedPairs(NamedTuple):
-    """The pairs that are ever at risk, by their last row. Rows are one axis's slots, and columns the other's."""
+    """The pairs that are ever at risk, sorted by their last row.
+
+    Rows are the slots of one axis, and columns those of the other. Each array has one value for each of these pairs.
+    """
 
     source: Ints  # its place among all pairs
     row_start: Ints
@@ -69,7 +78,7 @@ class SortedPairs(NamedTuple):
 
 
 class Centres(NamedTuple):
-    """By profile, and within it from the last row to the first."""
+    """The centres, sorted by profile and then from the last row to the first. Each array has one value a centre."""
 
     profile: Ints
     row: Ints
@@ -77,7 +86,7 @@ class Centres(NamedTuple):
     column_stop: Ints
     pair_start: Ints  # its group's pairs
     pair_stop: Ints
-    group_column_start: Ints  # the columns in which any of those is
+    group_column_start: Ints  # the columns in which any of its group's pairs is at risk
     group_column_stop: Ints
     mirror: Ints  # the place of the profile's mirror among the sorted pairs, or -1
     mirror_share: Floats
@@ -110,9 +119,9 @@ class Half:
         row = size - 1 - keys % size
         group = profiles.group[profile]
         pair_group = profiles.group[pairs.profile]
-        own = _extent(centre, pairs.column_start[events], pairs.column_stop[events])
-        members = [np.searchsorted(pair_group, group), np.searchsorted(pair_group, group, side="right")]
-        shared = [ends[group] for ends in _extent(pair_group, pairs.column_start, pairs.column_stop)]
+        centre_columns = _extent(centre, pairs.column_start[events], pairs.column_stop[events])
+        group_pairs = [np.searchsorted(pair_group, group), np.searchsorted(pair_group, group, side="right")]
+        group_columns = [ends[group] for ends in _extent(pair_group, pairs.column_start, pairs.column_stop)]
         mirror = np.full(len(profile), -1)
         mirror_share = np.ones(len(profile))
         if profiles.mirror is not None and profiles.mirror_share is not None:
@@ -120,7 +129,7 @@ class Half:
             place[index] = np.arange(len(index))
             mirror = place[profiles.mirror[profile]]
             mirror_share = profiles.mirror_share[profile]
-        centres = Centres._make([profile, row, *own, *members, *shared, mirror, mirror_share])
+        centres = Centres._make([profile, row, *centre_columns, *group_pairs, *group_columns, mirror, mirror_share])
         return cls(rows, columns, transposed, pairs, centres)
 
     @property
@@ -138,6 +147,7 @@ class Half:
 
 
 def _extent(owner: Ints, start: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """Return the least ``start`` and the greatest ``stop`` of each owner."""
     lowest = np.full(owner.max() + 1, stop.max())
     highest = np.zeros(owner.max() + 1, dtype=np.intp)
     np.minimum.at(lowest, owner, start)
@@ -146,7 +156,10 @@ def _extent(owner: Ints, start: Ints, stop: Ints) -> tuple[Ints, Ints]:
 
 
 class CrossRegProblem:
-    """``baseline`` takes positions among the two axes' event times, and gives its design (p, m) there."""
+    """All of a fit that does not depend on the weights.
+
+    ``baseline`` takes m positions among each axis's event times, and gives the baseline's design (p, m) there.
+    """
 
     def __init__(
         self, axes: tuple[Axis, Axis], profiles: MatchedProfiles, baseline: Callable[[Ints, Ints], Floats]
@@ -171,5 +184,8 @@ class CrossRegProblem:
         return np.concatenate([self.baseline(first, second), self.profiles.design.take(profile, axis=1)])
 
     def design_of_doubles(self) -> Floats:
-        first, second = (axis.slot_time[axis.stop[self.double_rows] - 1] for axis in self.axes)
-        return self.design(first, second, self.profiles.of_pair[self.double_rows])
+        first, second = self.axes
+        rows = self.double_rows
+        first_times = first.slot_time[first.stop[rows] - 1]
+        second_times = second.slot_time[second.stop[rows] - 1]
+        return self.design(first_times, second_times, self.profiles.of_pair[rows])

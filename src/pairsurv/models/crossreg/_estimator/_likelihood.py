@@ -21,7 +21,7 @@ from pairsurv.numerics._newton import Derivatives
 from pairsurv.numerics._threads import in_threads
 
 Result = TypeVar("Result")
-# Of some cells: the loss, its two derivatives, and the information that an intercept would have.
+# Sums over some cells: minus the log likelihood, its two derivatives, and the information that an intercept would have.
 _Sums: TypeAlias = tuple[float, Floats, Floats, float]
 
 # Numbers in one block of cells, and in all of them if they are to be kept between passes.
@@ -37,11 +37,13 @@ _ENOUGH = 4096
 
 @dataclass(frozen=True)
 class _Block:
+    """The m cells of a run of centres, in one half of the likelihood."""
+
     half: int
-    first: int  # centre
-    bounds: Ints
-    columns: Ints
-    counts: Floats
+    first: int  # the first centre
+    bounds: Ints  # where each centre's cells begin, and then m
+    columns: Ints  # (m,)
+    counts: Floats  # (4, m), as ``count`` returns them
     cells: GridCells
 
 
@@ -61,7 +63,11 @@ def _orthonormaliser(design: Floats) -> Floats:
             row = row - overlap @ rows[:k]
             recipe = recipe - overlap @ basis[:k]
         length = np.linalg.norm(row)
-        rows[k], basis[k] = (row / length, recipe / length) if length > 1e-10 else (0.0, basis[k])
+        if length > 1e-10:
+            rows[k] = row / length
+            basis[k] = recipe / length
+        else:
+            rows[k] = 0.0
     return basis
 
 
@@ -71,7 +77,10 @@ def _sums(cells: GridCells, point: Floats) -> _Sums:
 
 
 class PartialLikelihood:
-    """Its parameters multiply ``basis @ design``. ``tick`` is told each share of a pass that is done."""
+    """The likelihood at given weights (n,). Calling it gives the value, the gradient (p,) and the Hessian (p, p).
+
+    Its parameters multiply ``basis @ design``. ``tick`` is told each share of a pass over the cells that is done.
+    """
 
     def __init__(
         self, problem: CrossRegProblem, weights: Floats, tick: Callable[[float], None], threads: int = 1
@@ -106,8 +115,11 @@ class PartialLikelihood:
                 yield which, weights, first, last, workspace
 
     def _steps(self, cells: int) -> int:
-        """Of a sweep over one block. With a kernel, each centre can have to weigh every pair."""
-        return cells + len(self._weights) + self._problem.work * self._problem.has_own_risk_sets
+        """Roughly count the steps of a sweep over one block. With a kernel, each centre may weigh every pair."""
+        steps = cells + len(self._weights)
+        if self._problem.has_own_risk_sets:
+            steps += self._problem.work
+        return steps
 
     def _count(self, which: int, weights: Floats, first: int, last: int, workspace: int) -> _Block | None:
         half = self._problem.halves[which]
@@ -140,9 +152,9 @@ class PartialLikelihood:
             self._tick(workspace / self._cells)
 
     def _terms(self, counts: Floats) -> list[tuple[Floats, Floats]]:
-        _, in_row, in_column, own = counts
+        _, in_row, in_column, in_centre = counts
         if self._problem.has_own_risk_sets:
-            return [(in_row, own * in_column / in_row)]
+            return [(in_row, in_centre * in_column / in_row)]
         if np.array_equal(in_row, in_column):  # as without ties and weights
             return [(in_row, 2 * in_column)]
         return [(in_row, in_column), (in_column, in_row)]
@@ -200,16 +212,16 @@ class PartialLikelihood:
         def share_out(block: _Block) -> tuple[int, Floats, _Sums]:
             half = problem.halves[block.half]
             design = block.cells.design
-            own = np.zeros(shares[block.half].shape)
+            block_share = np.zeros(shares[block.half].shape)
             ratio = np.exp(np.clip(point @ design, -LINEAR, LINEAR))
             cells = (block.bounds, block.columns, self._count_slopes(block.counts, ratio), design)
             steps = self._steps(len(block.columns)) * len(point)
-            spread.run(steps, half.pairs, half.centres, position, block.first, *cells, own)
-            return block.half, own, _sums(block.cells, point)
+            spread.run(steps, half.pairs, half.centres, position, block.first, *cells, block_share)
+            return block.half, block_share, _sums(block.cells, point)
 
         def adding() -> Iterator[_Sums]:
-            for which, own, sums in self._blocks(share_out):
-                shares[which] += own
+            for which, block_share, sums in self._blocks(share_out):
+                shares[which] += block_share
                 yield sums
 
         derivatives, _ = self._total(point, adding())
@@ -224,15 +236,15 @@ class PartialLikelihood:
         slopes = np.zeros(counts.shape)
         at_risk = counts[0]
         # The rows of counts that are A, B and M. Without a kernel the other half is this one with A and B swapped.
-        for exposed, failing, own in [(1, 2, 3)] if self._problem.has_own_risk_sets else [(1, 2, 1), (2, 1, 2)]:
+        for exposed, failing, centre in [(1, 2, 3)] if self._problem.has_own_risk_sets else [(1, 2, 1), (2, 1, 2)]:
             others = at_risk - counts[exposed]
             denominator = others + counts[exposed] * ratio
             rate = ratio / denominator
-            expected = counts[own] * counts[failing] * rate
+            expected = counts[centre] * counts[failing] * rate
             # If nobody else is at risk, N and A move together. Their two slopes would be huge, and cancel.
             dilution = np.where(others > 0, expected / denominator, 0.0)
             slopes[0] -= dilution
             slopes[exposed] += dilution - expected * rate
-            slopes[failing] += counts[own] * rate
-            slopes[own] += counts[failing] * rate
+            slopes[failing] += counts[centre] * rate
+            slopes[centre] += counts[failing] * rate
         return slopes

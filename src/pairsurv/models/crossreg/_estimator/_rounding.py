@@ -16,8 +16,9 @@ def excess_doubles(log_ratio: Floats, counts: Floats) -> Floats:
     A cell is visited only if it has an event of each member, so one event, of weight 1, is not counted. The
     excess is of second order in the chances, so it is their squares that are estimated without bias.
     """
-    at_risk, *events = (np.maximum(each - 1, 0) * np.maximum(each - 2, 0) for each in counts[:3])
-    a, b = (np.sqrt(each / np.maximum(at_risk, 1)).clip(_NEAR, 1 - _NEAR) for each in events)
+    at_risk, first_events, second_events = np.maximum(counts[:3] - 1, 0) * np.maximum(counts[:3] - 2, 0)
+    a = np.sqrt(first_events / np.maximum(at_risk, 1)).clip(_NEAR, 1 - _NEAR)
+    b = np.sqrt(second_events / np.maximum(at_risk, 1)).clip(_NEAR, 1 - _NEAR)
     power = np.expm1(log_ratio.clip(-4.0, 4.0))
     power[np.abs(power) < _NEAR] = _NEAR
     inner = np.expm1(-power * np.log1p(-a)) + np.expm1(-power * np.log1p(-b))

@@ -21,7 +21,11 @@ _ARRIVED = 1e-7
 def search(
     likelihood: PartialLikelihood, whiten: Floats, at_zero: Derivatives, sample: GridCells | None, influence: bool
 ) -> tuple[Maximum, Derivatives, Floats | None]:
-    """The maximum, in the coordinates of ``whiten``; and there the likelihood's own derivatives and slopes."""
+    """Find the maximum, in the coordinates of ``whiten`` (k, p).
+
+    Also return the likelihood's derivatives there, in its original coordinates, and with ``influence`` the derivative
+    (p, n) of its gradient in the weights.
+    """
 
     def whitened(derivatives: Derivatives) -> Derivatives:
         value, gradient, hessian = derivatives
@@ -66,7 +70,11 @@ def _anchored(rough: Callable[[Floats], Derivatives], anchor: Floats, exact: Der
     def model(point: Floats) -> Derivatives:
         at = rough(point)
         step = point - anchor
-        bend = curvature @ step
-        return at[0] + level + float((slope + bend / 2) @ step), at[1] + slope + bend, at[2] + curvature
+        gradient_change = curvature @ step
+        return (
+            at[0] + level + float((slope + gradient_change / 2) @ step),
+            at[1] + slope + gradient_change,
+            at[2] + curvature,
+        )
 
     return model

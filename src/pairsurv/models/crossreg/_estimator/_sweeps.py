@@ -81,8 +81,8 @@ def count(
     # Changes from one column to the next. Whole-number tallies decide what is empty, since sums leave rounding.
     risk = np.zeros(size)
     exposed = np.zeros(size)
-    own = np.zeros(size)
-    own_tally = np.zeros(size, np.intp)
+    centre_exposed = np.zeros(size)
+    centre_tally = np.zeros(size, np.intp)
     events = np.zeros(size)
     event_tally = np.zeros(size, np.intp)
     near = np.empty(len(weights))
@@ -103,8 +103,8 @@ def count(
             total = 0.0
         end = centres.column_stop[centre] - origin
         exposed[low:end] = 0.0
-        own[low:end] = 0.0
-        own_tally[low:end] = 0
+        centre_exposed[low:end] = 0.0
+        centre_tally[low:end] = 0
         while joining >= floor and row_stop[joining] > row:
             k = joining
             joining = joining - 1
@@ -120,10 +120,10 @@ def count(
                 exposed[start] += weight
                 exposed[stop] -= weight
                 if profiles[k] == profile:
-                    own[start] += weight
-                    own[stop] -= weight
-                    own_tally[start] += 1
-                    own_tally[stop] -= 1
+                    centre_exposed[start] += weight
+                    centre_exposed[stop] -= weight
+                    centre_tally[start] += 1
+                    centre_tally[stop] -= 1
         while leaving >= floor and row_start[by_start[leaving]] > row:
             k = by_start[leaving]
             leaving = leaving - 1
@@ -140,8 +140,8 @@ def count(
         for column in range(low, end):
             at_risk += risk[column]
             in_row += exposed[column]
-            in_centre += own[column]
-            tally += own_tally[column]
+            in_centre += centre_exposed[column]
+            tally += centre_tally[column]
             # Always written and only sometimes kept: a branch here could not be predicted.
             columns[m] = column + origin
             counts[0, m] = at_risk
@@ -160,7 +160,7 @@ def count(
 
 
 @compiled
-def _settle(
+def _collect_remaining(
     pairs: SortedPairs,
     first: int,
     last: int,
@@ -179,13 +179,13 @@ def _settle(
     failed = pairs.column_event[first:last]
     for j in range(len(out)):
         sums = risk[j]
-        own = events[j]
+        event_sums = events[j]
         taken = out[j][first:last]
         for k in range(len(taken)):
             # Unsigned, or every look-up would check for an index that counts from the end.
             start = np.uintp(starts[k] - origin)
             stop = np.uintp(stops[k] - origin)
-            gain = sums[stop] - sums[start] + failed[k] * own[stop - np.uintp(1)]
+            gain = sums[stop] - sums[start] + failed[k] * event_sums[stop - np.uintp(1)]
             taken[k] += shares[k] * (entered[k] <= row) * gain
 
 
@@ -282,4 +282,4 @@ def spread(
             for column in range(len(sums)):
                 sums[column] += gains[np.uintp(places[column])]
         if centre == last - 1 or profile != centres.profile[centre + 1]:
-            _settle(pairs, joining + 1, centres.pair_stop[centre], row, origin, near, risk, events, out)
+            _collect_remaining(pairs, joining + 1, centres.pair_stop[centre], row, origin, near, risk, events, out)
