@@ -169,7 +169,9 @@ def _at_the_edge(estimate: StripEstimate, units: Units) -> list[str]:
         for k, hazards, events, rows in estimate.negative_strips()
         if held_by_the_edge(hazards, events, estimate.theta[k] - 1, rows, units)
     )
-    return [f"The cross-ratio of {strips} is doubtful. {EDGE} Use crossreg(), which has no such edge."] * bool(strips)
+    if not strips:
+        return []
+    return [f"The cross-ratio of {strips} is doubtful. {EDGE} Use crossreg(), which has no such edge."]
 
 
 def _check_direct(frame: Frame) -> None:
@@ -184,11 +186,13 @@ def _check_direct(frame: Frame) -> None:
 
 def _check_strips(problem: StripProblem, frame: Frame) -> None:
     first = frame.times[0]
-    for label, (reach, firsts, seconds, _) in zip(problem.labels, problem.counts(np.ones(len(frame))).T, strict=True):
+    for label, (reaching, firsts, seconds, _) in zip(
+        problem.labels, problem.counts(np.ones(len(frame))).T, strict=True
+    ):
         if not (firsts and seconds):
             events = first.time[first.event]
             raise FitError(
-                f"The strip {label} cannot be estimated: {reach:,.0f} pairs reach it, with {firsts:,.0f} first "
+                f"The strip {label} cannot be estimated: {reaching:,.0f} pairs reach it, with {firsts:,.0f} first "
                 f"events in it and {seconds:,.0f} second events. Remove or move a break; they are the inner cut "
                 f"points only, and the events of {first.name} run from {events.min():g} to {events.max():g}."
             )

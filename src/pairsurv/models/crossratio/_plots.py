@@ -50,7 +50,7 @@ def _second_curve(frame: Frame, rows: Bools) -> tuple[Floats, Floats]:
 
 
 def boxes(ax: Axes | None, frame: Frame, breaks: Floats) -> Axes:
-    (first, second) = frame.times
+    first, second = frame.times
     strip = _strip_of(frame, breaks)
     labels = strip_labels(breaks)
     ax = _plotting.axes(ax, f"Strip of {first.name}", second.name)
@@ -63,7 +63,7 @@ def boxes(ax: Axes | None, frame: Frame, breaks: Floats) -> Axes:
                 times, survival = _second_curve(frame, rows)
                 if _box(ax, k + shift, step_quantiles(times, survival, _BOX_PROBS), times[-1], fill, label):
                     label = None
-    ax.set_xticks(range(len(labels)), labels, rotation=45 * (len(labels) > 6))
+    ax.set_xticks(range(len(labels)), labels, rotation=45 if len(labels) > 6 else 0)
     ax.set_xlim(-0.6, len(labels) - 0.4)
     ax.use_sticky_edges = False
     ax.margins(y=0.18)
@@ -86,7 +86,7 @@ def _box(ax: Axes, x: float, percentiles: Floats, last: float, fill: str, label:
 
 
 def log_log(ax: Axes | Sequence[Axes] | None, frame: Frame, breaks: Floats) -> Axes:
-    (first, second) = frame.times
+    first, second = frame.times
     strip = _strip_of(frame, breaks)
     labels = strip_labels(breaks)
     names = (second.name, "log(-log(survival))")

@@ -16,7 +16,7 @@ from pairsurv.models.crossratio._estimator._estimate import StripEstimate, edge_
 
 @dataclass(frozen=True)
 class ModelSurface:
-    """Gradients are influences: (m, n) for m points."""
+    """The joint survival under the fitted model. Its gradients are influences, (m, n) for m points and n pairs."""
 
     estimate: StripEstimate
     breaks: Floats  # as the user gave them; the estimator's are moved onto nearly equal times
@@ -54,7 +54,8 @@ class ModelSurface:
         theta = estimate.theta[strip]
         if what == "crossratio":
             return Linear(theta, estimate.influence[strip] if gradient else None)
-        first, second = (profiles.take(subject) for profiles in self.covariates)
+        first = self.covariates[0].take(subject)
+        second = self.covariates[1].take(subject)
         slots = estimate.margins[0].risk_sets.locate(t1, first.stratum)
         # P(T2 > t2 | T1 > t1) is exp(-hazard). Given T1 = t1, it is that to the power of the cross-ratio.
         hazard = self._hazard_given_survival(t1, t2, strip, slots, first, second, gradient)
@@ -97,8 +98,8 @@ class ModelSurface:
 
         second_slots = estimate.margins[1].risk_sets.locate(t2, second.stratum)
         hazard = np.empty(len(t2))
-        for k, own in enumerate(estimate.second_margins):
-            hazard[start == k] = own.hazard(second_slots, second)[start == k]
+        for k, second_margin in enumerate(estimate.second_margins):
+            hazard[start == k] = second_margin.hazard(second_slots, second)[start == k]
         steps = []
         ended = np.isinf(hazard)
         for length, theta in zip(lengths, estimate.theta, strict=True):
@@ -143,7 +144,8 @@ class KaplanMeierPower(ModelSurface):
         second: Covariates,
         gradient: bool,
     ) -> Linear:
-        first_sets, second_sets = (margin.risk_sets for margin in self.estimate.margins)
+        first_sets = self.estimate.margins[0].risk_sets
+        second_sets = self.estimate.margins[1].risk_sets
         second_slots = second_sets.locate(t2, second.stratum)
         hazard = np.empty(len(t2))
         influence = np.empty((len(t2), len(first_sets.exit))) if gradient else None
@@ -159,5 +161,5 @@ class KaplanMeierPower(ModelSurface):
 
 
 def _scaled(factor: Floats, influence: Floats) -> Floats:
-    """Rows times factors, where a factor of 0 also removes the NaN of an unsettled cross-ratio."""
+    """Multiply each row by its factor. A factor of 0 also removes the NaN of a cross-ratio with no maximum."""
     return np.where(factor[:, None] != 0, factor[:, None] * influence, 0.0)

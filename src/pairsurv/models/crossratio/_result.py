@@ -38,12 +38,12 @@ def strip_problems(estimate: StripEstimate) -> list[str]:
     """A sentence on each strip whose cross-ratio cannot be trusted."""
     problem = estimate.problem
     notes = []
-    reach, first, _, double = problem.counts(np.ones(len(estimate.weights)))
+    reaching, first, _, double = problem.counts(np.ones(len(estimate.weights)))
     for k in np.flatnonzero(estimate.no_maximum).tolist():
         cause = "its likelihood has no interior maximum" if double[k] else "it has no double event"
         notes.append(
             f"The cross-ratio of {problem.labels[k]} is a boundary value with no standard error: {cause} "
-            f"({reach[k]:,.0f} pairs reach it, with {first[k]:,.0f} first events in it, {double[k]:,.0f} of them "
+            f"({reaching[k]:,.0f} pairs reach it, with {first[k]:,.0f} first events in it, {double[k]:,.0f} of them "
             "double). The other strips' errors take it as known. Merge it with a neighbour"
             + (", or use crossreg(), which has no edge below 1." if double[k] and estimate.theta[k] < 1 else ".")
         )
@@ -168,10 +168,10 @@ class CrossRatioFit(Bootstrapped, SurfaceFit):
             "Errors": f"{self._coefficients.variance.description}; intervals and z (against 1) on the log scale",
         }
         table = self._table("cross-ratio", level)
-        reach, events, _, double = self._estimate.problem.counts(np.ones(self.n))
-        table = table.assign(reached=reach, first=events, both=double)
+        reaching, events, _, double = self._estimate.problem.counts(np.ones(self.n))
+        table = table.assign(reached=reaching, first=events, both=double)
         key = "reached: pairs that reach the strip. first: first events in it. both: of these, with a second event."
-        irregular = [IRREGULAR] * bool((self.coef() < IRREGULAR_BELOW).any())
+        irregular = [IRREGULAR] if (self.coef() < IRREGULAR_BELOW).any() else []
         return Summary(
             self.call,
             self._sample_facts() | facts,

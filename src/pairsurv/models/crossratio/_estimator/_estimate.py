@@ -30,19 +30,22 @@ SEARCH: dict[str, Any] = {"lower": np.log(1e-4), "upper": np.log(1e4), "longest_
 _BLOCK = 12_000
 # Equations whose gradients are held at one time.
 _EQUATIONS = 8
-# In a large sample, one block in so many gives the search its start.
+# In a large sample, the search starts from the maximum of every 16th block.
 _SAMPLED = 16
 
 
 def edge_slots(margin: StepMargin | StepModel, breaks: Floats) -> Ints:
-    """(K, strata): the slot just before each strip's left edge."""
+    """Return the slots (K, strata) just before each strip's left edge."""
     n_strata = len(margin.risk_sets.strata.bounds) - 1
     edges, strata = np.meshgrid(np.append(-np.inf, breaks), np.arange(n_strata), indexing="ij")
     return margin.risk_sets.locate(edges.ravel(), strata.ravel(), before=True).reshape(edges.shape)
 
 
 class StripProblem:
-    """All that does not depend on the weights."""
+    """All of a fit that does not depend on the weights.
+
+    ``last_strip`` (n,) is the strip in which each first time lies, and ``events`` (2, n) are the two statuses.
+    """
 
     def __init__(self, models: Sequence[StepModel], breaks: Floats, labels: Sequence[str], method: str) -> None:
         self.models = models
@@ -55,11 +58,11 @@ class StripProblem:
         self.edges = edge_slots(models[0], breaks)
 
     def stratum(self, rows: Ints) -> Ints:
-        """In the first margin."""
+        """Return the stratum of these rows in the first margin."""
         return self.models[0].covariates.stratum[rows] if self.edges.shape[1] > 1 else np.broadcast_to(0, rows.shape)
 
     def counts(self, weights: Floats) -> Floats:
-        """(4, K): in each strip, the pairs that reach it, their first and second events, and double events."""
+        """Count (4, K) in each strip the pairs that reach it, their first and second events, and double events."""
         first, second = self.events.view(np.int8)
         kind = 4 * self.last_strip.astype(np.intp) + (first + 2 * second)
         neither, first, second, both = totals(kind, weights, 4 * len(self.labels)).reshape(-1, 4).T
@@ -89,7 +92,8 @@ class StripEstimate:
             reaching = (weights * (problem.last_strip >= k) for k in range(1, len(problem.labels)))
             self.second_margins += [KaplanMeier(margins[1].risk_sets, w) for w in reaching]
 
-        self._first, *self._seconds = (margin.hazard_intervals().start for margin in (margins[0], *self.second_margins))
+        self._first = margins[0].hazard_intervals().start
+        self._seconds = [margin.hazard_intervals().start for margin in self.second_margins]
         blocks = list(self._blocks())
         self.theta, self.no_maximum = self._fit_in_turn(
             blocks, np.ones(len(problem.labels)) if start is None else start
@@ -101,22 +105,22 @@ class StripEstimate:
         self.no_maximum |= double_events == 0
 
     def _blocks(self) -> Iterator[StripRows]:
-        """The pairs of positive weight."""
+        """Yield the pairs of positive weight, in blocks."""
         problem = self.problem
         margin = self.margins[0]
         unit = self.weights.mean()
-        own = self._first
+        hazard = self._first
         risk = margin.risks()
         edges = margin.baseline(problem.edges)
-        for start in range(0, len(own), _BLOCK):
+        for start in range(0, len(hazard), _BLOCK):
             present = start + np.flatnonzero(self.weights[start : start + _BLOCK] > 0)
             index, reaching = by_strip(present, problem.last_strip, len(problem.labels))
             events = problem.events.take(index, axis=1)
             weights = self.weights[index] / unit
-            yield StripRows(index, reaching, events, weights, own[index], risk[index], problem.stratum(index), edges)
+            yield StripRows(index, reaching, events, weights, hazard[index], risk[index], problem.stratum(index), edges)
 
     def _afresh(self, k: int, rows: StripRows) -> Floats | None:
-        """A strip's ``second``, unless that is carried on from the strip before."""
+        """Return strip k's ``second``, or None if it is carried on from the strip before."""
         if k >= len(self.second_margins):
             return None
         return self._seconds[k][rows.index[: rows.reaching[k]]]
@@ -126,10 +130,10 @@ class StripEstimate:
         no_maximum = np.empty(len(start), dtype=bool)
         seconds = [np.empty(0)] * len(blocks)
         for k, label in enumerate(self.problem.labels):
-            parts = [
-                (rows.strip(k), second if (fresh := self._afresh(k, rows)) is None else fresh)
-                for rows, second in zip(blocks, seconds, strict=True)
-            ]
+            parts = []
+            for rows, second in zip(blocks, seconds, strict=True):
+                fresh = self._afresh(k, rows)
+                parts.append((rows.strip(k), second if fresh is None else fresh))
             # From 1 up, every pair is inside the copula's support.
             point = np.log(np.maximum(start[k : k + 1], 1.0))
             if len(parts) >= _SAMPLED:
@@ -147,9 +151,9 @@ class StripEstimate:
 
     def _strips(self, rows: StripRows, theta: Floats, joint: bool) -> list[Strip] | None:
         strips: list[Strip] = []
-        for k, own in enumerate(theta):
+        for k, strip_theta in enumerate(theta):
             second = self._afresh(k, rows)
-            strips.append(Strip(rows.strip(k, joint), strips[-1].carried() if second is None else second, own))
+            strips.append(Strip(rows.strip(k, joint), strips[-1].carried() if second is None else second, strip_theta))
             if not strips[-1].feasible:
                 return None
         return strips
@@ -160,7 +164,8 @@ class StripEstimate:
         score = np.zeros(len(log_theta))
         slope = np.zeros((len(log_theta),) * 2)
         for rows in blocks:
-            if (strips := self._strips(rows, theta, joint=True)) is None:
+            strips = self._strips(rows, theta, joint=True)
+            if strips is None:
                 return None
             equations = Equations(strips, "joint")
             value += sum(strip.log_likelihood() for strip in strips)
@@ -170,7 +175,7 @@ class StripEstimate:
 
     @cached_property
     def influence(self) -> Floats:
-        """(K, n). Unsettled cross-ratios have NaN, and count as known in the influence of the others."""
+        """The influence (K, n). A cross-ratio with no maximum has NaN, and counts as known in that of the others."""
         size = len(self.theta)
         n = len(self.weights)
         step = _EQUATIONS
@@ -198,43 +203,45 @@ class StripEstimate:
             assert strips is not None
             equations = Equations(strips, problem.method)
             matrix = self.margins[0].covariates(rows.index)
-            for k, row, own in zip(wanted, slope, parts, strict=True):
+            for k, row, block_parts in zip(wanted, slope, parts, strict=True):
                 linear = equations.linearise(k)
                 row += linear.in_theta
-                in_own, in_edges, in_beta = _through_first(rows, matrix, linear)
+                in_exit, in_edges, in_beta = _through_first(rows, matrix, linear)
                 in_second = linear.in_second[k if len(self.second_margins) > 1 else 0]
                 index = rows.index[: rows.reaching[k]]
                 score = strips[k].d_theta() / unit
-                own.append(_Part(index, score, in_own, in_second, in_edges, in_beta))
+                block_parts.append(_Part(index, score, in_exit, in_second, in_edges, in_beta))
         del rows, strips, equations, matrix, linear
 
-        def whole(own: Sequence[_Part], name: str) -> Floats:
+        def whole(block_parts: Sequence[_Part], name: str) -> Floats:
             out = np.zeros(n)
-            for part in own:
+            for part in block_parts:
                 out[part.rows] = getattr(part, name)
             return out
 
         # One equation and one margin at a time, and each array goes as soon as it is used.
         total = []
         through = self.margins[0].through_intervals()
-        for own in parts:
-            in_edges, in_beta = (np.sum([getattr(x, name) for x in own], axis=0) for name in ("in_edges", "in_beta"))
+        for block_parts in parts:
+            in_edges = np.sum([part.in_edges for part in block_parts], axis=0)
+            in_beta = np.sum([part.in_beta for part in block_parts], axis=0)
             also = Pull(problem.edges.ravel(), in_edges.reshape(1, -1), in_beta[None])
-            total.append(through(whole(own, "in_own")[None], also)[0] + whole(own, "score"))
-            own[:] = [part._replace(score=None, in_own=None) for part in own]
+            total.append(through(whole(block_parts, "in_exit")[None], also)[0] + whole(block_parts, "score"))
+            block_parts[:] = [part._replace(score=None, in_exit=None) for part in block_parts]
         margin = None
-        for k, own, row in zip(wanted, parts, total, strict=True):
+        for k, block_parts, row in zip(wanted, parts, total, strict=True):
             which = k if len(self.second_margins) > 1 else 0
             if margin is not self.second_margins[which]:
                 del through
-                through = (margin := self.second_margins[which]).through_intervals()
-            share = through(whole(own, "in_second")[None], None)[0]
+                margin = self.second_margins[which]
+                through = margin.through_intervals()
+            share = through(whole(block_parts, "in_second")[None], None)[0]
             row += share * (problem.last_strip >= which) if which else share
-            own.clear()
+            block_parts.clear()
         return total
 
     def negative_strips(self) -> Iterator[tuple[int, Floats, Bools, Ints]]:
-        """Each settled strip below 1, with the hazards and events (2, m) of the pairs that reach it, and their rows."""
+        """Yield each strip whose maximum is below 1, with the hazards and events (2, m) and the rows of its pairs."""
         for k in np.flatnonzero((self.theta < 1) & ~self.no_maximum).tolist():
             parts = []
             for rows in self._blocks():
@@ -253,34 +260,40 @@ class StripEstimate:
 
 
 class _Part(NamedTuple):
-    """One block's share in one equation: over the pairs that reach its strip, and then summed."""
+    """One block's share in the derivatives of one equation.
+
+    The first four arrays have a value for each pair that reaches the equation's strip. The last two are sums.
+    """
 
     rows: Ints
     score: Floats | None
-    in_own: Floats | None  # the derivative in the first margin's hazard at a pair's own time
+    in_exit: Floats | None  # the derivative in the first margin's hazard at a pair's first time
     in_second: Floats
     in_edges: Floats  # (K, strata): in the first margin's baseline at the edges
     in_beta: Floats  # in its coefficients, through the hazards at the edges
 
 
 def _through_first(rows: StripRows, matrix: Floats, linear: Linearised) -> tuple[Floats, Floats, Floats]:
-    """``in_own``, ``in_edges`` and ``in_beta``: ``first`` is the hazard at a pair's own time or the strip's right edge,
-    less that at its left."""
-    own = linear.in_first[0].copy()
+    """Turn the derivatives in each strip's ``first`` into the ``in_exit``, ``in_edges`` and ``in_beta`` of ``_Part``.
+
+    ``first`` is the hazard at a pair's first time or at the strip's right edge, less that at its left edge.
+    """
+    in_hazard = linear.in_first[0].copy()
     n_strata = rows.edges.shape[-1]
     in_edges = np.zeros(rows.edges.shape)
-    in_log_risk = np.zeros(len(own))
+    in_log_risk = np.zeros(len(in_hazard))
     for k, earlier in enumerate(linear.in_first, start=1):
-        if not (size := min(rows.reaching[k], len(own))):
+        size = min(rows.reaching[k], len(in_hazard))
+        if not size:
             break
-        own[:size] = linear.in_first[k] if k < len(linear.in_first) else 0.0
-        at_edge = earlier[:size] - own[:size]
+        in_hazard[:size] = linear.in_first[k] if k < len(linear.in_first) else 0.0
+        at_edge = earlier[:size] - in_hazard[:size]
         in_log_risk[:size] += at_edge * rows.edge(k)[:size]
         if n_strata == 1:
             in_edges[k] = at_edge @ rows.risk[:size]
         else:
             in_edges[k] = totals(rows.stratum[:size], at_edge * rows.risk[:size], n_strata)
-    return own, in_edges, matrix[:, : len(own)] @ in_log_risk
+    return in_hazard, in_edges, matrix[:, : len(in_hazard)] @ in_log_risk
 
 
 def _strip_objective(parts: Sequence[tuple[StripData, Floats]], log_theta: Floats) -> Derivatives | None:

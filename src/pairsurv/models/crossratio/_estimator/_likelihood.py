@@ -17,7 +17,7 @@ from pairsurv.families._clayton import JointHazard
 
 @dataclass(frozen=True)
 class StripData:
-    """The m pairs that reach a strip. The first ``n_passing`` of them pass it."""
+    """The m pairs that reach a strip, as arrays (m,). The first ``n_passing`` of them pass it."""
 
     weights: Floats
     first: Floats
@@ -48,28 +48,30 @@ class StripData:
 
 @np.errstate(invalid="ignore")
 def profile(data: StripData, second: Floats, theta: Floats) -> Floats:
-    """(3, ...): the sum of a strip's terms, and its two derivatives in the log of ``theta`` (..., 1).
+    """Return the sum of a strip's terms and its two derivatives (3, ...) in the log of ``theta`` (..., 1).
 
     It is not finite if a pair is outside the support. A search reads nothing else, so each array is summed at once.
     """
     copula = JointHazard(data.first, second, theta - 1)
     weights = data.weights
-    own = weights * data.power if data.joint else weights
+    of_power = weights * data.power if data.joint else weights
     of_events = weights * data.n_events
     theta = theta[..., 0]
-    plain, counted = (
-        [np.vecdot(w, x) for x in (copula.value, copula.d_alpha, copula.d_alpha_alpha)] for w in (own, of_events)
-    )
-    value, slope, curvature = (x + (theta - 1) * y for x, y in zip(plain, counted, strict=True))
+    derivatives = (copula.value, copula.d_alpha, copula.d_alpha_alpha)
+    plain = [np.vecdot(of_power, x) for x in derivatives]
+    counted = [np.vecdot(of_events, x) for x in derivatives]
+    value = plain[0] + (theta - 1) * counted[0]
+    slope = plain[1] + (theta - 1) * counted[1]
+    curvature = plain[2] + (theta - 1) * counted[2]
     doubles = weights @ data.both
     linear = np.vecdot(weights, data.first_event * data.first + data.second_event * second)
-    rise = theta * (linear - counted[0] - slope)
-    bend = rise - theta**2 * (curvature + 2 * counted[1])
-    return np.array([doubles * np.log(theta) + theta * linear - value, doubles + rise, bend])
+    first_derivative = theta * (linear - counted[0] - slope)
+    second_derivative = first_derivative - theta**2 * (curvature + 2 * counted[1])
+    return np.array([doubles * np.log(theta) + theta * linear - value, doubles + first_derivative, second_derivative])
 
 
 def carried(data: StripData, second: Floats, theta: Floats) -> tuple[Floats, Bools]:
-    """``second`` in the next strip, and whether all pairs are inside the support, as from 1 up they are."""
+    """Return ``second`` for the next strip, and whether all pairs are inside the support, as they are from 1 up."""
     some = slice(data.n_passing if theta.min() >= 1 else None)
     first = data.first[..., some]
     value = JointHazard(first, second[..., some], theta - 1).value
@@ -94,10 +96,10 @@ class Strip:
         self.copula = JointHazard(data.first, second, theta - 1)
         self.feasible = bool(np.isfinite(self.copula.value).all())
         self._linear = data.first_event * data.first + data.second_event * second
-        self._own = self._factor = -data.power - (theta - 1) * data.n_events
+        self._strip_factor = self._factor = -data.power - (theta - 1) * data.n_events
 
     def set_onward(self, onward: Floats) -> None:
-        self._factor = self._own.copy()
+        self._factor = self._strip_factor.copy()
         self._factor[: len(onward)] += onward
 
     def carried(self) -> Floats:
@@ -105,7 +107,7 @@ class Strip:
         return _onward(self.copula.value, self.data.first, self.data.n_passing)
 
     def log_likelihood(self) -> float:
-        terms = self.data.both * np.log(self.theta) + self.theta * self._linear + self._own * self.copula.value
+        terms = self.data.both * np.log(self.theta) + self.theta * self._linear + self._strip_factor * self.copula.value
         return float(self.data.weights @ terms)
 
     def d_theta(self) -> Floats:

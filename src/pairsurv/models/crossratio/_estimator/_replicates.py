@@ -26,21 +26,22 @@ def replicate(original: StripEstimate, weights: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def replicate_each(original: StripEstimate, weights: Floats) -> Floats:
-    """``replicate`` for each row of ``weights`` (B, n). A row that is no routine case has NaN, and is left to it."""
+    """Do ``replicate`` for each row of ``weights`` (B, n). A row that is not routine gets NaN, and is left to it."""
     problem = original.problem
     theta = np.full((len(weights), len(original.theta)), np.nan)
     irregular = any(margin.no_maximum.any() or not margin.estimable.all() for margin in original.margins)
     if problem.method != "sequential" or irregular or original.no_maximum.any():
         return theta
-    first, second = (refit_each(margin, weights) for margin in original.margins)
+    first = refit_each(original.margins[0], weights)
+    second = refit_each(original.margins[1], weights)
     regular = first.regular & second.regular
     index, reaching = by_strip(np.arange(weights.shape[1]), problem.last_strip, len(original.theta))
     scaled = weights.take(index, axis=1) / weights.mean(axis=1, keepdims=True)
-    own = first.pseudo.take(index, axis=1)
+    first_hazard = first.pseudo.take(index, axis=1)
     risk = first.risk.take(index, axis=1)
     events = problem.events.take(index, axis=1)
     edges = first.baseline[:, problem.edges]
-    rows = StripRows(index, reaching, events, scaled, own, risk, problem.stratum(index), edges)
+    rows = StripRows(index, reaching, events, scaled, first_hazard, risk, problem.stratum(index), edges)
     # With no hazard, a pair that was not drawn is inside every copula's support.
     hazard = np.where(scaled > 0, second.pseudo.take(index, axis=1), 0.0)
     for k, start in enumerate(np.log(np.maximum(original.theta, 1.0))):
@@ -49,7 +50,7 @@ def replicate_each(original: StripEstimate, weights: Floats) -> Floats:
         objectives = partial(_objectives, data, hazard)
         point, ended, has_maximum = maximise_each(objectives, np.full((len(weights), 1), start), **SEARCH)
         theta[:, k] = np.exp(point[:, 0])
-        (hazard, feasible) = carried(data, hazard, np.exp(point))
+        hazard, feasible = carried(data, hazard, np.exp(point))
         regular &= (has_maximum | (ended & (theta[:, k] < 1))) & feasible & (data.weights @ data.both > 0)
     return np.where(regular[:, None], theta, np.nan)
 

@@ -11,14 +11,14 @@ from pairsurv.models.crossratio._estimator._likelihood import StripData
 
 @dataclass(frozen=True)
 class StripRows:
-    """m pairs, latest strip first. Arrays of numbers can have a leading axis, over bootstrap replicates."""
+    """A block of m pairs, the latest strip first. The float arrays may have a leading axis of replicates."""
 
     index: Ints  # (m,) in the sample
     reaching: Sequence[int]  # how many reach each of the K strips, and then 0
     events: Bools  # (2, m)
     weights: Floats
-    own: Floats  # the first margin's hazard at a pair's own time
-    risk: Floats  # and its relative risk there
+    hazard: Floats  # (m,): the first margin's cumulative hazard at a pair's first time
+    risk: Floats  # (m,): its relative risk in that margin
     stratum: Ints  # (m,)
     edges: Floats  # (K, strata): the baseline hazard at each strip's left edge
 
@@ -30,8 +30,8 @@ class StripRows:
 
     def strip(self, k: int, joint: bool = False) -> StripData:
         size, passing = self.reaching[k : k + 2]
-        first = self.own[..., :size].copy()
-        (first_event, second_event) = self.events[:, :size].astype(float)
+        first = self.hazard[..., :size].copy()
+        first_event, second_event = self.events[:, :size].astype(float)
         if passing:
             first[..., :passing] = self.edge(k + 1)
             first_event[:passing] = 0.0
