@@ -21,6 +21,8 @@ _NOT_FINITE = "An estimate was infinite, or did not converge."
 
 @dataclass(frozen=True)
 class Replicates:
+    """The bootstrap's values of k estimates."""
+
     values: Floats  # (replicates, k); NaN throughout a replicate that failed
     failures: Mapping[str, int]  # how many, by cause
     seed: int
@@ -49,7 +51,10 @@ class Replicates:
 
 @dataclass(frozen=True)
 class Batched:
-    """An estimator that can also take weights (B, n). That returns NaN in the rows that it leaves to ``one``."""
+    """An estimator in two forms: ``one`` takes weights (n,), and ``many`` takes B sets of them (B, n).
+
+    ``many`` returns NaN for the sets that it leaves to ``one``.
+    """
 
     one: Callable[[Floats], Floats]
     many: Callable[[Floats], Floats]
@@ -68,7 +73,7 @@ def bootstrap(
     n_jobs: int | None,
     progress: bool | None,
 ) -> Replicates:
-    """Replicates of the ``wanted`` entries of ``estimator(weights)``, which fails by NaN or by ``FitError``."""
+    """Resample the estimates that ``wanted`` (k,) marks. ``estimator(weights)`` fails by NaN or by ``FitError``."""
     outcomes = seeded_runs(
         partial(_replicates, estimator, units, wanted),
         n_boot,
@@ -92,7 +97,7 @@ def bootstrap(
 def _replicates(
     estimator: Callable[[Floats], Floats], units: Units, wanted: Bools, streams: Sequence[np.random.Generator]
 ) -> list[Floats | str]:
-    """For each stream the estimates, or why there are none."""
+    """Return for each random stream the estimates, or a text that says why there are none."""
     outcomes = [_or_cause(units.resample, rng) for rng in streams]
     drawn = {k: weights for k, weights in enumerate(outcomes) if not isinstance(weights, str)}
     quick = np.full((len(drawn), len(wanted)), np.nan)

@@ -112,14 +112,16 @@ class Fit(SavedFit, ABC):
         }
         if any(times.entry is not None for times in frame.times):
             facts["Entry"] = "delayed: at risk only after the entry time"
-        if ((weights := self._units.case_weights) != 1).any():
+        weights = self._units.case_weights
+        if (weights != 1).any():
             counted = self._units.are_counts or frame.weight_type == "counts"
             kind = "counts of repeated rows" if counted else "sampling weights"
             facts["Weights"] = f"{kind}, total {format_count(weights.sum())}"
             if self._units.are_counts and frame.weight_type == "auto":
                 facts["Weights"] += '; if they are sampling weights, pass weight_type="sampling"'
         if frame.terminal is not None and len(frame.times) == 2:
-            ends, other = (frame.times[k].name for k in (frame.terminal, 1 - frame.terminal))
+            ends = frame.times[frame.terminal].name
+            other = frame.times[1 - frame.terminal].name
             facts["Terminal"] = f"the event of {ends} ends follow-up for {other}"
             if frame.composite:
                 facts["Composite"] = (
@@ -140,6 +142,8 @@ class Fit(SavedFit, ABC):
 
 @dataclass(frozen=True)
 class Coefficients:
+    """The k estimates of a fit, with their names and their variance."""
+
     names: tuple[str, ...]
     estimate: Floats
     variance: Variance
@@ -155,7 +159,7 @@ class CoefficientFit(Fit):
 
     @abstractmethod
     def _influence(self) -> Floats:
-        """(k, n)"""
+        """Return the derivative (k, n) of each coefficient in each row's weight."""
 
     @property
     def _corrected(self) -> bool:
@@ -238,7 +242,7 @@ class CoefficientFit(Fit):
 
     @property
     def _ratio_name(self) -> str | None:
-        """The same for their exponentials; None unless they are log ratios, whose intervals need no other scale."""
+        """What a table or an axis calls the coefficients' exponentials. It is None unless they are log ratios."""
         return "ratio" if self._coefficients.scale is IDENTITY else None
 
     @property

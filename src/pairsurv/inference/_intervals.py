@@ -43,7 +43,7 @@ class Scale:
 
 
 def side_by_side(scales: Sequence[Scale]) -> Scale:
-    """A scale for vectors, with one of these for each entry."""
+    """Make a scale for vectors, which applies one of these scales to each element."""
     return Scale(*(partial(_each, [getattr(x, name) for x in scales]) for name in ("forward", "backward", "slope")))
 
 

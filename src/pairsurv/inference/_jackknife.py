@@ -54,12 +54,12 @@ def jackknife(statistics: list[Statistic], units: Units, n_jobs: int | None, pro
 
 
 def _without(statistic: Statistic, units: Units, unit: Ints, deleted: Ints) -> Floats:
-    (estimator, rows) = statistic
+    """Return the statistic without each of the ``deleted`` units in turn. ``unit`` (n,) is each row's unit."""
+    estimator, rows = statistic
     weights = units.case_weights
     values = np.full(len(deleted), np.nan)
     for k, one in enumerate(deleted):
         with suppress(FitError):
-            values[k] = estimator(
-                units.reweight(weights - (unit == one) if units.are_counts else weights * (unit != one))[rows]
-            )
+            remaining = weights - (unit == one) if units.are_counts else weights * (unit != one)
+            values[k] = estimator(units.reweight(remaining)[rows])
     return values

@@ -23,7 +23,7 @@ TYPES = ("joint", "given_event", "given_survival", "given_between", "either", "c
 
 Given: TypeAlias = tuple[ArrayLike, ArrayLike] | None
 
-# Entries of one block of gradients: memory stays linear in the pairs, however many points are asked for.
+# A block of gradients has this many numbers, so memory is linear in the pairs for any number of points.
 _BLOCK = 2_000_000
 
 # "given_between" when the second event is terminal, so that only a first event which comes before it is seen.
@@ -106,7 +106,8 @@ def in_blocks(size: int, width: int, compute: Callable[[slice], Floats]) -> Floa
 
 def warn_past_follow_up(name: str, times: Floats, ends: Floats, estimate: Floats) -> None:
     """A curve that has reached 0 stays there, so that estimate is no extrapolation."""
-    if (past := (times > ends * (1 + TOLERANCE)) & (estimate != 0) & ~np.isnan(estimate)).any():
+    past = (times > ends * (1 + TOLERANCE)) & (estimate != 0) & ~np.isnan(estimate)
+    if past.any():
         warn(
             f"{past.sum():,} result(s) have {name} past the end of follow-up, which is at {ends[past].min():.6g}. The "
             "data say nothing of later times: a curve only keeps its last value there, or follows its distribution, "
@@ -187,7 +188,7 @@ def _points(
     *,
     frame: Frame | None = None,
 ) -> Floats:
-    """The rows t1, t2, until, and the times that the second and the first member are known to outlast.
+    """Return the points (5, m): t1, t2, until, and the times that the second and the first member outlast.
 
     ``frame`` is that of the fit. Durations are converted into its units, and it may declare a terminal event.
     """
@@ -316,7 +317,8 @@ def quantile(
             points = np.repeat(condition[:, None], len(times), axis=1)
             points[1] = times
             curve = _evaluate(surface, "given_event", points, np.full(len(times), subject), False).value
-            undefined += len(wanted) * bool(np.isnan(curve).all())
+            if np.isnan(curve).all():
+                undefined += len(wanted)
             estimate = step_quantiles(times, curve, wanted)
             # The error is read where the curve has fallen to the level, or at its end if it never does.
             last = max(int((curve > 0).sum()) - 1, 0)

@@ -60,7 +60,9 @@ def _wrap(text: str, label: str = "") -> str:
 
 
 def format_p(p: float) -> str:
-    return "NaN" if np.isnan(p) else "<2e-16" if p < 2e-16 else f"{p:.3g}"
+    if np.isnan(p):
+        return "NaN"
+    return "<2e-16" if p < 2e-16 else f"{p:.3g}"
 
 
 def quote_p(p: float) -> str:
@@ -87,7 +89,7 @@ def _column(name: str, column: pd.Series) -> list[str]:
     elif sizes.min() < 1e-4 or sizes.max() > 1e7:
         layout = ".3e"
     else:
-        # As R does: one number of decimals, enough for the smallest entry to keep its digits.
+        # As R does: one number of decimals, enough for the smallest value to keep its digits.
         layout = f".{int(np.clip(3 - np.floor(np.log10(sizes.min())), 1, 6))}f"
     return ["NaN" if np.isnan(value) else format(value, layout) for value in values]
 

@@ -20,8 +20,10 @@ FEW_CLUSTERS = 29
 
 @dataclass(frozen=True)
 class Units:
-    """Clusters if there are any. Otherwise, as in ``survival``, whole-number weights count repeated rows and
-    any other weights are sampling weights.
+    """The independent units of a sample of n rows.
+
+    They are the clusters, if there are any. Otherwise, as in ``survival``, whole-number weights count repeated rows
+    and any other weights are sampling weights.
 
     ``weights`` are those that the estimator sees, and an ``influence`` (k, n) below is the derivative in them.
     Under a ``selection`` they are themselves estimated, from the user's ``case_weights``.
@@ -64,7 +66,7 @@ class Units:
         return len(self.weights) if self.cluster is None else int(self.cluster.max()) + 1
 
     def clusters_by_group(self, group: Ints | None = None) -> tuple[Floats, Floats]:
-        """In each group: the number of clusters, and that of equal ones which would be as precise."""
+        """Return for each group its number of clusters, and the number of equal clusters that would be as precise."""
         assert self.cluster is not None
         cell = self.cluster
         owner = np.zeros(self.n_clusters, dtype=np.intp)
@@ -73,11 +75,16 @@ class Units:
             owner = cells // self.n_clusters
         sizes = np.bincount(cell, self.case_weights)
         repeats = sizes / np.bincount(cell) if self.clusters_repeat else np.ones(len(sizes))
-        number, total, squares = (np.bincount(owner, x) for x in (repeats, sizes, sizes**2 / repeats))
+        number = np.bincount(owner, repeats)
+        total = np.bincount(owner, sizes)
+        squares = np.bincount(owner, sizes**2 / repeats)
         return number.astype(float), total**2 / squares
 
     def has_few_clusters(self, group: Ints | None = None, most: int = FEW_CLUSTERS) -> bool:
-        """Unequal clusters count as fewer. A group that lies in one has no variance to correct."""
+        """Whether some group has at most ``most`` clusters. Unequal clusters count as fewer.
+
+        A group that lies in one cluster has no variance to correct, and does not count.
+        """
         if self.cluster is None:
             return False
         number, equal = self.clusters_by_group(group)
@@ -90,7 +97,7 @@ class Units:
 
     @property
     def correction(self) -> str:
-        """For the summary's line on the errors."""
+        """The words that the summary's line on the errors adds for a correction."""
         if not self.corrected:
             return ""
         return ", with t intervals" if self.cluster is None else ", corrected for few clusters, with t intervals"
@@ -127,7 +134,7 @@ class Units:
         return weighted if self.cluster is None else totals(self.cluster, weighted, self.n_clusters)
 
     def contributions(self, influence: Floats) -> Floats:
-        """One column a unit, whose squares add up to the variance."""
+        """Return each unit's contribution (k, units). The squares in a row add up to that estimate's variance."""
         parts = self._by_unit(self.in_case_weights(influence))
         if not self.corrected or self.cluster is None:
             return parts
@@ -147,7 +154,10 @@ class Units:
             return np.full(len(influence), np.inf)
         copies = self.case_weights if self.are_counts and self.cluster is None else 1.0
         concentration = np.maximum((np.square(self._shares(influence)) / copies).sum(axis=1), 1e-12)
-        return np.fmax(1 / concentration - (self.cluster is not None), 1.0)
+        df = 1 / concentration
+        if self.cluster is not None:
+            df = df - 1
+        return np.fmax(df, 1.0)
 
     def covariance(self, influence: Floats) -> Floats:
         contributions = self.contributions(influence)
@@ -177,7 +187,7 @@ class Units:
         if self.selection is None:
             return squares(self.cluster, self._multipliers)
         direct = self._multipliers * self.selection.factors
-        (weights, parameters) = self.selection.coupling
+        weights, parameters = self.selection.coupling
         slopes = along(weights)
         indirect = self._by_unit(parameters)
         crossed = along(direct * (indirect if self.cluster is None else indirect[:, self.cluster]))

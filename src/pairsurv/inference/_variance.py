@@ -28,6 +28,8 @@ def blank(covariance: Floats, which: Bools) -> Floats:
 
 @dataclass(frozen=True)
 class Variance:
+    """The covariance (k, k) of some estimates, and how it was found."""
+
     method: str
     covariance: Floats
     description: str
@@ -54,22 +56,23 @@ class Variance:
             return np.fmin(parts.sum(axis=1) ** 2 / (parts**2 / self.df).sum(axis=1), self.most_df)
 
     def without(self, which: Bools) -> "Variance":
-        """NaN for these estimates."""
+        """Return a copy with NaN for the estimates that ``which`` (k,) marks."""
         return replace(self, covariance=blank(self.covariance, which))
 
     def unless_vanished(self, least: Floats) -> "Variance":
-        """NaN, with a warning, for a variance below ``least``, which is only rounding noise.
+        """Put NaN, with a warning, in place of a variance below ``least``, which is only rounding noise.
 
         The influence sums to zero, so that is what a handful of pairs gives, or one cluster for a parameter.
         """
-        if (vanished := np.diag(self.covariance) < least).any():
+        vanished = np.diag(self.covariance) < least
+        if vanished.any():
             warn(TOO_FEW_UNITS, ConvergenceWarning)
         return self.without(vanished)
 
 
 @dataclass(frozen=True)
 class VarianceOptions:
-    """Checked on creation, so that a typing mistake does not wait for a long fit."""
+    """A call's options for its errors. They are checked at once, so that a typing mistake need not wait for a fit."""
 
     se: str
     n_boot: int
@@ -98,7 +101,7 @@ class VarianceOptions:
         influence: Callable[[], Floats],
         estimator: Callable[[Floats], Floats],
     ) -> Variance:
-        """The covariance of k estimates. Those that are not ``has_maximum`` get NaN."""
+        """The covariance of k estimates. Those that have no maximum get NaN."""
         if self.se == "none":
             return Variance(self.se, np.full((len(has_maximum),) * 2, np.nan), 'not computed (se="none")')
         if self.method == "influence":
