@@ -15,6 +15,8 @@ Fits = CoefficientFit | Mapping[str, CoefficientFit]
 
 @dataclass(frozen=True)
 class ReportedEstimates:
+    """The estimates of one fit, on the scale on which they are shown."""
+
     name: str
     fit: CoefficientFit
     values: pd.DataFrame  # estimate, conf_low and conf_high, by term
@@ -30,9 +32,10 @@ def gather(
     check_flag("exponentiate", exponentiate)
     named: list[tuple[str, CoefficientFit]] = []
     for given in fits:
-        named += (
-            [(str(k), x) for k, x in given.items()] if isinstance(given, Mapping) else [(f"({len(named) + 1})", given)]
-        )
+        if isinstance(given, Mapping):
+            named += [(str(name), fit) for name, fit in given.items()]
+        else:
+            named.append((f"({len(named) + 1})", given))
     if not named:
         raise ArgumentError(f"{call}() needs at least one fit.")
     for _, fit in named:
@@ -46,8 +49,14 @@ def gather(
     gathered = [
         _read(name, fit, exponentiate and (insist or fit._ratio_name is not None), level) for name, fit in named
     ]
-    known = list(dict.fromkeys(term for own in gathered for term in own.values.index))
-    chosen = known if terms is None else list(terms) if np.ndim(terms) else [terms]
+    known = list(dict.fromkeys(term for reported in gathered for term in reported.values.index))
+    chosen: Sequence[object]
+    if terms is None:
+        chosen = known
+    elif np.ndim(terms):
+        chosen = list(terms)
+    else:
+        chosen = [terms]
     for term in chosen:
         if term not in known and any(term in fit._names for _, fit in named):
             raise ArgumentError(f"{term!r} belongs to a baseline, and has no ratio. Show it without exponentiate=True.")
@@ -55,15 +64,15 @@ def gather(
     if not chosen:
         raise ArgumentError(f"{call}() has no coefficient to show.")
     shown = list(dict.fromkeys(map(str, chosen)))
-    return [_named_for(shown, own) for own in gathered], shown
+    return [_named_for(shown, reported) for reported in gathered], shown
 
 
-def _named_for(shown: list[str], own: ReportedEstimates) -> ReportedEstimates:
+def _named_for(shown: list[str], reported: ReportedEstimates) -> ReportedEstimates:
     """The name of the effects does not fit a baseline's coefficients beside them."""
-    baseline = own.fit._names[~own.fit._is_effect]
-    if own.values.index.intersection(baseline).isin(shown).any():
-        return replace(own, measure="coefficient")
-    return own
+    baseline = reported.fit._names[~reported.fit._is_effect]
+    if reported.values.index.intersection(baseline).isin(shown).any():
+        return replace(reported, measure="coefficient")
+    return reported
 
 
 def _read(name: str, fit: CoefficientFit, exponentiate: bool, level: float) -> ReportedEstimates:

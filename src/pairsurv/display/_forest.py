@@ -49,32 +49,38 @@ def forest(
     'Hazard ratio (95% interval)'
     """
     gathered, shown = gather("forest", fits, terms, exponentiate, level)
-    gathered = [own for own in gathered if own.values.index.isin(shown).any()]
-    measures = list(dict.fromkeys(own.measure for own in gathered))
-    if len({own.are_ratios for own in gathered}) > 1:
+    gathered = [reported for reported in gathered if reported.values.index.isin(shown).any()]
+    measures = list(dict.fromkeys(reported.measure for reported in gathered))
+    if len({reported.are_ratios for reported in gathered}) > 1:
         raise ArgumentError(f"Ratios and other estimates cannot share an axis, and these are {listing(measures)}.")
     by_fit = len(shown) == 1 and len(gathered) > 1
-    rows, series = ([own.name for own in gathered], 1) if by_fit else (shown, len(gathered))
-    measure = measures[0] if len(measures) == 1 else "ratio" if gathered[0].are_ratios else "estimate"
+    rows = [reported.name for reported in gathered] if by_fit else shown
+    series = 1 if by_fit else len(gathered)
+    if len(measures) == 1:
+        measure = measures[0]
+    elif gathered[0].are_ratios:
+        measure = "ratio"
+    else:
+        measure = "estimate"
     height = 1.1 + len(rows) * (0.15 + 0.17 * series)
     gap = "\n" if len(measure) > 16 else " "  # so that the label fits a journal's column
     ax = _plotting.axes(ax, f"{measure.capitalize()}{gap}({100 * level:g}% interval)", "", height=min(height, 40))
     nulls = set()
-    for k, own in enumerate(gathered):
-        present = [term for term in shown if term in own.values.index]
-        estimate, lower, upper = own.values.loc[present, ["estimate", "conf_low", "conf_high"]].to_numpy().T
+    for k, reported in enumerate(gathered):
+        present = [term for term in shown if term in reported.values.index]
+        estimate, lower, upper = reported.values.loc[present, ["estimate", "conf_low", "conf_high"]].to_numpy().T
         which = 0 if by_fit else k
         place = np.array([k if by_fit else shown.index(term) for term in present], dtype=float)
         place += (which - (series - 1) / 2) * 0.8 / (series + 1)
         colour = _plotting.COLOURS[which % len(_plotting.COLOURS)]
         drawn = np.isfinite([lower, upper]).all(axis=0)
-        label = _plotting.text(own.name) if series > 1 else None
+        label = _plotting.text(reported.name) if series > 1 else None
         ax.hlines(place[drawn], lower[drawn], upper[drawn], color=colour)
         ax.plot(estimate[drawn], place[drawn], _MARKERS[which % 5], color=colour, markersize=5, label=label)
         for value, y in zip(estimate[~drawn], place[~drawn], strict=True):
             note = "not estimable" if np.isnan(value) else f"{value:.3g}, no interval"
             ax.text(0.02, y, note, transform=ax.get_yaxis_transform(), va="center", color=colour, size="small")
-        nulls |= set(own.null[present].dropna())
+        nulls |= set(reported.null[present].dropna())
     if len(nulls) == 1:
         ax.axvline(nulls.pop(), color=_plotting.GREY, linewidth=0.8, linestyle="--", zorder=0)
     if gathered[0].are_ratios:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Beyond this many markers a vector file is slow to open, so they are drawn as an image.
-_MANY = 5_000
+_MOST_VECTOR_MARKERS = 5_000
 
 
 def censored_pairs(ax: Axes | None, frame: Frame, rows: Ints | slice = slice(None)) -> Axes:
@@ -27,7 +27,8 @@ def censored_pairs(ax: Axes | None, frame: Frame, rows: Ints | slice = slice(Non
     names = ("Both events", f"{first.name} censored", f"{second.name} censored", "Both censored")
     size = float(np.clip(80 / np.sqrt(len(x)), 1.5, 5.0))
     for k, (name, marker, colour) in enumerate(zip(names, "o>^s", _plotting.COLOURS, strict=False)):
-        if (shown := pattern == k).any():
+        shown = pattern == k
+        if shown.any():
             ax.plot(
                 x[shown],
                 y[shown],
@@ -37,7 +38,7 @@ def censored_pairs(ax: Axes | None, frame: Frame, rows: Ints | slice = slice(Non
                 markersize=size,
                 markeredgewidth=0.8,
                 label=_plotting.text(f"{name} ({shown.sum():,})"),
-                rasterized=len(x) > _MANY,
+                rasterized=len(x) > _MOST_VECTOR_MARKERS,
             )
     # Outside the axes, since the pairs can fill every corner.
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, markerscale=5 / size)

@@ -66,7 +66,8 @@ def step_curve(ax: Axes, times: Any, values: pd.DataFrame, label: str, band: boo
     if band:
         # Each step as its own two corners: otherwise the step before a NaN limit would be lost.
         corners = np.repeat(np.asarray(times), 2)[1:]
-        lower, upper = (np.repeat(values[name].to_numpy(), 2)[:-1] for name in ("lower", "upper"))
+        lower = np.repeat(values["lower"].to_numpy(), 2)[:-1]
+        upper = np.repeat(values["upper"].to_numpy(), 2)[:-1]
         ax.fill_between(corners, lower, upper, color=style["color"], alpha=BAND_OPACITY, linewidth=0)
     return str(style["color"])
 
@@ -75,9 +76,9 @@ def legend(ax: Axes, title: str | None = None, **layout: Any) -> None:
     if not ax.get_legend_handles_labels()[0]:
         return
     drawn = ax.legend(frameon=False, title=None if title is None else text(title), **layout)
-    for entry in drawn.get_texts():
-        if entry.get_text().startswith(" _"):
-            entry.set_text(entry.get_text()[1:])
+    for label in drawn.get_texts():
+        if label.get_text().startswith(" _"):
+            label.set_text(label.get_text()[1:])
 
 
 def probability_axis(ax: Axes) -> None:
@@ -97,7 +98,12 @@ def plain_log_ticks(axis: Axis, most: int | None = None) -> None:
 
     low, high = axis.get_view_interval()
     steps: tuple[float, ...]
-    steps = (1.0,) if high / low > 300 else (1.0, 2.0, 5.0) if high / low > 20 else (1, 1.5, 2, 3, 5, 7)
+    if high / low > 300:
+        steps = (1.0,)
+    elif high / low > 20:
+        steps = (1.0, 2.0, 5.0)
+    else:
+        steps = (1, 1.5, 2, 3, 5, 7)
     locator: ticker.Locator = ticker.LogLocator(subs=steps)
     if most is not None and high / low < 4:
         locator = ticker.MaxNLocator(most - 1, steps=[1, 2, 5, 10])

@@ -149,20 +149,18 @@ def table(
     """
     check_count("digits", digits, least=0)
     gathered, shown = gather("table", fits, terms, exponentiate, level)
-    counts = [_counts(own.fit) for own in gathered]
+    counts = [_counts(reported.fit) for reported in gathered]
     order = ["Rows", "Pairs", *_COUNTS.values(), "One member only", "Clusters", "Total weight"]
-    labels = [label for label in order if any(label in own for own in counts)]
-    columns = [
-        [
-            *(_cell(own.values.loc[term], digits) if term in own.values.index else "" for term in shown),
-            own.measure,
-            f"{100 * level:g}%",
-            *(format_count(sizes[label]) if label in sizes else "" for label in labels),
+    labels = [label for label in order if any(label in sizes for sizes in counts)]
+    columns = []
+    for reported, sizes in zip(gathered, counts, strict=True):
+        estimates = [
+            _cell(reported.values.loc[term], digits) if term in reported.values.index else "" for term in shown
         ]
-        for own, sizes in zip(gathered, counts, strict=True)
-    ]
+        totals = [format_count(sizes[label]) if label in sizes else "" for label in labels]
+        columns.append([*estimates, reported.measure, f"{100 * level:g}%", *totals])
     index = [*shown, "Estimate", "Interval", *labels]
-    return _TextTable(list(zip(*columns, strict=True)), index, [own.name for own in gathered], dtype=object)
+    return _TextTable(list(zip(*columns, strict=True)), index, [reported.name for reported in gathered], dtype=object)
 
 
 def _cell(row: pd.Series, digits: int) -> str:
@@ -176,13 +174,16 @@ def _cell(row: pd.Series, digits: int) -> str:
 
 
 def _counts(fit: CoefficientFit) -> dict[str, float]:
-    """Those of the summary."""
+    """Return the counts that the fit's summary shows, by their label in the table."""
     counts: dict[str, float] = {"Pairs" if len(fit._frame.times) == 2 else "Rows": fit.n}
     counts |= {_COUNTS[name]: count for name, count in fit._event_counts().items() if name in _COUNTS}
-    if "Both events" in counts and (lone := fit.n - sum(counts.get(x, 0) for x in _COUNTS.values())):
-        counts["One member only"] = lone
+    if "Both events" in counts:
+        lone = fit.n - sum(counts.get(x, 0) for x in _COUNTS.values())
+        if lone:
+            counts["One member only"] = lone
     if fit._frame.cluster is not None:
         counts["Clusters"] = fit._units.n_clusters
-    if ((weights := fit._units.case_weights) != 1).any():
+    weights = fit._units.case_weights
+    if (weights != 1).any():
         counts["Total weight"] = weights.sum()
     return counts
