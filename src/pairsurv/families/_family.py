@@ -79,7 +79,8 @@ class Family(ABC):
     ) -> Jet:
         """The log of ``C`` differentiated in ``u`` where ``event1`` and in ``v`` where ``event2``."""
         shape, theta, (a, b, *events) = self._rows(parameter, a, b, event1, event2)
-        event1, event2 = (event.astype(bool, copy=False) for event in events)
+        event1 = events[0].astype(bool, copy=False)
+        event2 = events[1].astype(bool, copy=False)
         with np.errstate(all="ignore"):
             result = self._log_likelihood(a, b, event1, event2, derivatives, *theta)
             # Rows on the square's edge are few, so doing them again is cheaper than setting them apart.
