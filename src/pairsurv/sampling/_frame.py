@@ -112,8 +112,8 @@ def read_sampled(
         narrow = latest - earliest <= 1e-6 * (cases.stop - cases.start)
         if narrow.any():
             raise DataError(
-                f"In {table.describe(narrow)} the death came after the longest follow-up that the design allows, so its "
-                "weight would be infinite. If times are rounded, give an end that covers the last unit."
+                f"In {table.describe(narrow)} the death came after the longest follow-up that the design allows, so "
+                "its weight would be infinite. If times are rounded, give an end that covers the last unit."
             )
     group = frame.sides[0].design.stratum if options["right"] == "groups" else np.zeros(len(frame), dtype=np.intp)
     sampled = reweighted(frame, sampling, cases, group, target)
