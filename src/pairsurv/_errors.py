@@ -98,7 +98,9 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     """The first few items, for a message."""
     head = [x.item() if isinstance(x, np.generic) else x for x in islice(items, most + 1)]
     shown = [f"{x:.10g}" if isinstance(x, float) else repr(x) for x in head[:most]]
-    return ", ".join(shown + ["..."] * (len(head) > most))
+    if len(head) > most:
+        shown.append("...")
+    return ", ".join(shown)
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
@@ -135,10 +137,13 @@ def explains_arguments(call: Callable[Arguments, Result]) -> Callable[Arguments,
                 plain = name.replace(".", "_")
                 ours = _R_ARGUMENTS.get(plain, plain)
                 habit = _R_HABITS.get(plain)
-                advice = f" It is R's name; here write {ours}=." if ours in known else f" {habit}" if habit else ""
-                raise UnknownArgumentError(
-                    f"{call.__name__}() has no argument {name!r}.{advice or suggestion(name, known)}"
-                )
+                if ours in known:
+                    advice = f" It is R's name; here write {ours}=."
+                elif habit:
+                    advice = f" {habit}"
+                else:
+                    advice = suggestion(name, known)
+                raise UnknownArgumentError(f"{call.__name__}() has no argument {name!r}.{advice}")
         with showing(keywords.get("progress")):
             return call(*arguments, **keywords)
 
