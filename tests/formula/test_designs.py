@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import pairsurv as ps
-from pairsurv.frames._frame import model_frame
+from pairsurv.frames._read import model_frame
 from pairsurv.tables._table import Table
 from tests.support import rows
 

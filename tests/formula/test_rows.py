@@ -155,7 +155,6 @@ def test_the_long_form_has_entry_times_where_the_call_takes_them():
         (ps.crossreg, "z + strata(member) + cluster(id)", {}, "z belongs to a pair"),
         (ps.crossratio, "z * strata(member) + cluster(id)", {}, "tells the members apart"),
         (ps.crossratio, "z | z + cluster(id)", {}, r"no \|"),
-        (ps.crossratio, "cluster(family)", {}, "more than two rows"),
         (ps.crossratio, "cluster(id)", {"weights": "member"}, "The weight belongs to a pair"),
         (ps.crossratio, "cluster(id)", {"subset": "member == 1"}, "there is no pair"),
     ],
@@ -165,10 +164,8 @@ def test_refusals_of_the_long_form(function, right, options, message):
         function(f"Surv(x, d) ~ {right}", LONG, **options)
 
 
-@pytest.mark.parametrize(
-    ("function", "options"), [(ps.survfit2, {}), (ps.crossratio, {"breaks": [0.5]}), (ps.crossreg, {"baseline": "t1"})]
-)
-def test_other_calls_show_how_to_make_the_pairs(function, options):
+@pytest.mark.parametrize("function", [ps.survfit2, ps.kendall])
+def test_a_registry_shows_how_to_make_the_pairs(function):
     shown = r'ps\.pair\(data, id="id", member=".*"\), and write Surv2\(x1, d1, x2, d2\)'
     with pytest.raises(ps.FormulaError, match=shown):
-        function("Surv(x, d) ~ cluster(id)", LONG, **options)
+        function("Surv(x, d) ~ cluster(id)", LONG, sampling=ps.IntervalSampling("z", (0, 1)))

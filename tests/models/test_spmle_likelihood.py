@@ -12,7 +12,6 @@ from pairsurv.numerics import _bordered_newton
 from pairsurv.numerics._conjugate_gradients import solve
 from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._jumps import _likelihood
-from pairsurv.solvers._jumps._likelihood import expand
 from tests.reference.spmle import INVERSE_LINKS, Literal, copula, exact_log_mass
 from tests.support import FAMILIES, PAIR, as_long, copula_pairs, lacking_margins
 
@@ -92,9 +91,9 @@ def test_gradient_and_hessian_equal_finite_differences(family, n, margins):
     )
     problem, layout, best = fit._estimate.problem, fit._estimate.layout, fit._estimate.search.point
     point = best + rng.normal(0, 0.1, len(best))  # away from the maximum, where terms of the Hessian vanish
-    at = expand(problem, layout, point)
+    at = layout.expand(problem, point)
     for direction in rng.normal(size=(2, len(point))):
-        around = [expand(problem, layout, point + step * 1e-3 * direction) for step in (-2, -1, 1, 2)]
+        around = [layout.expand(problem, point + step * 1e-3 * direction) for step in (-2, -1, 1, 2)]
         stencil = np.array([1, -8, 8, -1]) / 12e-3
         assert_allclose(at.gradient @ direction, stencil @ [x.value for x in around], rtol=1e-5)
         many, few = np.split(direction, [layout.n_jumps])
@@ -137,7 +136,7 @@ def test_at_independence_the_margins_are_kaplan_meier(family, grid):
     problem, null = estimate.under_independence()
     # From the joint fit's margins, so that the search has somewhere to go.
     start = np.append(estimate.search.point[:-1], null.point[-1])
-    hazards = estimate.layout.baselines(estimate.layout.maximise(problem, start, fixed=True).point)[1]
+    hazards = estimate.layout.terms.baselines(estimate.layout.maximise(problem, start, fixed=True).point)[1]
     for k, own in zip("12", estimate.layout.margins, strict=True):
         ours = np.where(own.exhausted, 0, np.exp(-hazards[own.position]))[np.isfinite(own.risk_sets.times)]
         assert_allclose(ours, ps.survfit(f"Surv(x{k}, d{k}) ~ g", data, weights="share").tidy()["estimate"], atol=1e-7)

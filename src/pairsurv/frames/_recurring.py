@@ -7,7 +7,9 @@ from pairsurv.observations._observations import Observations
 
 
 def members_recur(frame: Frame, first: Observations, second: Observations) -> bool:
-    """The table does not say so, but its times do: they repeat within clusters, in a way that ties cannot explain."""
+    """A table of pairs does not say so, but its times do: they repeat within clusters more than ties can explain."""
+    if frame.source.pairs is not None:
+        return frame.source.pairs.shares_members
     if frame.cluster is None or (sizes := np.bincount(frame.cluster)).max() < 2:
         return False
     both = first.followed_by(second)

@@ -7,8 +7,8 @@ import numpy as np
 
 from pairsurv._types import Bools, Floats
 from pairsurv.formula._design import Design
-from pairsurv.frames._arrangement import Arrangement
 from pairsurv.frames._frame import Frame
+from pairsurv.frames._study import Study
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Record:
     ties: str | None = None
     conf_type: str = "log"
     no_maximum: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # coefficients at a boundary
-    arrangement: Arrangement | None = None
+    study: Study | None = None
     # A margin's survival and its error at some times, for as many rows of a design.
     curve: Callable[[Floats, Design], tuple[Floats, Floats]] | None = None
     hazard_se: Callable[[], Floats] | None = None  # of the cumulative hazard in tidy()

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.observations._hazard_intervals import HazardIntervals
 
@@ -81,8 +83,12 @@ class Margin(Curves):
         """(p, n)"""
 
     @abstractmethod
+    def influence_of_hazards(self, times: Floats, gradient: Floats, covariates: Covariates) -> Floats:
+        """(k, n): that of k sums with this gradient (k, m) in the cumulative hazards at m times."""
+
     def influence_at(self, times: Floats, slopes: Floats, covariates: Covariates) -> Floats:
-        """(m, n): that of each of the hazards at m times, times its slope."""
+        """(m, n): that of each of the cumulative hazards at m times, times its slope."""
+        return self.influence_of_hazards(times, np.diag(slopes), covariates)
 
     @abstractmethod
     def influence_of_intervals(self, gradient: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._margin import Covariates, Curves, Margin
-from pairsurv.margins._parametric_model import ParametricModel
+from pairsurv.margins._parametric_likelihood import ParametricLikelihood
 from pairsurv.margins._rows import SmoothIntervals
 from pairsurv.numerics._bordered_newton import Search, maximise
 from pairsurv.numerics._dense import Dense
@@ -20,7 +20,7 @@ _RUNS_OFF = "the likelihood keeps rising as the distribution runs off to a limit
 _NOT_IDENTIFIED = "the visits are at too few distinct times to determine all its parameters"
 
 
-def runaways(model: ParametricModel, search: Search, span: slice) -> Bools:
+def runaways(model: ParametricLikelihood, search: Search, span: slice) -> Bools:
     """The columns of the location whose coefficients are on their way to infinity, as for a group with no events.
 
     If it is the distribution itself that runs off, or if it is not identified, the search is marked as failed.
@@ -41,7 +41,7 @@ def runaways(model: ParametricModel, search: Search, span: slice) -> Bools:
 class ParametricCurves(Curves):
     """``span`` is the margin's place in the search."""
 
-    def __init__(self, model: ParametricModel, search: Search, span: slice) -> None:
+    def __init__(self, model: ParametricLikelihood, search: Search, span: slice) -> None:
         self.model = model
         self.span = span
         self.point = search.point[span]
@@ -116,13 +116,13 @@ class ParametricCurves(Curves):
             return self.model.rows.hazard_intervals(self.point)
 
     def hazard_intervals(self) -> HazardIntervals:
-        return self._own().hazard_intervals
+        return self._own().values
 
 
 class Parametric(ParametricCurves, Margin):
     """Maximum likelihood, with the rows taken as independent. ``weights`` (n,) may hold zeros."""
 
-    def __init__(self, model: ParametricModel, weights: Floats, start: Floats | None = None) -> None:
+    def __init__(self, model: ParametricLikelihood, weights: Floats, start: Floats | None = None) -> None:
         self._weights = weights
         self._unit = float(weights[weights > 0].mean())
         size = len(model.lower)
@@ -178,13 +178,13 @@ class Parametric(ParametricCurves, Margin):
     def coefficient_influence(self) -> Floats:
         return self.influence_of(self.to_coefficients)
 
-    def influence_at(self, times: Floats, slopes: Floats, covariates: Covariates) -> Floats:
-        return self.influence_of(self.gradient_at(times, covariates) * slopes[:, None])
+    def influence_of_hazards(self, times: Floats, gradient: Floats, covariates: Covariates) -> Floats:
+        return self.influence_of(gradient @ self.gradient_at(times, covariates))
 
     def influence_of_intervals(self, gradient: Floats) -> Floats:
         own = self._own()
         used = self._weights > 0
-        parts = zip(gradient, (own.hazard_intervals.start, own.hazard_intervals.width), own.logs, strict=False)
+        parts = zip(gradient, (own.values.start, own.values.width), own.logs, strict=False)
         return self.influence_of(
             sum(((x * size)[:, used] @ logs.slope[:, used].T for x, size, logs in parts), np.zeros(1))
         )

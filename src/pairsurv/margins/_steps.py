@@ -73,8 +73,8 @@ class StepMargin(StepCurves, Margin):
         is summed over: several times for each subject. The cost is linear; no (m, n) array is formed.
         """
 
-    def influence_at(self, times: Floats, slopes: Floats, covariates: Covariates) -> Floats:
-        return self.influence(self.risk_sets.locate(times, covariates.stratum), np.diag(slopes), covariates)
+    def influence_of_hazards(self, times: Floats, gradient: Floats, covariates: Covariates) -> Floats:
+        return self.influence(self.risk_sets.locate(times, covariates.stratum), gradient, covariates)
 
     def influence_of_intervals(self, gradient: Floats) -> Floats:
         return self.through_intervals()(gradient[0], None)

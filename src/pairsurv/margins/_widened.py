@@ -5,16 +5,19 @@ At 0 they leave the margin as it is. Their scores there say whether the distribu
 
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from pairsurv._types import Floats
-from pairsurv.margins._parametric_model import ParametricModel
+from pairsurv.margins._parametric_likelihood import ParametricLikelihood
 from pairsurv.margins._rows import Intervals, Subjects
 from pairsurv.numerics._jet import Jet, exp, log
 from pairsurv.numerics._smooth import Smooth, through
 
 N_ADDED = 2
+
+Model = TypeVar("Model", bound=ParametricLikelihood)
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,10 @@ def _widened_rows(rows: Intervals) -> Intervals:
     return replace(rows, lower=_WidenedSubjects(**vars(rows.lower)), upper=upper)
 
 
-def widened(model: ParametricModel) -> ParametricModel:
+def widened(model: Model) -> Model:
     """A model whose likelihood can be evaluated, but which is not meant to be fitted."""
     wider = copy(model)
+    wider.subjects_class = _WidenedSubjects
     wider.rows = _widened_rows(model.rows)
     wider.entries = _widened_rows(model.entries)
     wider.lower = np.append(model.lower, np.full(N_ADDED, -np.inf))

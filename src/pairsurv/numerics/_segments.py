@@ -107,3 +107,16 @@ def from_here_on(table: Floats, axis: int | None = None) -> Floats:
     if axis is None:
         return from_here_on(from_here_on(table, 0), 1)
     return np.flip(np.flip(table, axis).cumsum(axis=axis), axis)
+
+
+def items_of(owner: Ints, n_owners: int, chosen: Ints) -> tuple[Ints, Ints]:
+    """The items of the ``chosen`` owners, and for each the place of its owner among those. An owner of -1 has none.
+
+    ``owner`` names that of each item, and one owner's items must stand together.
+    """
+    opening = np.zeros(n_owners, dtype=np.intp)
+    starts = np.flatnonzero(np.diff(owner, prepend=-1))
+    opening[owner[starts]] = starts
+    lengths = np.where(chosen >= 0, np.bincount(owner, minlength=n_owners)[chosen], 0)
+    place = np.repeat(np.arange(len(chosen)), lengths)
+    return np.arange(len(place)) + (opening[chosen] - np.cumsum(lengths) + lengths)[place], place

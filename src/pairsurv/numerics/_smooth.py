@@ -12,6 +12,7 @@ import numpy as np
 
 from pairsurv._types import Floats, Ints
 from pairsurv.numerics._jet import Jet, Number
+from pairsurv.numerics._segments import totals
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,13 @@ class Smooth:
     @classmethod
     def linear(cls, point: Floats, span: slice, matrix: Floats, shift: Number = 0.0) -> "Smooth":
         return cls(point[span] @ matrix + shift, span, matrix)
+
+    def totals(self, owner: Ints, size: int) -> "Smooth":
+        """The sum of the rows of each of ``size`` owners."""
+        inner = self.add_hessian
+        value = totals(owner, self.value, size)
+        slope = totals(owner, self.slope, size)
+        return Smooth(value, self.span, slope, inner and (lambda weights, out: inner(weights[owner], out)))
 
     def sums(self, bounds: Ints) -> "Smooth":
         """Sum over each run of rows between consecutive ``bounds``. No run may be empty."""

@@ -55,8 +55,8 @@ def compare(fit: Fit) -> Comparison:
     if len(source.weights) > MOST_ROWS:
         raise ArgumentError(f"compare() takes up to {MOST_ROWS:,} rows. Fit a sample of them, and compare that.")
     # With one row a member, it is the margin that has the table's rows.
-    arranged = record(fit).arrangement
-    by_row = arranged.margins[0] if arranged else record(fit).frame
+    study = record(fit).study
+    by_row = study.margins[0] if study else record(fit).frame
     weights = by_row.weights[: len(by_row) // 2] if is_stacked(by_row) else by_row.weights
     ledger = Ledger()
     script = Script(source, ledger)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pairsurv._errors import DataWarning, silenced
 from pairsurv._types import Floats
-from pairsurv.frames._arrangement import Arrangement
+from pairsurv.frames._study import Study
 from pairsurv.inference._fit import CoefficientFit, record
 from pairsurv.models.crossratio._result import CrossRatioFit
 from pairsurv.models.kendall._result import KendallFit
@@ -34,10 +34,10 @@ BOUNDARY = "It is a boundary value, which depends on where the search stops."
 NO_COUNTERPART = "R has no counterpart."
 
 
-def arrangement_of(fit: CopulaFit) -> Arrangement:
-    arrangement = record(fit).arrangement
-    assert arrangement is not None
-    return arrangement
+def study_of(fit: CopulaFit) -> Study:
+    study = record(fit).study
+    assert study is not None
+    return study
 
 
 def is_plain_clayton(fit: CopulaFit) -> bool:
@@ -47,7 +47,7 @@ def is_plain_clayton(fit: CopulaFit) -> bool:
 def define_family(script: Script, fit: CopulaFit) -> None:
     """Defines the fit's ``family`` in R, and the ``pair`` and ``rank`` of the rows that it joins."""
     script.run(f'family <- copula_family("{fit.family}", rotation = {fit.rotation})')
-    script.clusters(arrangement_of(fit).margins[0])
+    script.clusters(study_of(fit).margins[0])
 
 
 def skip_estimates(ledger: Ledger, fit: Any, reason: str) -> None:
@@ -109,7 +109,7 @@ def check_crossratio(ledger: Ledger, script: Script, fit: CrossRatioFit, sampled
 
 
 def check_copula(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -> None:
-    clusters = arrangement_of(fit).clusters
+    clusters = study_of(fit).clusters
     method = fit.method
     if record(fit).no_maximum.any():
         skip_estimates(ledger, fit, BOUNDARY)
@@ -171,7 +171,7 @@ def _check_two_stage(ledger: Ledger, script: Script, fit: CopulaFit, recoding: F
         ledger.check("log likelihood, by copula", fit.glance()["log_lik"], theirs["log_lik"], 100 * EXACT * total)
         if not sampled:
             # A pair's weight is that of both its rows.
-            script.give(direction=arrangement_of(fit).clusters.row_weights(0, _direction(fit)))
+            script.give(direction=study_of(fit).clusters.row_weights(0, _direction(fit)))
             refit = "two_stage_fit(lapply(margins, reweighted, by), rows, design, family, fit$predictors)"
             with ledger.attempt("influence"):
                 slopes = script.value(f"along(function(by) {refit}$coef, direction)")
@@ -184,7 +184,7 @@ def _check_given_margins(ledger: Ledger, script: Script, fit: CopulaFit, recodin
     cell_ends = record(fit).cell_ends
     assert cell_ends is not None
     upper, lower, _ = cell_ends()
-    weights = np.concatenate([frame.weights for frame in arrangement_of(fit).margins])
+    weights = np.concatenate([frame.weights for frame in study_of(fit).margins])
     script.give(upper=upper, lower=lower, row_weight=weights)
     by = "by copula at pairsurv's margins"
     with ledger.attempt(f"dependence, {by}"):
@@ -211,7 +211,7 @@ def check_mets(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) ->
     with ledger.attempt("theta, by mets", theta):
         ledger.require("mets")
         script.run("long <- mets_table(margins, pair)")
-        if arrangement_of(fit).clusters.largest <= 2:
+        if study_of(fit).clusters.largest <= 2:
             theirs = script.value("mets_given_margins(long)")
             ledger.close("theta, by mets' likelihood", theta, theirs, 10 * SEARCHED, 1)
         reason = SAMPLED if sampled else _why_not_mets(fit)
@@ -235,13 +235,13 @@ def _why_not_mets(fit: CopulaFit) -> str:
     if fit.glance()["se_method"].iloc[0] != "influence":
         return 'twostageMLE is compared with se="influence".'
     jumps = []
-    for margin in arrangement_of(fit).margins:
+    for margin in study_of(fit).margins:
         (times,) = margin.times
         stratum = margin.sides[0].design.stratum
         cells, events = np.unique([stratum[times.event], times.time[times.event]], axis=1, return_counts=True)
         jumps.append(np.average(events / np.bincount(stratum)[cells[0].astype(int)], weights=events))
-    clusters = arrangement_of(fit).clusters
-    seen = [frame.times[0].event for frame in arrangement_of(fit).margins]
+    clusters = study_of(fit).clusters
+    seen = [frame.times[0].event for frame in study_of(fit).margins]
     n_double_events = (np.bincount(clusters.of_row, clusters.together(seen)) > 1).sum()
     if n_double_events < METS_LEAST_DOUBLE_EVENTS or max(jumps) > METS_LARGEST_JUMP:
         return "twostageMLE is another estimator, and with few double events or many ties it is not close."

@@ -13,11 +13,11 @@ from pairsurv.r._comparison import Ledger
 from pairsurv.r._dependence import (
     BOUNDARY,
     MOST_PARAMETER_VALUES,
-    arrangement_of,
     check_mets,
     define_family,
     is_plain_clayton,
     skip_estimates,
+    study_of,
 )
 from pairsurv.r._margins import CORRECTED, EXACT, ITERATED, SAMPLED, check_design
 from pairsurv.r._script import Script
@@ -39,7 +39,13 @@ NO_ENTRY = "R's Surv() has no entry time for left or interval censoring."
 
 def obstacle(fit: Any) -> str:
     """Why R cannot read this response, if it cannot."""
-    outcomes = record(fit).frame.source.outcomes
+    source = record(fit).frame.source
+    study = record(fit).study
+    outcomes = source.outcomes
+    if source.group is not None or source.member_weights or (source.pairs and source.pairs.shares_members):
+        return "The script in R forms no groups of clusters, no weights of pairs, and no pairs from larger clusters."
+    if study is not None and (study.probands is not None or study.clusters.switches is not None):
+        return "The likelihood in R has neither probands nor several rows for a member."
     if any(x.composite and x.type != "right" for x in outcomes):
         return "R has no rule for a composite time that lies in an interval."
     return NO_ENTRY if any(x.type != "right" and x.entry is not None for x in outcomes) else ""
@@ -47,9 +53,9 @@ def obstacle(fit: Any) -> str:
 
 def is_beyond_pairs(fit: CopulaFit) -> bool:
     """Whether the fit has more than right-censored pairs with margins of steps."""
-    arranged = arrangement_of(fit)
-    entered = any(x.entry is not None for x in arranged.pairs.times)
-    return entered or arranged.clusters.largest > 2 or isinstance(fit.margins[0], SurvRegFit)
+    study = study_of(fit)
+    entered = any(x.entry is not None for x in study.by_cluster.times)
+    return entered or study.clusters.largest > 2 or isinstance(fit.margins[0], SurvRegFit)
 
 
 def _define(ledger: Ledger, script: Script, fit: SurvRegFit, name: str) -> bool:
@@ -115,17 +121,17 @@ def check_survreg(ledger: Ledger, script: Script, fit: SurvRegFit, sampled: bool
 
 
 def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -> None:
-    arranged = arrangement_of(fit)
+    study = study_of(fit)
     side = record(fit).frame.extras["dependence"]
-    margins = fit.margins[: len(arranged.margins)]
+    margins = fit.margins[: len(study.margins)]
     whole = fit.glance()["likelihood"].iloc[0] == "full"
-    whole &= arranged.clusters.largest > 2
+    whole &= study.clusters.largest > 2
     values = np.unique(side.design.matrix, axis=1).shape[1]
     reasons = {
         BOUNDARY: not fit.glance()["converged"].iloc[0],
         "The likelihood in R has no rule for a terminal event.": fit.method == "spmle"
-        and arranged.pairs.terminal is not None,
-        f"The likelihood in R takes up to {MOST_PAIRS:,} pairs.": not whole and arranged.clusters.n_pairs > MOST_PAIRS,
+        and study.by_cluster.terminal is not None,
+        f"The likelihood in R takes up to {MOST_PAIRS:,} pairs.": not whole and study.clusters.n_pairs > MOST_PAIRS,
         f"R's copula is too slow for over {MOST_PARAMETER_VALUES} values.": not is_plain_clayton(fit)
         and values > MOST_PARAMETER_VALUES,
     }
@@ -151,7 +157,7 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
         ends = ["pseudo"]
     define_family(script, fit)
     model = script.design("dependence")
-    script.give(first_rows=arranged.clusters.leading.rows[0] + 1)
+    script.give(first_rows=study.clusters.leading.rows[0] + 1)
     theirs = script.value("design_values(dependence$matrix[first_rows, , drop = FALSE], dependence$table)")
     recoding = check_design(ledger, side, model, theirs, absorbed=False) if side.variables else np.eye(1)
     if not same or recoding is None or not np.array_equal(recoding, np.eye(len(recoding))):
@@ -159,7 +165,7 @@ def check_joint(ledger: Ledger, script: Script, fit: CopulaFit, sampled: bool) -
         return
     design = "dependence$matrix" if side.variables else "NULL"
     parameters = f"row_parameters(x[{first + 1}:length(x)], length(pair), family, {design})"
-    pairs = f"all_pairs(pair, rank, alike = {str(arranged.clusters.pairs_count_alike).upper()})"
+    pairs = f"all_pairs(pair, rank, alike = {str(study.of_survivors).upper()})"
     with ledger.attempt("estimates"):
         if not is_plain_clayton(fit):
             ledger.require("copula")

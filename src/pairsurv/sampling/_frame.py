@@ -11,7 +11,9 @@ from pairsurv._errors import ArgumentError, ConvergenceWarning, DataError, DataW
 from pairsurv._types import Floats, Ints
 from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._terms import Terms
-from pairsurv.frames._frame import Frame, build_side, parse_right_side, read_formula
+from pairsurv.frames._frame import Frame, build_side
+from pairsurv.frames._read import read_formula
+from pairsurv.frames._request import parse_right_side
 from pairsurv.sampling._design import Cases, IntervalSampling, read_cases
 from pairsurv.sampling._estimator import Origins, Selection
 from pairsurv.sampling._intensity import make_intensity
@@ -99,7 +101,7 @@ def read_sampled(
     if not isinstance(sampling, IntervalSampling):
         raise ArgumentError(f"sampling must be a pairsurv.IntervalSampling; got a {type(sampling).__name__}.")
     node = parse_right_side(sampling.origin, "origin")
-    frame, table = read_formula(formula, data, also=(node,), **options)
+    frame, table = read_formula(formula, data, also=(node,), member_rows=False, **options)
     if len(frame.times) != 2:
         raise FormulaError("With sampling=, the response is Surv2(onset_age, 1, time_after, dead).")
     evaluator = Evaluator(table)

@@ -52,8 +52,13 @@ class CopulaEstimate(ABC):
 
     @property
     def informative(self) -> Bools:
-        """The clusters that bear on the dependence."""
-        return self.problem.clusters.complete & (self.weights > 0)
+        """The pairs that bear on the dependence."""
+        return self.problem.pairs.complete & (self.pair_weights > 0)
+
+    @property
+    def pair_weights(self) -> Floats:
+        """The weight of each pair's cluster."""
+        return self.weights[self.problem.pairs.cluster]
 
     @property
     def at_independence(self) -> bool:
@@ -77,9 +82,7 @@ class CopulaEstimate(ABC):
 
     def hazard_intervals(self) -> HazardIntervals:
         """Those of all rows."""
-        return HazardIntervals.join(
-            [margin.hazard_intervals() for margin in self.margins], self.problem.clusters.together
-        )
+        return self.problem.hazard_intervals(self.margins)
 
     @cached_property
     def influence(self) -> Floats:

@@ -11,7 +11,6 @@ from pairsurv.margins._margin import Margin
 from pairsurv.numerics._bordered_newton import Elimination, Search, eliminate
 from pairsurv.numerics._conjugate_gradients import solve
 from pairsurv.numerics._linalg import inverse
-from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._estimate import CopulaEstimate, HazardSlopes
 from pairsurv.solvers._layout import JointCurves, JointExpansion, JointLayout
 from pairsurv.solvers._problem import CopulaProblem
@@ -34,7 +33,7 @@ class Joint(CopulaEstimate):
         self.weights = weights
         self.alone = alone
         self.layout = layout = kind(problem, alone, weights)
-        first, self.n_double = rough_start(problem, self._intervals_alone(), weights)
+        first, self.n_double = rough_start(problem, problem.hazard_intervals(alone), weights)
         start = kind.first_guess(problem, alone, weights, first)
         self.search = search = self._search(start)
         self.finite: Floats = search.point[layout.n_jumps :]
@@ -46,11 +45,6 @@ class Joint(CopulaEstimate):
         if search.failure or (problem.first_stage is not None and alone[problem.first_stage].failure):
             self.reduced[:] = False
             self.no_maximum = True
-
-    def _intervals_alone(self) -> HazardIntervals:
-        return HazardIntervals.join(
-            [margin.hazard_intervals() for margin in self.alone], self.problem.clusters.together
-        )
 
     def _search(self, start: Floats | None) -> Search:
         """From the first guess; or, if there is none or it leads nowhere, from weak dependence."""

@@ -1,6 +1,6 @@
 """Parametric margins within the joint likelihood."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
@@ -10,14 +10,16 @@ import numpy as np
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.likelihood._cells import log_mass
 from pairsurv.likelihood._clayton_clusters import ClaytonMass, WholeClusters
+from pairsurv.likelihood._signed import SignedTerm
 from pairsurv.margins._margin import Covariates, Margin
 from pairsurv.margins._parametric import Parametric, ParametricCurves
-from pairsurv.margins._parametric_model import ParametricModel, in_blocks
+from pairsurv.margins._parametric_likelihood import densities, in_blocks
+from pairsurv.margins._parametric_model import ParametricModel
 from pairsurv.margins._rows import Intervals
 from pairsurv.numerics._bordered_newton import Search
 from pairsurv.numerics._dense import Dense, Summand
+from pairsurv.numerics._segments import totals
 from pairsurv.numerics._smooth import Smooth, chain
-from pairsurv.observations._clusters import Pairs
 from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._layout import JointCurves, JointLayout
 from pairsurv.solvers._problem import CopulaProblem
@@ -39,6 +41,7 @@ class ParametricLayout(JointLayout):
         self._models = [model for model in problem.models if isinstance(model, ParametricModel)]
         self._clusters = problem.clusters
         self._whole = problem.whole
+        self._terms = problem.terms()
         self._weights = weights / self.unit
         self.lower = np.concatenate([model.lower for model in self._models])
         stops = np.cumsum([len(model.lower) for model in self._models]).tolist()
@@ -51,80 +54,91 @@ class ParametricLayout(JointLayout):
     def _parts(self) -> list[CopulaPart]:
         clusters = self._clusters
         parts: list[CopulaPart] = []
+        for term in self._terms:
+            rows = [
+                model.standing(term.observed[clusters.span(k)], clusters.switches)
+                for k, model in enumerate(self._models)
+            ]
+            used = np.flatnonzero(self._weights[term.pairs.cluster] > 0)
+            make = self._of_clusters if self._whole else self._of_pairs
+            parts += [make(term, rows, block) for block in in_blocks(used)]
+        return self._densities() + parts
+
+    def _densities(self) -> list[CopulaPart]:
+        """An exact time's density is a factor of each term in which it is observed, and counts as those do together."""
+        clusters = self._clusters
+        shares = np.zeros(len(clusters.of_row))
+        for term in self._terms:
+            pairs = term.pairs
+            if self._whole:
+                shares += term.observed * totals(pairs.cluster, pairs.share, len(clusters))[clusters.of_row]
+            else:
+                present = pairs.rows >= 0
+                of_members = np.broadcast_to(pairs.share, pairs.rows.shape)[present]
+                shares += term.observed * totals(pairs.rows[present], of_members, len(shares))
+        parts: list[CopulaPart] = []
         for k, (model, span) in enumerate(zip(self._models, self._spans, strict=True)):
-            owner = clusters.of_row[clusters.span(k)]
-            # A member's density is part of the term of each of its pairs.
-            shares = (clusters.sizes[owner] - 1).astype(float) if clusters.pairs_count_alike else None
-            parts += map(_of_margins, model.densities(self._weights[owner], owner, span.start, shares))
-        make = self._of_clusters if self._whole else self._of_pairs
-        parts += make([model.rows for model in self._models], self._weights > 0, 1.0)
-        # The chance of being seen is the term of a cluster that is censored at its entries, and it is subtracted.
-        if (late := clusters.of_row[clusters.together([model.entered for model in self._models])]).size:
-            entries = [model.entries if model.entered.any() else None for model in self._models]
-            parts += make(entries, (np.bincount(late, minlength=len(clusters)) > 0) & (self._weights > 0), -1.0)
+            rows = clusters.span(k)
+            owner = clusters.of_row[rows]
+            intervals = model.standing(self._terms[0].observed[rows], clusters.switches)
+            chosen = (self._weights[owner] > 0) & (shares[rows] != 0)
+            parts += map(_of_margins, densities(intervals, chosen, owner, shares[rows], span.start))
         return parts
 
     def _parameters(
-        self, problem: CopulaProblem, point: Floats, owner: Ints
+        self, problem: CopulaProblem, point: Floats, index: Ints
     ) -> tuple[tuple[Floats, ...], list[Smooth]]:
-        matrix = problem.dependence.matrix.take(owner, axis=1)
+        """The copula's parameters for the pairs with this ``index``, as values and as functions of the point."""
+        matrix = problem.dependence.matrix.take(index, axis=1)
         first = len(self.lower)
         at = problem.parameters(point[first:], matrix)
         smooth = []
         for (span, columns), theta, slope, curvature in zip(problem.designs(matrix, first), *at, strict=True):
-            value = np.broadcast_to(theta, len(owner))
+            value = np.broadcast_to(theta, len(index))
             smooth.append(chain(value, [Smooth(value, span, columns)], [slope], {(0, 0): curvature}))
         return at.theta, smooth
 
-    def _of_pairs(self, sources: Sequence[Intervals | None], chosen: Bools, sign: float) -> Iterator[CopulaPart]:
-        def part(pairs: Pairs) -> CopulaPart:
-            members = []
-            for k, rows in zip(self._clusters.margin_of, pairs.rows, strict=True):
-                rows = np.maximum(rows - self._clusters.span(k).start, -1) if sources[k] else np.full(len(rows), -1)
-                members.append(((sources[k] or self._models[k].rows).take(rows), self._spans[k].start))
+    def _of_pairs(self, term: SignedTerm, of_margins: Sequence[Intervals], block: Ints) -> CopulaPart:
+        pairs = term.pairs.take(block)
+        index = term.index[block]
+        members = []
+        for k, rows in zip(self._clusters.margin_of, term.standing(pairs.rows), strict=True):
+            in_margin = np.maximum(rows - self._clusters.span(k).start, -1)
+            members.append((of_margins[k].take(in_margin), self._spans[k].start))
 
-            def terms(problem: CopulaProblem, point: Floats) -> Summand:
-                own = [intervals.hazard_intervals(point, first) for intervals, first in members]
-                hazard_intervals = HazardIntervals.join([x.hazard_intervals for x in own], np.array)
-                if np.isnan(hazard_intervals.start).any() or (
-                    hazard_intervals.width is not None and not np.isfinite(hazard_intervals.width).all()
-                ):
-                    return Summand(pairs.cluster, sign, None)
-                theta, parameters = self._parameters(problem, point, pairs.cluster)
-                cells = log_mass(problem.family, hazard_intervals, theta)
-                places = [*range(len(own[0].logs)), *range(2, 2 + len(own[1].logs)), *range(4, 4 + len(theta))]
-                upper = combinations_with_replacement(enumerate(places), 2)
-                hessian = {(i, j): cells.hessian[row, column] for (i, row), (j, column) in upper}
-                total = chain(
-                    cells.value, [*own[0].logs, *own[1].logs, *parameters], [cells.gradient[k] for k in places], hessian
-                )
-                return Summand(pairs.cluster, sign * pairs.share, total)
+        def part(problem: CopulaProblem, point: Floats) -> Summand:
+            first, second = (rows.hazard_intervals(point, start) for rows, start in members)
+            intervals = HazardIntervals.join([first.values, second.values], np.array)
+            overflows = intervals.width is not None and not np.isfinite(intervals.width).all()
+            if overflows or np.isnan(intervals.start).any():
+                return Summand(pairs.cluster, pairs.share, None)
+            theta, parameters = self._parameters(problem, point, index)
+            mass = log_mass(problem.family, intervals, theta)
+            places = [*range(len(first.logs)), *range(2, 2 + len(second.logs)), *range(4, 4 + len(theta))]
+            upper = combinations_with_replacement(enumerate(places), 2)
+            hessian = {(i, j): mass.hessian[row, column] for (i, row), (j, column) in upper}
+            gradient = [mass.gradient[k] for k in places]
+            total = chain(mass.value, [*first.logs, *second.logs, *parameters], gradient, hessian)
+            return Summand(pairs.cluster, pairs.share, total)
 
-            return terms
+        return part
 
-        every = self._clusters.pairs()
-        return (part(every.take(block)) for block in in_blocks(np.flatnonzero(chosen[every.cluster])))
+    def _of_clusters(self, term: SignedTerm, of_margins: Sequence[Intervals], block: Ints) -> CopulaPart:
+        """Each of these pairs stands for its whole cluster."""
+        pairs = term.pairs.take(block)
+        index = term.index[block]
+        members, bounds = self._clusters.in_order(np.bincount(pairs.cluster, minlength=len(self._clusters)) > 0)
+        rows = of_margins[0].take(term.standing(members))
+        whole = WholeClusters(bounds, rows.event)
 
-    def _of_clusters(self, sources: Sequence[Intervals | None], chosen: Bools, sign: float) -> Iterator[CopulaPart]:
-        def part(block: Ints) -> CopulaPart:
-            assert sources[0] is not None
-            own = bounds[block[0] : block[-1] + 2]
-            intervals = sources[0].take(order[own[0] : own[-1]])
-            owner = owners[block]
-            whole = WholeClusters(own - own[0], intervals.event)
+        def part(problem: CopulaProblem, point: Floats) -> Summand:
+            intervals = rows.hazard_intervals(point)
+            (theta,), (of_clusters,) = self._parameters(problem, point, index)
+            (of_members,) = self._parameters(problem, point, np.repeat(index, whole.sizes))[1]
+            mass = ClaytonMass(whole, intervals.values.start, theta)
+            return Summand(pairs.cluster, pairs.share, mass.smooth(intervals.logs[0], of_members, of_clusters))
 
-            def terms(problem: CopulaProblem, point: Floats) -> Summand:
-                hazard_intervals = intervals.hazard_intervals(point)
-                ((theta,), (of_clusters,)) = self._parameters(problem, point, owner)
-                (of_rows,) = self._parameters(problem, point, np.repeat(owner, whole.sizes))[1]
-                mass = ClaytonMass(whole, hazard_intervals.hazard_intervals.start, theta)
-                return Summand(owner, sign, mass.smooth(hazard_intervals.logs[0], of_rows, of_clusters))
-
-            return terms
-
-        owners = np.flatnonzero(chosen)
-        (order, bounds) = self._clusters.in_order(chosen)
-        return map(part, in_blocks(np.arange(len(owners))))
+        return part
 
     def _under_independence(self) -> Floats:
         """A margin whose own search ran off may still have a maximum beside its partner."""

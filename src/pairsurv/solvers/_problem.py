@@ -1,7 +1,7 @@
 """A copula model as arrays, before its weights are known.
 
-There are n clusters and q dependence terms. A point has the first parameter's k whitened coordinates, and then each
-further parameter on its link scale.
+There are n clusters, m pairs and q dependence terms. A point has the first parameter's k whitened
+coordinates, and then each further parameter on its link scale.
 """
 
 from collections.abc import Sequence
@@ -13,9 +13,12 @@ import numpy as np
 from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats
 from pairsurv.families._family import Family
+from pairsurv.likelihood._signed import SignedTerm, signed_terms
 from pairsurv.margins._margin import Curves, Margin, MarginModel
 from pairsurv.numerics._linalg import whitening
-from pairsurv.observations._clusters import Clusters
+from pairsurv.numerics._segments import totals
+from pairsurv.observations._clusters import Clusters, Pairs
+from pairsurv.observations._hazard_intervals import HazardIntervals
 
 Designs: TypeAlias = list[tuple[slice, Floats]]  # for each predictor: its coordinates, and its covariates (p, m)
 
@@ -27,7 +30,7 @@ class Dependence:
         self.transform, self.estimable = whitening(matrix[:, complete])
         if not self.estimable.any():
             raise FitError("dependence has no term that is not 0. For one parameter, write dependence='1'.")
-        self.matrix = self.transform @ matrix  # (k, n)
+        self.matrix = self.transform @ matrix  # (k, m)
         self.is_constant = len(matrix) == 1 and bool((matrix == 1).all())
 
 
@@ -45,16 +48,45 @@ class CopulaProblem:
 
     models: Sequence[MarginModel]  # one for each member, or one for all
     clusters: Clusters
+    pairs: Pairs
     dependence: Dependence
     family: Family
+    entered: Bools  # (N,): the rows of the members who entered late
+    probands: Bools | None = None
     shared: Bools | None = None  # the rows whose time is that of their partner's terminal event
-    whole: bool = False  # Clayton's likelihood of whole clusters, in place of that of their pairs
+    whole: bool = False  # Clayton's likelihood of whole clusters, each of which one pair stands for
     just_before: Bools | None = None  # the rows that are censored before any event at their own time
     first_stage: int | None = None  # a margin that the joint solver holds at its fit alone
 
     @property
     def is_composite(self) -> bool:
         return self.clusters.largest > 2 and not self.whole
+
+    def terms(self) -> list[SignedTerm]:
+        return signed_terms(self.clusters, self.pairs, self.whole, self.entered, self.probands)
+
+    @property
+    def is_selected(self) -> bool:
+        """Whether a term is subtracted. No margin can then be estimated alone."""
+        return bool(self.entered.any()) or self.probands is not None
+
+    @property
+    def design_of_clusters(self) -> Floats:
+        """(k, n): the mean design of each cluster's pairs."""
+        n_pairs = np.bincount(self.pairs.cluster, minlength=len(self.clusters))
+        return totals(self.pairs.cluster, self.dependence.matrix, len(self.clusters)) / np.maximum(n_pairs, 1)
+
+    def hazard_intervals(self, margins: Sequence[Curves]) -> HazardIntervals:
+        """Those of all rows. A member's last row has the whole of its cumulative hazard."""
+        intervals = HazardIntervals.join([margin.hazard_intervals() for margin in margins], self.clusters.together)
+        switches = self.clusters.switches
+        if switches is None:
+            return intervals
+        covariates = self.models[0].covariates
+        earlier = margins[0].cumulative_hazard(switches.time, covariates.take(switches.earlier))
+        later = margins[0].cumulative_hazard(switches.time, covariates.take(switches.later))
+        shift = totals(switches.last, earlier - later, len(intervals.start))
+        return replace(intervals, start=np.maximum(intervals.start + shift, 0.0))
 
     def fit_margins(self, weights: Floats, starts: Sequence[Curves] = ()) -> tuple[Margin, ...]:
         """Each margin alone."""
@@ -102,7 +134,7 @@ class CopulaProblem:
         """The point that comes nearest to giving all clusters these parameters."""
         parts = zip(self.family.parameters, theta, strict=True)
         first, *others = (np.clip(own.link(x), *own.link_bounds) for own, x in parts)
-        return np.append(self.dependence.matrix[:, self.clusters.complete].mean(axis=1) * first, others)
+        return np.append(self.dependence.matrix[:, self.pairs.complete].mean(axis=1) * first, others)
 
     def with_one_parameter(self) -> "CopulaProblem":
-        return replace(self, dependence=Dependence(np.ones((1, len(self.clusters))), self.clusters.complete))
+        return replace(self, dependence=Dependence(np.ones((1, len(self.pairs))), self.pairs.complete))

@@ -64,7 +64,7 @@ def of_drift(estimate: CopulaEstimate, signs: Sequence[float]) -> AddedScores:
 
 
 def of_dependence_terms(estimate: Joint, terms: Floats) -> AddedScores:
-    """For further ``terms`` (r, n) in the design of the dependence."""
+    """For further ``terms`` (r, m) in the design of the dependence."""
     dependence = copy(estimate.problem.dependence)
     place = len(estimate.layout.lower) + len(dependence.matrix)
     dependence.matrix = np.vstack([dependence.matrix, terms])

@@ -22,7 +22,7 @@ from pairsurv.solvers._problem import CopulaProblem, Parameters
 def rough_start(problem: CopulaProblem, hazard_intervals: HazardIntervals, weights: Floats) -> tuple[Floats, int]:
     """A point from the correlation of the martingale residuals, and the number of clusters with two events."""
     clusters = problem.clusters
-    rows = np.flatnonzero((clusters.complete & (weights > 0))[clusters.of_row])
+    rows = np.flatnonzero((clusters.complete & (weights > 0))[clusters.of_row] & (clusters.member >= 0))
     if not len(rows):
         raise FitError("No pair has both members.")
     owner = clusters.of_row[rows]
@@ -50,8 +50,8 @@ class TwoStage(CopulaEstimate):
         start, self.n_double = rough_start(problem, hazard_intervals, weights)
         self._given = self._given_margins(hazard_intervals)
         del hazard_intervals
-        self._matrix = problem.dependence.matrix.take(self._given.cluster, axis=1)
-        self._unit = float(weights[self.informative].mean())
+        self._matrix = problem.dependence.matrix.compress(self.informative, axis=1)
+        self._unit = float(weights[problem.clusters.complete & (weights > 0)].mean())
         self._weights = weights[self._given.cluster] * self._given.share / self._unit
 
         lower, upper, longest = problem.limits()
@@ -66,8 +66,8 @@ class TwoStage(CopulaEstimate):
     def _given_margins(self, hazard_intervals: HazardIntervals) -> GivenMargins:
         if self.problem.whole:
             return ClustersGivenMargins(self.problem.clusters, self.informative, hazard_intervals)
-        pairs = self.problem.clusters.pairs()
-        used = self.informative[pairs.cluster]
+        pairs = self.problem.pairs
+        used = self.informative
         return PairsGivenMargins(
             self.problem.family, pairs if used.all() else pairs.take(np.flatnonzero(used)), hazard_intervals
         )
@@ -105,9 +105,11 @@ class TwoStage(CopulaEstimate):
 
     @cached_property
     def log_likelihood(self) -> float:
-        """On the scale of the times if the margins have densities, and otherwise the copula's alone."""
-        own = [x for margin in self.margins if (x := margin.log_likelihood) is not None]
-        return sum(own) + self._gain if own else self._log_likelihood(self.parameters(self._matrix))
+        """On the scale of the times if both margins have densities, and otherwise the copula's alone."""
+        of_margins = [margin.log_likelihood for margin in self.margins]
+        if None in of_margins:
+            return self._log_likelihood(self.parameters(self._matrix))
+        return sum(filter(None, of_margins)) + self._gain
 
     def _by_cluster(self, values: Floats) -> Floats:
         return totals(self._given.cluster, values * self._given.share, len(self.weights))
@@ -129,7 +131,20 @@ class TwoStage(CopulaEstimate):
         for total, in_intervals in zip(rows, gradients, strict=True):
             for j, margin in enumerate(self.margins):
                 total += clusters.totals(j, margin.influence_of_intervals(in_intervals[..., clusters.span(j)]))
+            total += self._through_switches(in_intervals[0])
         return np.vstack(rows), hessian
+
+    def _through_switches(self, in_starts: Floats) -> Floats | float:
+        """The influence that a gradient (k, N) in the members' cumulative hazards has through their earlier rows."""
+        switches = self.problem.clusters.switches
+        if switches is None:
+            return 0.0
+        covariates = self.problem.models[0].covariates.take(np.append(switches.earlier, switches.later))
+        gradient = in_starts[:, switches.last]
+        influence = self.margins[0].influence_of_hazards(
+            np.tile(switches.time, 2), np.hstack([gradient, -gradient]), covariates
+        )
+        return self.problem.clusters.totals(0, influence)
 
     @cached_property
     def influence(self) -> Floats:

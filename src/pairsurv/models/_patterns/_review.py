@@ -7,15 +7,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pairsurv._types import Bools
-from pairsurv.formula._evaluate import Evaluator
-from pairsurv.formula._times import read_outcomes
-from pairsurv.frames._arrangement import Arrangement
+from pairsurv.frames._dropped import dropped_statuses
 from pairsurv.frames._frame import Frame
+from pairsurv.frames._study import Study
 from pairsurv.margins._margin import Covariates
 from pairsurv.models._causes import has_cause
 from pairsurv.models._patterns import _censoring, _order, _selection
 from pairsurv.models._patterns._members import Members, chosen_clusters
-from pairsurv.models._patterns._split import refuse_split_follow_up
 from pairsurv.models._subjects import covariates_of
 from pairsurv.observations._clusters import Clusters
 from pairsurv.observations._observations import Observations
@@ -34,8 +32,6 @@ def review_pairs(
     ``causes`` are those of interest, if the frame has competing ones.
     """
     first, second = frame.times
-    if frame.source.pairs is not None and first.entry is not None:  # the table had a row for each member
-        refuse_split_follow_up(first.followed_by(second), np.tile(np.arange(len(frame)), 2))
     found = _order_of_pairs(frame, basis, ordered=not alike or _told_apart(frame))
     if found is not None or isinstance(frame, SampledFrame):  # whose selection and censoring are declared
         return found or []
@@ -59,20 +55,21 @@ def review_pairs(
     return [text] if text else []
 
 
-def review_arrangement(arranged: Arrangement, joint: bool, whole: bool) -> list[str]:
-    """The same for a copula model. A ``joint`` fit has the full likelihood of pairs, or of ``whole`` clusters."""
-    in_pairs = arranged.clusters.largest <= 2
-    basis: Basis = "likelihood" if joint and (in_pairs or whole) else "margins"
-    if len(arranged.pairs.source.outcomes) == 2:
-        return review_pairs(arranged.pairs, basis, alike=len(arranged.margins) == 1)
-    return _review_clusters(arranged.margins[0], arranged.pairs if in_pairs else None, basis)
+def review_study(study: Study, joint: bool) -> list[str]:
+    """The same for a copula model. A ``joint`` fit has the full likelihood of pairs, or of whole clusters."""
+    in_pairs = study.clusters.largest <= 2
+    basis: Basis = "likelihood" if joint and (in_pairs or study.whole) else "margins"
+    if study.has_two_outcomes:
+        return review_pairs(study.by_cluster, basis, alike=len(study.margins) == 1)
+    if study.probands is not None or study.clusters.row_factors is not None:  # whose selection is declared
+        return []
+    return _review_clusters(study.members, study.by_cluster if in_pairs else None, basis)
 
 
 def _review_clusters(frame: Frame, pairs: Frame | None, basis: Basis) -> list[str]:
     """For a frame with one row for each member. ``pairs`` is given if no cluster has more than two."""
     assert frame.cluster is not None
     (seen,) = frame.times
-    refuse_split_follow_up(seen, frame.cluster)
     members = _members_of_clusters(frame)
     has_entry = seen.entry is not None and seen.entry.any()
     if not frame.serial:
@@ -122,7 +119,7 @@ def _order_of_pairs(frame: Frame, basis: Basis, ordered: bool) -> list[str] | No
         return [text] if text else None
     lengthless = [~_was_followed(seen) for seen in frame.times]
     for k in (0, 1):
-        dropped = _dropped_statuses(frame, k)
+        dropped = dropped_statuses(frame, k)
         if not len(dropped) and not lengthless[1 - k].any():
             continue
         event = frame.times[k].event[~lengthless[k]]
@@ -136,28 +133,6 @@ def _order_of_pairs(frame: Frame, basis: Basis, ordered: bool) -> list[str] | No
         return review_order(frame.times[0], frame.times[1], basis)
     complete = np.flatnonzero(frame.present.all(axis=0))
     return review_order(frame.times[0].take(complete), frame.times[1].take(complete), basis)
-
-
-def _dropped_statuses(frame: Frame, member: int) -> Bools:
-    """This member's status in the pairs that were dropped for want of its partner.
-
-    They are read again only if they could show that the partner is absent whenever this member is censored.
-    """
-    source = frame.source
-    n_censored = len(frame) - np.count_nonzero(frame.times[member].event)
-    if len(source.outcomes) != 2 or frame.present is not None or frame.n_missing <= n_censored:
-        return np.zeros(0, dtype=bool)
-    evaluator = Evaluator(source.table(source.inside))
-    outcomes = source.outcomes if source.pairs is None else source.outcomes[:1]
-    causes: Literal["always", "never"] = "always" if source.competing else "never"
-    readings = read_outcomes(outcomes, evaluator, Evaluator(source.table(slice(None))), [], [], causes)
-    known = [~np.logical_or.reduce(list(reading.gaps.values())) for reading in readings]
-    unused = source.weights > 0
-    for rows in source.used:
-        unused[rows] = False
-    if source.pairs is None:
-        return readings[member].raw.event[unused[source.inside] & known[member] & ~known[1 - member]]
-    return readings[0].raw.event[unused[source.inside] & known[0]]
 
 
 def _listed_by_outcome(members: Members, names: tuple[str, str]) -> str:

@@ -40,7 +40,8 @@ def all_have_an_event(members: Members, alike: bool) -> str:
         f"{every} pair or cluster has an event, although {expected / len(weights):.0%} "
         "would have none if the members were independent. If they were found through an affected member, the risk is "
         "overstated and the dependence understated. Add those without an event, or a random sample of them with "
-        'weights= of one over their chance of being sampled, and weight_type="sampling".'
+        'weights= of one over their chance of being sampled, and weight_type="sampling". If that member is known, '
+        "name it to survcopula() by proband=."
     )
 
 
@@ -80,9 +81,9 @@ def probands_first(members: Members) -> str:
         return ""
     return (
         "The first row of each cluster has over twice the hazard of the others, beyond what the covariates say. If the "
-        "clusters were found through cases and controls, that biases the margin and the dependence: give each cluster "
-        'weights= of one over its chance of being sampled, and weight_type="sampling". If that member differs by '
-        "nature, add a covariate that marks it."
+        "clusters were found through cases and controls, that biases the margin and the dependence. Name that member "
+        "to survcopula() by proband=, or give each cluster weights= of one over its chance of being sampled, and "
+        'weight_type="sampling". If that member differs by nature, add a covariate that marks it.'
     )
 
 

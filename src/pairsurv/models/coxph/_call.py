@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ConvergenceWarning, check_choice, explains_arguments, warn
 from pairsurv._types import Rows
-from pairsurv.frames._frame import model_frame
+from pairsurv.frames._read import model_frame
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._variance import check_robust
 from pairsurv.margins._cox import TIES, Cox, CoxData

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, ConvergenceWarning, FitError, check_choice, explains_arguments, warn
 from pairsurv._types import Rows
-from pairsurv.frames._frame import Frame, model_frame
+from pairsurv.frames._frame import Frame
+from pairsurv.frames._read import model_frame
 from pairsurv.frames._recurring import members_recur
 from pairsurv.inference._bootstrap import Batched
 from pairsurv.inference._fit import Coefficients
@@ -123,7 +124,7 @@ def crossratio(
         call="crossratio",
         response=["Surv2"],
         right="margins",
-        symmetric=breaks is None or not np.size(np.array(breaks, dtype=object)),
+        needs_roles=breaks is not None and np.size(np.array(breaks, dtype=object)) > 0,
         **rows,
         na_action=na_action,
     )

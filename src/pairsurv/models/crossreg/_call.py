@@ -23,7 +23,8 @@ from pairsurv._errors import (
 )
 from pairsurv._types import Floats, Rows
 from pairsurv.formula._baseline import Baseline, BaselineGrid, parse_baseline
-from pairsurv.frames._frame import Frame, model_frame
+from pairsurv.frames._frame import Frame
+from pairsurv.frames._read import model_frame
 from pairsurv.inference._fit import Coefficients
 from pairsurv.inference._parallel import progress_bar
 from pairsurv.inference._summary import format_call, unless
@@ -139,7 +140,9 @@ def crossreg(
         if bins > _limits.BINS:
             raise ArgumentError(f"bins can be at most {_limits.BINS:,}; got {bins:,}. 256 is enough as a rule.")
     rows = Rows(weights=weights, weight_type=weight_type, subset=subset, cluster=cluster)
-    frame = _frame(formula, data, rows, na_action, symmetric=common or not terms.covariates, cause=cause, common=common)
+    frame = _frame(
+        formula, data, rows, na_action, needs_roles=bool(terms.covariates) and not common, cause=cause, common=common
+    )
     compared = _both_orders.in_both_orders(frame) if common else frame
     frame = cautioned(frame, of_pairs(frame, "risk sets", alike=common))
     units = options.units(frame)
@@ -189,10 +192,10 @@ def crossreg(
 
 
 def _frame(
-    formula: str, data: object, rows: Rows, na_action: str, symmetric: bool, cause: object, common: bool
+    formula: str, data: object, rows: Rows, na_action: str, needs_roles: bool, cause: object, common: bool
 ) -> Frame:
     read = partial(model_frame, formula, data, call="crossreg", response=["Surv2"], right="covariates", entry=True)
-    read = partial(read, terminal=True, symmetric=symmetric, na_action=na_action, **rows)
+    read = partial(read, terminal=True, needs_roles=needs_roles, na_action=na_action, **rows)
     read = partial(read, causes="never" if cause is None else "always", unordered=common)
     frame = read()
     if frame.sides[0].encoder.terms.offsets:

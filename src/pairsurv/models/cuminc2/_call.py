@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, FitError, check_choice, explains_arguments, listing
 from pairsurv._types import Floats, Ints, Rows
-from pairsurv.frames._frame import Frame, model_frame
+from pairsurv.frames._frame import Frame
+from pairsurv.frames._read import model_frame
 from pairsurv.inference._parallel import whole_seed
 from pairsurv.inference._summary import format_call
 from pairsurv.inference._units import Units
@@ -104,13 +105,12 @@ def cuminc2(
         call="cuminc2",
         response=["Surv2"],
         right="groups",
-        symmetric=True,
         causes="always",
         lone=True,
         **rows,
         na_action=na_action,
     )
-    unordered = frame.source.pairs is not None and frame.source.pairs.member is None
+    unordered = not frame.has_roles
     if unordered and margins == "separate":
         raise ArgumentError(
             'margins="separate" needs to know which row of a pair is which member. Add strata(member) to the formula, '

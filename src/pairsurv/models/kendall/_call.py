@@ -110,7 +110,6 @@ def kendall(
         call="kendall",
         response=["Surv2"],
         right="groups",
-        symmetric=sampling is None,
         **rows,
         na_action=na_action,
     )

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from pairsurv import _limits
 from pairsurv._errors import ArgumentError, check_choice, explains_arguments, listing
 from pairsurv._types import Rows
-from pairsurv.frames._frame import Frame, model_frame
+from pairsurv.frames._frame import Frame
+from pairsurv.frames._read import model_frame
 from pairsurv.inference._summary import Summary, format_call, unless
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models._cautions import cautioned

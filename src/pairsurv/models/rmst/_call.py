@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from pairsurv import _limits
 from pairsurv._errors import ArgumentError, FormulaError, explains_arguments, listing
 from pairsurv._types import Rows
-from pairsurv.frames._frame import Frame, model_frame
+from pairsurv.frames._frame import Frame
+from pairsurv.frames._read import model_frame
 from pairsurv.inference._fit import Coefficients
 from pairsurv.inference._summary import format_call
 from pairsurv.inference._units import Units

@@ -10,8 +10,7 @@ from pairsurv._errors import FitError
 from pairsurv.inference._fit import CoefficientFit
 from pairsurv.inference._hypotheses import HypothesisTest, outcome
 from pairsurv.inference._parallel import check_run_options
-from pairsurv.models.survcopula._choices import has_entry
-from pairsurv.models.survcopula._members import refit, told_apart
+from pairsurv.models.survcopula._members import refit
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._nested import within_bb1
 from pairsurv.models.survcopula._score_test import score_test
@@ -23,7 +22,7 @@ _MOST_IN_SUMMARY = 20_000  # pairs
 
 def drift_test(method: Method) -> HypothesisTest:
     if method.estimate.problem.whole:
-        if has_entry(method.sample.arrangement.margins):
+        if method.sample.study.has_entry:
             raise FitError("The test of fit works on pairs, which cannot allow for the entry of a larger cluster.")
         method = refit(method, method.estimate.problem.family)
     estimate = method.estimate
@@ -36,8 +35,8 @@ def drift_test(method: Method) -> HypothesisTest:
         )
     # Under negative dependence the pairs lie across the diagonal, and so a drift in that direction is tested too.
     typical = estimate.problem.dependence.matrix[:, estimate.informative]
-    typical = np.average(typical, axis=1, weights=estimate.weights[estimate.informative])[:, None]
-    across = told_apart(method.sample) and family.tau(estimate.parameters(typical)).item() < 0
+    typical = np.average(typical, axis=1, weights=estimate.pair_weights[estimate.informative])[:, None]
+    across = method.sample.study.has_roles and family.tau(estimate.parameters(typical)).item() < 0
     scores = of_drift(estimate, (1.0, -1.0) if across or not family.is_exchangeable else (1.0,))
     test = score_test(scores, estimate.weights, units, f"the {family.name} family")
     if test is None:
@@ -102,7 +101,8 @@ class FamilyChecks(CoefficientFit):
         notes = [f"{test.method} of {test.hypothesis}: {outcome(test)}" for test in self._within.values()]
         if self._method.estimate.no_maximum or self._se_method == "none":
             return notes
-        if self._method.estimate.problem.clusters.n_pairs > _MOST_IN_SUMMARY:
+        study = self._method.sample.study
+        if (study.clusters.n_pairs if study.whole else study.pairs.complete.sum()) > _MOST_IN_SUMMARY:
             return [*notes, "In so large a sample the test of the family's fit is left to test_fit()."]
         try:
             test = self.test_fit()

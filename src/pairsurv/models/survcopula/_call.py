@@ -14,14 +14,16 @@ from pairsurv._errors import (
     check_flag,
     explains_arguments,
 )
-from pairsurv._types import Bools, Rows
+from pairsurv._types import Rows
 from pairsurv.families._lookup import get_family
-from pairsurv.frames._frame import Frame
+from pairsurv.formula._evaluate import Evaluator
+from pairsurv.formula._syntax import Node
+from pairsurv.frames._request import parse_right_side
+from pairsurv.frames._study import Study, read_study, with_probands
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.margins._cox import TIES
 from pairsurv.models._cautions import cautioned
-from pairsurv.models._terminal import shared_times
 from pairsurv.models.survcopula import _choices
 from pairsurv.models.survcopula._checks import cautions_of_fit, cautions_of_sample
 from pairsurv.models.survcopula._members import require_told_apart
@@ -30,7 +32,8 @@ from pairsurv.models.survcopula._result import CopulaFit, copula_result
 from pairsurv.sampling._design import IntervalSampling
 from pairsurv.sampling._frame import read_sampled
 from pairsurv.saved._origin import savable
-from pairsurv.solvers._problem import CopulaProblem, Dependence
+from pairsurv.tables._table import Table
+from pairsurv.tables._values import Unusable, as_numbers
 
 
 @explains_arguments
@@ -43,7 +46,9 @@ def survcopula(
     margins: str = "auto",
     dependence: str = "1",
     *,
-    dist: str | Sequence[str] | None = None,
+    id: str | ArrayLike | None = None,
+    proband: str | None = None,
+    dist: str | Sequence[str | None] | None = None,
     df: int | None = None,
     likelihood: str = "auto",
     rotation: int = 0,
@@ -94,9 +99,16 @@ def survcopula(
     rotation : {0, 90, 180, 270}
         Swaps early and late for the first member (90), for the second (270), or for both (180). By 90 or 270 the
         dependence changes sign. Frank's, Plackett's and the normal family gain nothing by it, and refuse it.
+    id : str or array, optional
+        With one row a member, it names the member. ``Surv(start, stop, status)`` may then give a member several rows,
+        with covariates that change from one to the next. The rows must follow each other without a gap.
+    proband : str, optional
+        With one row a member, the column that marks the one through whom each cluster came into the sample. The
+        likelihood is then conditional on that member's outcome.
     dist : str or pair of str, optional
         A distribution of :func:`survreg`, for both margins or for each. By default the margins are Kaplan-Meier or Cox;
-        but with intervals they are ``"spline"``. Here each stratum has its own intercept, as well as its own shapes.
+        but with intervals or probands they are ``"spline"``. ``None`` in a pair is that default, as in
+        ``(None, "weibull")``. Here each stratum has its own intercept, as well as its own shapes.
     df : int, optional
         For a spline, as in :func:`survreg`.
     likelihood : {"auto", "full", "pairwise"}
@@ -110,7 +122,8 @@ def survcopula(
         For a joint fit: the sandwich variance, not the inverse information. It is the default with clusters of pairs,
         with few large clusters, and with weights that are not whole numbers. A two-stage or pairwise fit always has it.
     ties, weights, weight_type, subset, cluster, na_action, se, n_boot, seed, n_jobs, progress
-        As in :func:`crossratio`. With one row a member, the rows of a cluster need the same weight. ``"spmle"``
+        As in :func:`crossratio`. With one row a member, the rows of a cluster need the same weight, unless
+        ``weight_type="members"``; and beside a term ``cluster()``, ``cluster=`` groups the clusters. ``"spmle"``
         treats ties exactly, and ``ties`` only sets its start.
 
     Returns
@@ -145,6 +158,11 @@ def survcopula(
     if sampling is not None and margins == "common":
         raise ArgumentError('margins="common" cannot honour sampling=: an onset age is no time after onset.')
     rows = Rows(weights=weights, weight_type=weight_type, subset=subset, cluster=cluster)
+    if sampling is not None and proband is not None:
+        raise ArgumentError("sampling= and proband= are two ways in which a sample was selected. Give one.")
+    if not isinstance(proband, str | None):
+        raise ArgumentError(f'proband must name a column, as in proband="is_proband"; got a {type(proband).__name__}.')
+    proband_node = None if proband is None else parse_right_side(proband, "proband")
     frame, table = read_sampled(
         formula,
         data,
@@ -153,6 +171,8 @@ def survcopula(
         response=["Surv2", "Surv"],
         right="margins",
         **rows,
+        id=id,
+        also=() if proband_node is None else (proband_node,),
         na_action=na_action,
         extras={"dependence": dependence},
         entry=sampling is None,
@@ -162,24 +182,15 @@ def survcopula(
         lone_entrants=likelihood == "full",
         intervals=sampling is None,
     )
-    arranged = _choices.arrange(frame, table, margins, likelihood)
-    kinds = _choices.choose_margins(arranged.margins, dist, df, ties)
-    clusters = arranged.clusters
-    solver, first_stage = _choices.choose_method(method, arranged, kinds)
-    whole = _choices.takes_whole_clusters(likelihood, arranged, chosen, solver)
+    study = _with_probands(read_study(frame, table, margins), table, proband_node)
+    kinds = _choices.choose_margins(study, dist, df, ties)
+    solver, first_stage = _choices.choose_method(method, study, kinds)
+    study = _choices.choose_likelihood(likelihood, study, chosen, solver)
     in_stages = solver is TwoStageMethod or first_stage is not None
-    pairs = cautioned(arranged.pairs, cautions_of_sample(arranged, kinds, not in_stages, whole))
-    problem = CopulaProblem(
-        models=[kind.model for kind in kinds],
-        clusters=clusters,
-        dependence=Dependence(pairs.extras["dependence"].design.matrix, clusters.complete),
-        family=chosen,
-        shared=_halved(pairs),
-        whole=whole,
-        just_before=_censored_just_before(pairs),
-        first_stage=first_stage,
-    )
-    units = options.units(pairs)
+    frame = cautioned(study.by_cluster, cautions_of_sample(study, kinds, not in_stages))
+    study = replace(study, by_cluster=frame)
+    problem = _choices.problem_of(study, kinds, chosen, first_stage)
+    units = options.units(frame)
     sandwich = in_stages or problem.is_composite or bool(robust)
     if se == "auto" and (sandwich or robust is None):
         units = _choices.units_of_clusters(units, problem, sandwich)
@@ -191,6 +202,8 @@ def survcopula(
         method=method,
         margins=margins,
         dependence=unless(dependence, "1"),
+        id=id,
+        proband=proband,
         dist=dist,
         df=df,
         likelihood=likelihood,
@@ -200,23 +213,21 @@ def survcopula(
         **rows,
         se=se,
     )
-    alone = problem.fit_margins(pairs.weights)
-    sample = Sample(replace(arranged, pairs=pairs), kinds, alone, units, robust, _choices.valid_alone(arranged))
-    require_told_apart(chosen, sample)
+    sample = Sample(study, kinds, problem.fit_margins(frame.weights), units, robust, _choices.valid_alone(study))
+    require_told_apart(chosen, study)
     fitted = solver(sample, problem)
-    return replace(copula_result(call, fitted, options), _frame=cautioned(pairs, cautions_of_fit(fitted)))
+    return replace(copula_result(call, fitted, options), _frame=cautioned(frame, cautions_of_fit(fitted)))
 
 
-def _halved(pairs: Frame) -> Bools | None:
-    """The rows whose own event, in the unit of time of the terminal one, is seen only if it came first."""
-    return None if pairs.terminal is None or pairs.composite else shared_times(pairs).ravel()
-
-
-def _censored_just_before(pairs: Frame) -> Bools | None:
-    """The rows whose own event would not be seen in their last unit of time.
-
-    A composite time hides one that came in the unit of the terminal event. A gap that never began has no unit at all.
-    """
-    if pairs.serial:
-        return np.append(np.zeros(len(pairs), dtype=bool), ~pairs.times[0].event)
-    return shared_times(pairs).ravel() if pairs.composite else None
+def _with_probands(study: Study, table: Table, proband: Node | None) -> Study:
+    if proband is None:
+        return study
+    if study.has_two_outcomes:
+        raise ArgumentError('proband= needs one row for each member, as in "Surv(age, status) ~ cluster(family)".')
+    evaluator = Evaluator(table)
+    with evaluator.blame(f"the proband {proband}"):
+        values = as_numbers(evaluator.column(proband))
+        others = (values != 0) & (values != 1)
+        if others.any():
+            raise Unusable("there are values other than TRUE and FALSE, or 1 and 0", others, "Write a comparison.")
+    return with_probands(study, values == 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pairsurv._errors import FitError, listing
 from pairsurv._types import Floats
-from pairsurv.frames._arrangement import Arrangement
+from pairsurv.frames._study import Study
 from pairsurv.inference._hypotheses import wald_test
 from pairsurv.inference._summary import quote_p
 from pairsurv.inference._variance import Variance
@@ -17,9 +17,8 @@ from pairsurv.margins._parametric import Parametric, ParametricCurves
 from pairsurv.models._cautions import doubtful_counts
 from pairsurv.models._edge import EDGE, held_by_the_edge
 from pairsurv.models._margins import MarginKind
-from pairsurv.models._patterns._review import review_arrangement
+from pairsurv.models._patterns._review import review_study
 from pairsurv.models._terminal import shared_times
-from pairsurv.models.survcopula._choices import has_entry
 from pairsurv.models.survcopula._in_order import bent_by_the_copula, seen_at_scans, varies_with_covariates
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._score_test import score_test
@@ -42,10 +41,10 @@ _LEAST_CARRIED_BACK = 0.2  # a cumulative hazard
 _NEAR_THE_EDGE = 0.25  # of what is 1 at the origin and 0 at the edge
 
 
-def cautions_of_sample(arranged: Arrangement, kinds: Sequence[MarginKind], joint: bool, whole: bool) -> list[str]:
-    pairs = arranged.pairs
+def cautions_of_sample(study: Study, kinds: Sequence[MarginKind], joint: bool) -> list[str]:
+    pairs = study.by_cluster
     parametric = [kind for kind in kinds if isinstance(kind, ParametricKind)]
-    texts = [*doubtful_counts(pairs), *review_arrangement(arranged, joint, whole)]
+    texts = [*doubtful_counts(pairs), *review_study(study, joint)]
     if parametric and pairs.terminal is not None:
         double = pairs.times[0].event & pairs.times[1].event
         if (tied := (shared_times(pairs).any(axis=0) & double).sum()) > max(np.sqrt(double.sum()) / 2, 2):
@@ -53,12 +52,19 @@ def cautions_of_sample(arranged: Arrangement, kinds: Sequence[MarginKind], joint
                 f"In {tied:,} pairs both events have one time, which a parametric margin takes as exact. That biases "
                 "the fit. Without dist=, the likelihood allows for a unit of time that holds both."
             )
-    clusters = arranged.clusters
-    if clusters.largest > 2 and has_entry(arranged.margins) and not (whole or clusters.pairs_count_alike):
+    clusters = study.clusters
+    if clusters.largest > 2 and study.has_entry and not (study.whole or study.of_survivors):
         texts.append(
             f"Every cluster has {clusters.largest} members, as if it were seen only when all of them outlast their "
             "entries. A pairwise likelihood takes each two survivors to be seen whatever became of the others, and is "
             'biased if that is not so. family="clayton" with a dist= has the full likelihood, which allows for it.'
+        )
+    if study.probands is not None and study.margins[0].times[0].event[study.probands].all():
+        texts.append(
+            "Every proband has the event. The relatives' excess risk can then be told from a high risk for all only by "
+            "how it changes with the proband's time and between relatives, so the data may not determine the "
+            "dependence, and its interval may mislead. Add the families of controls. If each cluster's chance of being "
+            "sampled is known, one over it as weights= is the better way."
         )
     texts += seen_at_scans(pairs)
     return texts + [text for kind in parametric for text in coarse_times(kind.frame)]
@@ -79,10 +85,10 @@ def cautions_of_fit(method: Method) -> list[str]:
 
 def _is_valid_alone(method: Method, which: int) -> bool:
     """Whether this margin can be estimated without its partner."""
-    arranged = method.sample.arrangement
-    if arranged.pairs.in_order:
+    study = method.sample.study
+    if study.by_cluster.in_order:
         return which == method.sample.valid_alone
-    return not has_entry(arranged.margins)
+    return not method.estimate.problem.is_selected
 
 
 def _wrong_shape(method: Method) -> list[str]:
@@ -206,7 +212,7 @@ def _too_negative(method: Method) -> list[str]:
     """No k times can each be correlated with each other below -1 / (k - 1), but a pairwise likelihood does not know."""
     estimate = method.estimate
     family = method.estimate.problem.family
-    sizes = method.estimate.problem.clusters.sizes
+    sizes = estimate.problem.clusters.sizes[estimate.problem.pairs.cluster]
     if not estimate.problem.is_composite:
         return []
     theta = np.broadcast_arrays(*estimate.parameters(estimate.problem.dependence.matrix), sizes)[:-1]
@@ -228,25 +234,30 @@ def _at_the_edge(method: Method) -> list[str]:
     problem = method.estimate.problem
     if problem.family.name != "clayton" or estimate.no_maximum:
         return []
-    alpha = np.broadcast_to(estimate.parameters(problem.dependence.matrix)[0], len(problem.clusters))
+    alpha = np.broadcast_to(estimate.parameters(problem.dependence.matrix)[0], len(problem.pairs))
     rows = np.flatnonzero((alpha < 0) & estimate.informative)
     if not len(rows):
         return []
-    pairs = problem.clusters.leading.take(rows)
+    pairs = problem.pairs.take(rows)
     sides = estimate.hazard_intervals()
     advice = 'Use family="frank" or "normal", or crossreg(), which have no such edge.'
-    if problem.clusters.largest <= 2 and sides.width is None and not has_entry(method.sample.arrangement.margins):
+    if problem.clusters.largest <= 2 and sides.width is None and not problem.is_selected:
         held = held_by_the_edge(pairs.of(sides.start), pairs.of(sides.event), alpha[rows], rows, method.errors.units)
         return [f"{EDGE} {advice}"] * held
     # That test is for whole pairs of exact times. Otherwise, being near the edge must do.
-    falls = np.expm1(np.minimum(alpha, 0.0)[problem.clusters.of_row] * sides.start)
-    totals = (
-        np.bincount(problem.clusters.of_row, falls)[rows]
-        if problem.whole
-        else problem.clusters.pairs().of(falls).sum(axis=0)
-    )
-    text = "Below independence, Clayton's model allows no times beyond an edge. Some lie near it, and may have"
-    return [f"{text} set this estimate. {advice}"] * bool(1 + totals.min() < _NEAR_THE_EDGE)
+    if problem.whole:
+        clusters = problem.clusters
+        last = clusters.last_rows
+        falls = np.expm1(np.minimum(alpha, 0.0)[clusters.of_row[last]] * sides.start[last])
+        totals = np.bincount(clusters.of_row[last], falls)[rows]
+    else:
+        totals = np.expm1(alpha[rows] * pairs.of(sides.start)).sum(axis=0)
+    if not 1 + totals.min() < _NEAR_THE_EDGE:
+        return []
+    return [
+        "Below independence, Clayton's model allows no times beyond an edge. Some lie near it, and may have set this "
+        f"estimate. {advice}"
+    ]
 
 
 def _missing_from_margins(method: Method) -> list[str]:
@@ -258,14 +269,14 @@ def _missing_from_margins(method: Method) -> list[str]:
     added = []
     for k, model in enumerate(problem.models):
         covariates = model.covariates
-        terms = problem.dependence.matrix[:, problem.clusters.of_row[problem.clusters.span(k)]]
+        terms = problem.design_of_clusters[:, problem.clusters.of_row[problem.clusters.span(k)]]
         new = terms[_beyond(covariates.matrix, terms, covariates.stratum)]
         profiles = Covariates(np.vstack([covariates.matrix, new]), covariates.offset, covariates.stratum)
         models.append(model.with_covariates(profiles) if len(new) else model)
         added.append(np.arange(len(profiles.matrix)) >= len(covariates.matrix))
     with suppress(FitError):  # too few events to tell
         if any(map(np.any, added)) and (p := _p_value(method, models, added)) < _LEVEL:
-            names = listing(method.sample.arrangement.pairs.extras["dependence"].variables)
+            names = listing(method.sample.study.dependence.variables)
             return [
                 f"The dependence varies with {names}, which the margins lack in part or whole, and which changes "
                 f"them too ({quote_p(p)}). A difference in the margins then passes for "

@@ -27,19 +27,21 @@ def compare(one: CopulaFit, other: CopulaFit) -> HypothesisTest:
         if one.method == other.method:
             raise ArgumentError("anova() cannot compare a margin of steps with a parametric one.")
         raise ArgumentError(f"anova() compares fits by one method; these are by {other.method} and by {one.method}.")
-    ours, theirs = (fit._arrangement for fit in (one, other))
+    ours, theirs = (fit._study for fit in (one, other))
     if ours.clusters.largest > 2 and not (
         same_sample(ours.margins[0], theirs.margins[0]) and one._estimate.problem.whole == other._estimate.problem.whole
     ):
         raise ArgumentError("The fits differ in their rows, or one is pairwise and the other not.")
+    if not np.array_equal(ours.probands, theirs.probands):  # type: ignore[arg-type]
+        raise ArgumentError("The fits differ in their probands.")
     if test := one._method.compare(other._method):
         return test
     require_same_margins(one._frame, other._frame, "their dependence terms")
     if name_margins(one.margins) != name_margins(other.margins):
         raise ArgumentError("The fits have different margins. anova() compares their dependence terms only.")
-    if len(one._arrangement.margins) != len(other._arrangement.margins):
+    if len(one._study.margins) != len(other._study.margins):
         raise ArgumentError("One fit has common margins and one separate. anova() compares dependence terms only.")
-    sides = [fit._frame.extras["dependence"] for fit in (other, one)]
+    sides = [fit._study.dependence for fit in (other, one)]
     kept = [fit._estimate.problem.dependence.estimable for fit in (other, one)]
     smaller, larger = (side.design.matrix[keep] for side, keep in zip(sides, kept, strict=True))
     test = one.wald(nesting_contrasts(smaller, larger) @ np.eye(len(kept[1]), len(one._names))[kept[1]])
@@ -60,7 +62,7 @@ def _compare_families(one: CopulaFit, other: CopulaFit) -> HypothesisTest:
             "With dependence terms these families are not nested, since their links differ. The summary of the "
             "bb1 fit tests whether its delta is 1, which is Clayton's family."
         )
-    ours, theirs = (fit._method.sample.arrangement.margins for fit in (one, other))
+    ours, theirs = (fit._method.sample.study.margins for fit in (one, other))
     titles = {name_margins(fit._method.margin_results(fit.call)) for fit in (one, other)}
     if one.method != other.method or len(titles) > 1 or len(ours) != len(theirs):
         raise ArgumentError("anova() compares two families by one method, and with the same kind of margins.")

@@ -10,7 +10,7 @@ from pairsurv._errors import ArgumentError, ConvergenceWarning, FitError, silenc
 from pairsurv.families._lookup import FAMILIES, ROTATED, USUAL, get_family
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models.survcopula._measures import measure
-from pairsurv.models.survcopula._members import refit, told_apart
+from pairsurv.models.survcopula._members import refit
 from pairsurv.models.survcopula._result import CopulaFit, copula_result
 
 
@@ -48,7 +48,7 @@ def compare_families(fit: CopulaFit, families: str | Sequence[str] | None = None
     options = VarianceOptions("influence", 2, None, None, None)
     rows = {}
     if isinstance(families, str) and families == "all":
-        ordered = told_apart(method.sample)
+        ordered = method.sample.study.has_roles
         families = [name for name, family in (FAMILIES | ROTATED).items() if ordered or family.is_exchangeable]
     names = USUAL if families is None else [families] if isinstance(families, str) else families
     if not len(names):

@@ -111,7 +111,7 @@ def varies_with_covariates(method: Method) -> list[str]:
     The margin that the other event censors is estimated through the copula, and takes up such a change.
     """
     estimate = method.estimate
-    frame = method.sample.arrangement.pairs
+    frame = method.sample.study.by_cluster
     if not frame.in_order or not isinstance(estimate, Joint):
         return []
     if estimate.no_maximum or estimate.reduced.any():

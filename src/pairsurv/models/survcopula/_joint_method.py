@@ -83,7 +83,7 @@ class JointMethod(Method):
             if k == self.estimate.problem.first_stage:
                 results.append(self.sample.result_alone(k, self.sample.robust))
             else:
-                source = JointSource(self.estimate, k, self.errors, self.sample.arrangement.pairs, notes)
+                source = JointSource(self.estimate, k, self.errors, self.sample.study.by_cluster, notes)
                 results.append(self._margin_result(f"{call}.margins[{k}]", kind.frame, source))
         return tuple(results)
 
@@ -110,7 +110,9 @@ class JointMethod(Method):
     def _likely_cause(self) -> str:
         family = self.estimate.problem.family
         first, *others = self.estimate.parameters(self.estimate.problem.dependence.matrix)
-        if any(x.entry is not None for x in self.sample.arrangement.pairs.times):
+        if self.sample.study.probands is not None:
+            return " Given the probands' outcomes, these data may not determine the dependence and the margin both."
+        if self.sample.study.has_entry:
             return " Under delayed entry a likelihood can lack a maximum; try simpler margins, or another family."
         if family.name == "clayton" and first.min() + 1 < IRREGULAR_BELOW:
             return " With so negative a dependence Clayton's likelihood is not smooth; try frank or normal."
@@ -232,7 +234,7 @@ class JointMethod(Method):
         blocks = [
             centred_within(model.covariates.stratum, model.covariates.matrix[own.estimable]) for model, own in margins
         ]
-        return block_diag(*blocks, problem.dependence.matrix[:, problem.clusters.complete])
+        return block_diag(*blocks, problem.dependence.matrix[:, problem.pairs.complete])
 
     def _slopes(self) -> Floats:
         """From the few parameters to the coefficients of ``_design``."""
@@ -243,7 +245,7 @@ class JointMethod(Method):
 
     def _terms(self) -> str:
         sides = " | ".join(dict.fromkeys(kind.frame.sides[0].text for kind in self.sample.kinds))
-        return f"~ {sides} with dependence ~ {self.sample.arrangement.pairs.extras['dependence'].text}"
+        return f"~ {sides} with dependence ~ {self.sample.study.dependence.text}"
 
 
 class SpmleMethod(JointMethod):
@@ -279,7 +281,7 @@ class MleMethod(JointMethod):
     def _require_within(self, smaller: JointMethod) -> None:
         require_special_case(_models(smaller), _models(self))
         require_nested(
-            *(x.estimate.problem.dependence.matrix[:, x.estimate.problem.clusters.complete] for x in (smaller, self))
+            *(x.estimate.problem.dependence.matrix[:, x.estimate.problem.pairs.complete] for x in (smaller, self))
         )
         if smaller.estimate.n_parameters == self.estimate.n_parameters:
             raise ArgumentError(SAME_MODEL)

@@ -46,21 +46,25 @@ def extrapolated(estimate: CopulaEstimate, design: Floats) -> Floats:
     ends = problem.clusters.together(
         [margin.cumulative_hazard(margin.last_times[covariates.stratum], covariates) for margin, covariates in margins]
     )
-    pairs = problem.clusters.leading if problem.clusters.largest <= 2 else problem.clusters.folded(ends)
-    pairs = pairs.take(np.flatnonzero(estimate.informative[pairs.cluster]))
-    rows = pairs.cluster
+    chosen = np.flatnonzero(estimate.informative)
+    pairs = problem.pairs.take(chosen)
+    fitted = problem.dependence.matrix[:, chosen]
+    if problem.whole:
+        pairs = problem.clusters.folded(ends)
+        pairs = pairs.take(np.flatnonzero(estimate.informative[pairs.cluster]))
+        fitted = problem.dependence.matrix[:, pairs.cluster]
+    weights = estimate.weights[pairs.cluster] * pairs.share
     hazards = pairs.of(ends)
-    fitted = problem.dependence.matrix[:, rows]
     whitened = problem.dependence.transform @ design
     # Sorted first, so that the thinning does not depend on the order of the rows.
     order = np.argsort(hazards.sum(axis=0))
-    passed = np.cumsum(estimate.weights[rows][order])
+    passed = np.cumsum(weights[order])
     distinct, which = np.unique(whitened, axis=1, return_inverse=True)
     shares = np.empty(distinct.shape[1])
     for k, column in enumerate(distinct.T):
         if len(shares) <= _MOST_GROUPS:
             alike = (np.abs(fitted - column[:, None]) < 1e-9).all(axis=0)
-            passed = np.cumsum((estimate.weights[rows] * (alike if alike.any() else 1.0))[order])
+            passed = np.cumsum((weights * (alike if alike.any() else 1.0))[order])
         a, b = hazards[:, order[np.searchsorted(passed, (np.arange(_SAMPLE) + 0.5) / _SAMPLE * passed[-1])]]
         both = problem.family.log_distribution(a, b, estimate.parameters(column[:, None])).value
         shares[k] = np.mean(np.exp(-2 * a) + np.exp(-2 * b) - np.exp(2 * both))

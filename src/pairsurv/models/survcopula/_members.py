@@ -1,28 +1,16 @@
 """What a sample's clusters allow of another family than the one that was fitted."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from pairsurv._errors import ArgumentError
 from pairsurv.families._family import Family
-from pairsurv.margins._margin import Covariates
-from pairsurv.models.survcopula._choices import has_entry, takes_whole_clusters, units_of_clusters
-from pairsurv.models.survcopula._method import Method, Sample
+from pairsurv.frames._study import NewPairs, Study
+from pairsurv.models.survcopula._choices import choose_likelihood, problem_of, units_of_clusters
+from pairsurv.models.survcopula._method import Method
 
 
-def told_apart(sample: Sample) -> bool:
-    """With one row for each member, only their strata can say so: the order of the rows must not matter."""
-    arrangement = sample.arrangement
-    clusters = sample.arrangement.clusters
-    if len(arrangement.pairs.source.outcomes) == 2:
-        return True
-    stratum = clusters.together([kind.model.covariates.stratum for kind in sample.kinds])
-    first, second = clusters.leading.of(stratum)[:, clusters.complete]
-    return bool(clusters.largest == 2 and (first != second).all())
-
-
-def require_told_apart(family: Family, sample: Sample) -> None:
-    if not (family.is_exchangeable or told_apart(sample)):
+def require_told_apart(family: Family, study: Study) -> None:
+    if not (family.is_exchangeable or study.has_roles):
         raise ArgumentError(
             f"rotation={family.rotation} treats the first and the second member differently, and nothing here says "
             "which is which. Each cluster needs at most two rows, in different strata: add strata(member) to the "
@@ -30,14 +18,8 @@ def require_told_apart(family: Family, sample: Sample) -> None:
         )
 
 
-def require_in_order(method: Method, covariates: Sequence[Covariates]) -> None:
-    """Of new pairs. With one row for each member their first row is the first member, whatever its stratum."""
-    is_long = len(method.sample.arrangement.pairs.source.outcomes) == 1
-    if (
-        is_long
-        and not method.estimate.problem.family.is_exchangeable
-        and (covariates[0].stratum >= covariates[1].stratum).any()
-    ):
+def require_in_order(family: Family, new: NewPairs) -> None:
+    if not (family.is_exchangeable or new.in_roles):
         raise ArgumentError(
             "This rotation treats the members differently. So each pair of newdata needs two rows, and the one in the "
             "earlier stratum must come first."
@@ -48,13 +30,15 @@ def refit(method: Method, family: Family) -> Method:
     """The same model with this family. Clusters above two get the pairwise likelihood, which every family has."""
     sample = method.sample
     problem = method.estimate.problem
-    require_told_apart(family, sample)
+    require_told_apart(family, sample.study)
     if problem.whole:
-        if has_entry(sample.arrangement.margins):
+        if sample.study.has_entry:
             raise ArgumentError(
                 "This fit takes a cluster to be seen only if all its members outlast their entries, which the pairwise "
                 "likelihood of another family cannot allow for."
             )
-        takes_whole_clusters("pairwise", sample.arrangement, family, type(method))  # or it says why not
-        sample = replace(sample, robust=None, units=units_of_clusters(sample.units, problem, sandwich=True))
-    return type(method)(sample, replace(problem, family=family, whole=False))
+        study = choose_likelihood("pairwise", sample.study, family, type(method))
+        problem = problem_of(study, sample.kinds, family, problem.first_stage)
+        units = units_of_clusters(sample.units, problem, sandwich=True)
+        sample = replace(sample, study=study, robust=None, units=units)
+    return type(method)(sample, replace(problem, family=family))

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pairsurv._errors import ArgumentError
 from pairsurv._types import Floats
-from pairsurv.frames._arrangement import Arrangement
+from pairsurv.frames._study import Study
 from pairsurv.inference._hypotheses import HypothesisTest
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
@@ -31,7 +31,7 @@ from pairsurv.solvers._two_stage import TwoStage
 class Sample:
     """All that the fits of different families share."""
 
-    arrangement: Arrangement
+    study: Study
     kinds: Sequence[MarginKind]
     alone: Sequence[Margin]  # each margin's own fit
     units: Units

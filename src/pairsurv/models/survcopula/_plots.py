@@ -12,9 +12,7 @@ from pairsurv._types import Bools, Floats
 from pairsurv.display import _plotting
 from pairsurv.frames._pair import check_pairs
 from pairsurv.inference._intervals import IDENTITY
-from pairsurv.models.survcopula._choices import has_entry, has_intervals
 from pairsurv.models.survcopula._measures import observed_groups
-from pairsurv.models.survcopula._members import told_apart
 from pairsurv.models.survcopula._method import Method
 from pairsurv.numerics._segments import totals
 from pairsurv.solvers._local import BinnedPairs, in_strips
@@ -26,15 +24,19 @@ if TYPE_CHECKING:
 
 def plot_cross_ratio(ax: Axes | None, method: Method, level: float) -> Axes:
     check_level(level)
-    frame = method.sample.arrangement.pairs
+    frame = method.sample.study.by_cluster
     problem = method.estimate.problem
-    if has_intervals(method.sample.arrangement.margins) or has_entry(method.sample.arrangement.margins):
+    if method.sample.study.has_intervals or method.sample.study.has_entry:
         raise ArgumentError(
             "This plot's model-free estimate needs right-censored times, without delayed entry. Use test_fit()."
         )
+    if problem.probands is not None or problem.clusters.switches is not None:
+        raise ArgumentError(
+            "This plot's model-free estimate allows for neither probands nor split rows. Use test_fit()."
+        )
     if frame.serial:
         raise ArgumentError("This plot's model-free estimate is biased for serial times. Use test_fit().")
-    if (groups := observed_groups(frame.extras["dependence"])) is None:
+    if (groups := observed_groups(method.sample.study.dependence)) is None:
         raise ArgumentError("This plot needs groups of pairs with one copula each, and the dependence has too many.")
     if frame.terminal is not None and not _one_curve_each(method):
         raise ArgumentError("With terminal=, this plot needs margins without covariates or strata. Use test_fit().")
@@ -45,7 +47,7 @@ def plot_cross_ratio(ax: Axes | None, method: Method, level: float) -> Axes:
             tables[f", {name}" * bool(name)] = table
     if not tables:
         raise FitError("No pair has both events, so there is no cross-ratio to draw.")
-    time = frame.times[0].name if told_apart(method.sample) else method.sample.arrangement.margins[0].times[0].name
+    time = frame.times[0].name if method.sample.study.has_roles else method.sample.study.margins[0].times[0].name
     ax = _plotting.axes(ax, time if _one_curve_each(method) else f"{time}, as 1 - its survival", "Cross-ratio")
     for name, table in tables.items():
         colour = _plotting.step_curve(ax, table["time"], table, f"Model-free{name}", True)
@@ -66,23 +68,27 @@ def along_time(method: Method, design: Floats, level: float) -> pd.DataFrame | N
     """For the pairs with this whitened design: a row for the start of each strip, and one for the last one's end."""
     estimate = method.estimate
     units = method.errors.units
-    check_pairs(estimate.problem.clusters, "Draw the plot for a part of the clusters.")
     problem = estimate.problem
     sides = estimate.hazard_intervals()
-    pairs = estimate.problem.clusters.pairs()
+    pairs = problem.pairs
     alike = (np.abs(problem.dependence.matrix - design[:, None]) < 1e-9).all(axis=0)
-    pairs = pairs.take(np.flatnonzero((alike & estimate.informative)[pairs.cluster]))
-    if not told_apart(method.sample):  # each pair in both orders
+    chosen = alike & estimate.informative
+    if problem.whole:
+        check_pairs(problem.clusters, "Draw the plot for a part of the clusters.")
+        pairs = problem.clusters.pairs()
+        chosen = chosen[pairs.cluster]
+    pairs = pairs.take(np.flatnonzero(chosen))
+    if not method.sample.study.has_roles:  # each pair in both orders
         pairs = pairs.take(np.tile(np.arange(len(pairs.share)), 2))
         pairs.rows[:] = np.where(np.arange(len(pairs.share)) < len(pairs.share) / 2, pairs.rows, pairs.rows[::-1])
     hazards = pairs.of(sides.middle)
     events = pairs.of(sides.event)
     if not events.all(axis=0).any():
         return None
-    times = pairs.of(problem.clusters.together([x.times[0].time for x in method.sample.arrangement.margins]))
+    times = pairs.of(problem.clusters.together([x.times[0].time for x in method.sample.study.margins]))
     cells = BinnedPairs(hazards, events, estimate.weights[pairs.cluster] * pairs.share)
     theta = estimate.parameters(design[:, None])
-    terminal = method.sample.arrangement.pairs.terminal
+    terminal = method.sample.study.by_cluster.terminal
     used = np.ones(cells.shape, dtype=bool) if terminal is None else _before_terminal(cells, times, events, terminal)
     strips = in_strips(cells, used, lambda a, b: problem.family.log_cross_ratio(a, b, theta).value)
     influence = totals(pairs.cluster, np.nan_to_num(strips.influence) * pairs.share, len(estimate.weights))

@@ -8,7 +8,8 @@ import numpy as np
 from pairsurv._types import Floats, Ints
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._joint_survival import TYPES, Linear
-from pairsurv.margins._margin import Covariates, Curves
+from pairsurv.margins._margin import Curves
+from pairsurv.margins._path import CovariatePath
 from pairsurv.models.survcopula._method import Errors
 from pairsurv.solvers._estimate import CopulaEstimate, HazardSlopes
 
@@ -18,7 +19,7 @@ class CopulaSurface:
     """Gradients are those of the estimate."""
 
     estimate: CopulaEstimate
-    covariates: Sequence[Covariates]  # one for each member
+    paths: Sequence[CovariatePath]  # one for each member
     dependence: Floats  # (k, subjects), whitened
     errors: Errors | None
     types: Sequence[str] = TYPES
@@ -37,25 +38,28 @@ class CopulaSurface:
         return self.errors.df(gradient)
 
     def follow_up(self) -> Floats:
-        return np.array([self.margin(k).last_times[covariates.stratum] for k, covariates in enumerate(self.covariates)])
+        return np.array([self.margin(k).last_times[path.last.stratum] for k, path in enumerate(self.paths)])
 
     def margin(self, member: int) -> Curves:
         return self.estimate.margins[self.estimate.problem.clusters.margin_of[member]]
 
     def second_times(self, subject: int) -> Floats | None:
-        return self.margin(1).steps(self.covariates[1].stratum[subject])
+        strata = {piece.stratum[subject] for piece in self.paths[1].pieces}
+        steps = [times for stratum in strata if (times := self.margin(1).steps(stratum)) is not None]
+        return np.unique(np.concatenate(steps)) if steps else None
 
     def evaluate(self, what: str, t1: Floats, t2: Floats, subject: Ints, gradient: bool) -> Linear:
         estimate = self.estimate
         family = self.estimate.problem.family
         times = [t1, t2]
-        covariates = [profiles.take(subject) for profiles in self.covariates]
+        paths = [path.take(subject) for path in self.paths]
         design = self.dependence[:, subject]
         # An event at t has the copula's density there, which some families do not define where the margin is
         # exactly 1. So a time before the margin's first step stands for that step.
-        for k in range({"joint": 0, "given_event": 1, "crossratio": 2}[what] * (not family.is_smooth_at_one)):
-            times[k] = np.maximum(times[k], self.margin(k).first_times[covariates[k].stratum])
-        a, b = (self.margin(k).cumulative_hazard(times[k], covariates[k]) for k in (0, 1))
+        if not family.is_smooth_at_one:
+            for k in range({"joint": 0, "given_event": 1, "crossratio": 2}[what]):
+                times[k] = np.maximum(times[k], self.margin(k).first_times[paths[k].pieces[0].stratum])
+        a, b = (paths[k].cumulative_hazard(self.margin(k), times[k]) for k in (0, 1))
         forms = {"joint": family.log_distribution, "given_event": family.log_conditional}
         terms = forms.get(what, family.log_cross_ratio)(
             a, b, estimate.parameters(design), "first" if gradient else "none"
@@ -67,7 +71,11 @@ class CopulaSurface:
             return Linear(value)
         margins = estimate.problem.clusters.margin_of
         (in_a, in_b, *in_theta) = terms.first.values()
-        hazards = list(map(HazardSlopes, margins, times, covariates, (in_a, in_b)))
+        hazards = [
+            HazardSlopes(margin, end, piece, sign * slopes)
+            for margin, path, time, slopes in zip(margins, paths, times, (in_a, in_b), strict=True)
+            for sign, end, piece in path.ends(time)
+        ]
         return Linear(value, value[:, None] * estimate.gradient(estimate.in_point(design, in_theta), hazards))
 
     def simulate(self, subject: Ints, rng: np.random.Generator) -> list[np.ndarray]:
@@ -75,7 +83,7 @@ class CopulaSurface:
         theta = self.estimate.parameters(self.dependence[:, subject])
         columns = []
         for k, target in enumerate(self.estimate.problem.family.simulate(len(subject), theta, rng)):
-            time, event = self.margin(k).time_at(target, self.covariates[k].take(subject))
+            time, event = self.paths[k].take(subject).time_at(self.margin(k), target)
             columns += [time, event.astype(np.int64)]
         return columns
 

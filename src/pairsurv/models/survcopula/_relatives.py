@@ -9,6 +9,7 @@ from pairsurv._types import Floats
 from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._times import read_outcomes
 from pairsurv.frames._frame import Frame
+from pairsurv.frames._paths import read_paths
 from pairsurv.inference._intervals import survival_columns
 from pairsurv.inference._joint_survival import check_size, in_blocks, warn_past_follow_up
 from pairsurv.likelihood._clayton_clusters import ClaytonMass, WholeClusters
@@ -20,11 +21,17 @@ from pairsurv.solvers._estimate import HazardSlopes
 from pairsurv.tables._table import Table
 
 
+def _refuse_paths(frame: Frame, table: Table) -> None:
+    if len(read_paths(frame, table).rows) > 1:
+        raise DataError("given_relatives() takes one row for each member. For covariates that change, use predict().")
+
+
 def _read_relatives(frame: Frame, relatives: object) -> tuple[Observations, Covariates]:
     table = Table.of(relatives, "relatives")
     fitted = frame.source.table(frame.source.inside)
     if not len(table):
         raise DataError("relatives has no rows. Without them, use margins[0].predict().")
+    _refuse_paths(frame, table)
     outcome = frame.source.outcomes[0]
     if outcome.entry is not None and outcome.type == "right":  # given their own times, their entries say nothing more
         outcome = type(outcome)(outcome.time, outcome.status)
@@ -41,15 +48,16 @@ def _read_relatives(frame: Frame, relatives: object) -> tuple[Observations, Cova
 def given_relatives(
     method: Method, with_errors: bool, times: ArrayLike, relatives: object, newdata: object, level: float, after: float
 ) -> pd.DataFrame:
-    arranged = method.sample.arrangement
+    study = method.sample.study
     estimate = method.estimate
-    (frame, *_) = arranged.margins
+    (frame, *_) = study.margins
     margin = estimate.margins[0]
-    side = arranged.pairs.extras["dependence"]
-    if estimate.problem.family.name != "clayton" or len(frame.source.outcomes) > 1:
+    side = study.dependence
+    if estimate.problem.family.name != "clayton" or study.has_two_outcomes:
         raise ArgumentError("This needs Clayton's family, fitted to one row for each member. For pairs, see predict().")
     check_level(level)
     table = read_newdata(pd.DataFrame(index=[0]) if newdata is None else newdata)
+    _refuse_paths(frame, table)
     grid = frame.times[0].check_times("times", times).ravel()
     (since,) = frame.times[0].check_times("after", after)
     (seen, known) = _read_relatives(frame, relatives)

@@ -20,19 +20,19 @@ from pairsurv._errors import (
     warn,
 )
 from pairsurv._types import Floats
-from pairsurv.frames._arrangement import Arrangement
+from pairsurv.frames._study import Study
 from pairsurv.inference import _joint_survival
 from pairsurv.inference._fit import Bootstrapped, Coefficients
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
 from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._variance import VarianceOptions
+from pairsurv.margins._path import CovariatePath
 from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models._subjects import covariates_of, in_observed_strata, read_newdata, reference_subjects, row_labels
 from pairsurv.models._surface_fit import PAIR_PLOTS, SurfaceFit, plot_conditional
 from pairsurv.models.interval_sampling._result import MaybeSampled
 from pairsurv.models.survcopula._adequacy import FamilyChecks
-from pairsurv.models.survcopula._choices import has_entry
 from pairsurv.models.survcopula._comparison import compare
 from pairsurv.models.survcopula._facts import cluster_counts
 from pairsurv.models.survcopula._measures import (
@@ -50,6 +50,7 @@ from pairsurv.models.survcopula._predictions import CopulaSurface, as_declared
 from pairsurv.models.survcopula._relatives import given_relatives
 from pairsurv.models.survcopula._scales import Reported
 from pairsurv.models.survcopula._summary import summarise
+from pairsurv.numerics._segments import totals
 from pairsurv.saved._origin import derived
 from pairsurv.simulate._setting import COLUMNS, generator
 from pairsurv.solvers._estimate import CopulaEstimate
@@ -64,6 +65,7 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
 
     The coefficient is the copula's parameter; with ``dependence`` terms, they are on its link scale. If the fit
     has one row a member, so does ``newdata``, with the cluster column to pair its rows; a lone row stands for both.
+    With ``id=``, several rows of ``newdata`` with one id and their start times give a member's path of covariates.
 
     Examples
     --------
@@ -82,8 +84,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         return self._method.estimate
 
     @property
-    def _arrangement(self) -> Arrangement:
-        return self._method.sample.arrangement
+    def _study(self) -> Study:
+        return self._method.sample.study
 
     @property
     def method(self) -> str:
@@ -123,27 +125,26 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
             return np.hstack(ends)
 
         no_maximum = np.full(len(self._names), self._estimate.no_maximum)
-        return replace(super()._record(), no_maximum=no_maximum, arrangement=self._arrangement, cell_ends=cell_ends)
+        return replace(super()._record(), no_maximum=no_maximum, study=self._study, cell_ends=cell_ends)
 
     def _surface(self, newdata: object, errors: bool = True) -> tuple[CopulaSurface, pd.DataFrame]:
-        side = self._frame.extras["dependence"]
-        members = self._arrangement
+        study = self._study
+        problem = self._estimate.problem
         if newdata is not None:
-            new = members.encode_new(read_newdata(newdata))
-            covariates = [covariates_of(design) for design in new.members]
+            new = study.encode_new(read_newdata(newdata))
+            require_in_order(problem.family, new)
+            paths = [CovariatePath(tuple(map(covariates_of, x.designs)), x.starts) for x in new.members]
             labels = row_labels(new.shared)
-            design = side.encoder.encode_new(new.shared).matrix
-            require_in_order(self._method, covariates)
-        elif side.variables:
-            raise needs_newdata(side)
+            design = study.dependence.encoder.encode_new(new.shared).matrix
+        elif study.dependence.variables:
+            raise needs_newdata(study.dependence)
         else:
-            reference = [reference_subjects(members.margins[k]) for k in (0, -1)]
-            covariates, labels = in_observed_strata(self._frame, reference, members.clusters.complete)
+            reference = [reference_subjects(study.margins[k]) for k in (0, -1)]
+            covariates, labels = in_observed_strata(self._frame, reference, study.clusters.complete)
+            paths = list(map(CovariatePath.constant, covariates))
             design = np.ones((1, len(labels)))
         wanted = self._method.errors if errors and self._coefficients.variance.method != "none" else None
-        return CopulaSurface(
-            self._estimate, covariates, self._estimate.problem.dependence.transform @ design, wanted
-        ), labels
+        return CopulaSurface(self._estimate, paths, problem.dependence.transform @ design, wanted), labels
 
     def confint(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
         """Confidence intervals, as ``lower`` and ``upper``.
@@ -177,7 +178,7 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
 
     def _groups(self, newdata: object) -> tuple[Floats, pd.DataFrame]:
         """The dependence's design for these rows, or else for its groups; and their labels."""
-        side = self._frame.extras["dependence"]
+        side = self._study.dependence
         if newdata is not None:
             table = read_newdata(newdata)
             return side.encoder.encode_new(table).matrix, row_labels(table)
@@ -250,7 +251,7 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         statistic, scores = self._estimate.against_independence()
         problem = self._estimate.problem
         units = self._method.errors.units
-        if problem.is_composite and has_entry(self._arrangement.margins):
+        if problem.is_composite and problem.is_selected:
             # Each pair also carries its members' margins, whose scores are then not orthogonal to the dependence's.
             if statistic > 0:
                 statistic /= inflation(self._estimate, self._method.errors, 0)
@@ -258,7 +259,9 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
             weights = self._frame.weights
             centred = scores - np.average(scores, weights=weights)
             # Under independence a cluster's pairs have uncorrelated scores, and the likelihood takes a share of each.
-            claimed = weights @ (centred**2 / (problem.clusters.shares if problem.is_composite else 1.0))
+            pairs = problem.pairs
+            first, second = (totals(pairs.cluster, pairs.share**power, len(weights)) for power in (1, 2))
+            claimed = weights @ (centred**2 * np.divide(first, second, out=np.ones(len(first)), where=second > 0))
             statistic *= float(claimed) / (units.variances(centred[None])[0] or np.nan)
         test = chi_square_test("Likelihood-ratio test", "independence", statistic, 1, self._units.most_df)
         family = self._estimate.problem.family
@@ -372,8 +375,12 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         rng = generator(seed)
         shares = None
         if newdata is None:
-            covariates = [covariates_of(side.design) for side in self._frame.sides]
-            surface = CopulaSurface(self._estimate, covariates, self._estimate.problem.dependence.matrix, None)
+            if self._study.clusters.switches is not None:
+                raise ArgumentError(
+                    "The fitted members' covariates are known only while they were followed. Pass newdata."
+                )
+            paths = [CovariatePath.constant(covariates_of(side.design)) for side in self._frame.sides]
+            surface = CopulaSurface(self._estimate, paths, self._estimate.problem.design_of_clusters, None)
             rows = self._frame.index.to_flat_index()
             shares = self._frame.weights / self._frame.weights.sum()
         else:
@@ -387,10 +394,10 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)) | {"row": rows[subject]})
 
     def _event_counts(self) -> dict[str, int]:
-        if self._arrangement.clusters.largest > 2:
+        if self._study.clusters.largest > 2:
             return cluster_counts(self._method)
         counts = super()._event_counts()
-        alone = ~self._arrangement.clusters.complete
+        alone = ~self._study.clusters.complete
         with_event = int(self._frame.times[0].event[alone].sum())
         counts["n_first_only"] -= with_event
         counts["n_neither"] -= int(alone.sum()) - with_event
@@ -406,7 +413,7 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         log_lik = self._estimate.log_likelihood
         size = self._method.df
         return self._glance(
-            n_alone=int((~self._arrangement.clusters.complete).sum()),
+            n_alone=int((~self._study.clusters.complete).sum()),
             family=self._estimate.problem.family.name,
             method=self._method.name,
             df=size,
@@ -466,10 +473,10 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
 
 
 def copula_result(call: str, method: Method, options: VarianceOptions) -> CopulaFit:
-    pairs = method.sample.arrangement.pairs
+    pairs = method.sample.study.by_cluster
     estimate = method.estimate
     errors = method.errors
-    reported = Reported(estimate, pairs.extras["dependence"].design.names)
+    reported = Reported(estimate, method.sample.study.dependence.design.names)
     for note in method.warnings():
         warn(note, ConvergenceWarning)
     if options.method == "influence":

@@ -55,14 +55,19 @@ class Reported:
     def set_by_one_cluster(self, are_counts: bool) -> Bools:
         """The coefficients that fit some one cluster exactly. Its score is then 0, and hides their variance."""
         estimate = self.estimate
-        design = estimate.problem.dependence.matrix[:, estimate.problem.clusters.complete]
-        weights = estimate.weights[estimate.problem.clusters.complete]
-        # The design is whitened over these clusters, so this is each one's leverage.
-        alone = np.square(design).sum(axis=0) / design.shape[1] > 1 - 1e-8
-        if are_counts:
-            alone &= weights == 1
+        pairs = estimate.problem.pairs
+        design = estimate.problem.dependence.matrix[:, pairs.complete]
+        cluster = pairs.cluster[pairs.complete]
+        # The design is whitened over these pairs, so this is the leverage of all of a cluster's pairs together.
+        leverage = np.bincount(cluster, np.square(design).sum(axis=0) / design.shape[1])
+        directions = [np.zeros((len(design), 0))]
+        for candidate in np.flatnonzero(leverage > 1 - 1e-8):
+            if not are_counts or estimate.weights[candidate] == 1:
+                columns = design[:, cluster == candidate]
+                shares, vectors = np.linalg.eigh(columns @ columns.T / design.shape[1])
+                directions.append(vectors[:, shares > 1 - 1e-8])
         contrasts = self.contrasts[:, : len(design)]
-        moved = np.abs(contrasts @ design[:, alone])
+        moved = np.abs(contrasts @ np.hstack(directions))
         return np.asarray((moved > 1e-8 * np.abs(contrasts).sum(axis=1, keepdims=True)).any(axis=1))
 
     def from_links(self, values: Floats, order: int = 0) -> Floats:

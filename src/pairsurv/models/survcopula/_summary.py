@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 def summarise(fit: CopulaFit, level: float) -> Summary:
     problem = fit._estimate.problem
     glance = fit.glance().iloc[0]
-    margins = fit.margins[: len(fit._arrangement.margins)]
+    margins = fit.margins[: len(fit._study.margins)]
     facts = sample_facts(fit._method, fit._sample_facts())
     facts |= {
         "Copula": f"{fit._family_title}, on the survival functions; {fit._method.title}",
@@ -38,7 +38,7 @@ def summarise(fit: CopulaFit, level: float) -> Summary:
     )
     tables = {heading: fit._table("estimate", level)}
     unseen = []
-    if observed_groups(fit._frame.extras["dependence"]):
+    if observed_groups(fit._study.dependence):
         tables["Kendall's tau"] = tau = _tau_table(fit, level)
         unseen = extrapolation_notes(tau["extrapolated"].to_numpy())
     test = fit.test_independence()

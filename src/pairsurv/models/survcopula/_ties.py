@@ -26,7 +26,7 @@ def moved_by_ties(method: Method) -> list[str]:
 
 
 def _mostly_tied(method: Method) -> bool:
-    for frame in method.sample.arrangement.margins:
+    for frame in method.sample.study.margins:
         (times,) = frame.times
         n_events = frame.weights @ times.event if method.errors.units.are_counts else times.event.sum()
         if 2 * len(np.unique(times.time[times.event])) < n_events:

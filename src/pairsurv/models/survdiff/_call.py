@@ -12,7 +12,8 @@ from pairsurv._errors import ArgumentError, FitError, FormulaError, check_number
 from pairsurv._types import Rows
 from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._terms import Terms
-from pairsurv.frames._frame import Frame, build_side, read_formula, reference_notes
+from pairsurv.frames._frame import Frame, build_side, reference_notes
+from pairsurv.frames._read import read_formula
 from pairsurv.inference._hypotheses import score_statistic
 from pairsurv.inference._summary import format_call
 from pairsurv.inference._units import Units

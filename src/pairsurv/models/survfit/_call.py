@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, check_choice, explains_arguments
 from pairsurv._types import Rows
-from pairsurv.frames._frame import Frame, model_frame
+from pairsurv.frames._frame import Frame
+from pairsurv.frames._read import model_frame
 from pairsurv.inference._intervals import CONF_TYPES
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._units import Units

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import explains_arguments
 from pairsurv._types import Rows
-from pairsurv.frames._frame import model_frame
+from pairsurv.frames._read import model_frame
 from pairsurv.inference._summary import format_call
 from pairsurv.inference._variance import check_robust
 from pairsurv.margins._distributions import DISTRIBUTIONS

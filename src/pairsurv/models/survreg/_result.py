@@ -26,6 +26,7 @@ from pairsurv.inference._variance import Variance
 from pairsurv.margins._distributions import Spline
 from pairsurv.margins._margin import Covariates, Curves
 from pairsurv.margins._parametric import Parametric, ParametricCurves
+from pairsurv.margins._parametric_model import ParametricModel
 from pairsurv.models._margin_fit import QUARTILES, MarginFit, coefficient_problems
 from pairsurv.models._subjects import subject_names, subjects
 from pairsurv.models.survreg import _plots
@@ -372,6 +373,8 @@ class SurvRegFit(CoefficientFit, MarginFit):
             return super()._compare(other)
         if small.failure or large.failure:
             raise FitError("One of the fits did not converge. See its summary.")
+        assert isinstance(small.model, ParametricModel)
+        assert isinstance(large.model, ParametricModel)
         require_special_case([small.model], [large.model])
         hypothesis = " against ".join(f"{fit._title} ~ {fit._frame.sides[0].text}" for fit in (other, self))
         size = len(large.point) - len(small.point)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pairsurv._types import Floats, Ints
 from pairsurv.numerics._compiled import compiled
-from pairsurv.solvers._jumps._layout import Links, Workspace
+from pairsurv.solvers._jumps._terms import Links, Workspace
 
 _BATCH = 512
 

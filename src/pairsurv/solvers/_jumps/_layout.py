@@ -1,11 +1,7 @@
-"""Where the jumps stand in the joint likelihood's point, and which of them each pair meets.
-
-The point has the logs of the K jumps, and each margin's coefficients are standardised. Each stratum's jumps follow an
-opening entry that has no jump, so that a hazard of 0 has a place.
-"""
+"""Where the jumps and the coefficients of margins of steps stand in the point, and which jumps each pair meets."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,89 +11,119 @@ from pairsurv.margins._margin import Margin
 from pairsurv.margins._steps import Pull, StepMargin
 from pairsurv.numerics._bordered_newton import Search
 from pairsurv.numerics._ordering import stable_order
-from pairsurv.numerics._segments import Segments, totals
+from pairsurv.numerics._segments import Segments, items_of, totals
+from pairsurv.observations._clusters import Pairs, Switches
+from pairsurv.solvers._jumps import _likelihood, _switching
 from pairsurv.solvers._jumps._margin import JumpCurves, MarginLayout
+from pairsurv.solvers._jumps._terms import HazardSums, JumpTerms
 from pairsurv.solvers._layout import JointExpansion, JointLayout
 from pairsurv.solvers._problem import CopulaProblem, Designs
 from pairsurv.solvers._two_stage import TwoStage
 
 
-class Links(NamedTuple):
-    """How the pairs meet the jumps at one point, in a form that compiled code takes."""
-
-    before: Ints  # (2, m); this and the next three are as in JumpLayout
-    by_second: Ints
-    second_rows: Ints
-    is_jump: Bools  # (K,)
-    jumps: Floats
-    per_hazard: Floats  # one over the cumulative hazard, or 0 at an opening
-
-
-class Workspace(NamedTuple):
-    """Where compiled code works. Two numbers go with each row of the jumps, or with each second member."""
-
-    table: Floats  # (K, 2)
-    sums: Floats  # (K, 2)
-    second: Floats  # (m, 2)
-
-
 class JumpLayout(JointLayout):
-    """Arrays over pairs hold the m of positive weight."""
-
     def __init__(self, problem: CopulaProblem, alone: Sequence[Margin], weights: Floats) -> None:
         super().__init__(problem, alone, weights)
-        clusters = problem.clusters
         self._alone = alone
-        self.n_clusters = len(weights)
-        self._row_weights = [clusters.row_weights(k, weights) for k in range(len(alone))]
+        self._row_weights = [problem.clusters.row_weights(k, weights) for k in range(len(alone))]
         self.margins: list[MarginLayout] = []
         self.n_jumps = n_coefficients = 0
-        for fit, own in zip(alone, self._row_weights, strict=True):
-            self.margins.append(margin := MarginLayout.build(fit, own, self.n_jumps, n_coefficients))
-            self.n_jumps = self.n_jumps + len(margin.knots)
+        for fit, row_weights in zip(alone, self._row_weights, strict=True):
+            margin = MarginLayout.build(fit, row_weights, self.n_jumps, n_coefficients)
+            self.margins.append(margin)
+            self.n_jumps += len(margin.knots)
             n_coefficients = margin.coefficients.stop
         self.lower = np.full(n_coefficients, -np.inf)
         self.is_jump: Bools = np.concatenate([np.isfinite(m.risk_sets.times[m.knots]) for m in self.margins])
-        self.strata = Segments(np.append(np.flatnonzero(~self.is_jump), self.n_jumps))
+        self.terms = self._terms(problem, weights)
+        if problem.shared is not None:
+            # Of a cell that holds both events, the half in which the terminal one comes first is never seen.
+            halved = problem.shared & problem.clusters.together([m.risk_sets.event for m in self.margins])
+            self.constant = np.log(0.5) * float(weights[problem.clusters.of_row] @ halved)
 
-        pairs = clusters.pairs()
-        both = [(margin, margin.risk_sets) for margin in self.margins]
-        # An event that takes all that is left is the same as survival to just before it. An absent member is
-        # censored at the first opening.
-        event = pairs.of(clusters.together([s.event & ~m.exhausted[s.exit] for m, s in both]))
+    def _exits(self, problem: CopulaProblem) -> tuple[Ints, Bools, Bools]:
+        """For each row: the position in force before its event or at its censoring, its event, and whether it is
+        censored halfway through a jump."""
+        together = problem.clusters.together
+        before = together([m.position[m.risk_sets.exit - m.risk_sets.event] for m in self.margins])
+        # An event that takes all that is left is the same as survival to just before it.
+        event = together([m.risk_sets.event & ~m.exhausted[m.risk_sets.exit] for m in self.margins])
         halfway = np.zeros_like(event)
         if problem.shared is not None:
             # Their own event may have been due in the same unit of time, but after the terminal one.
-            halfway = pairs.of(self._censored_at_a_jump(problem, problem.shared))
-            # Of a cell that holds both events, the half in which the terminal one comes first is never seen.
-            halved = problem.shared & clusters.together([s.event for _, s in both])
-            self.constant = np.log(0.5) * float(weights[clusters.of_row] @ halved)
-        before = pairs.of(clusters.together([m.position[s.exit - s.event] for m, s in both])) - halfway
+            halfway = self._censored_at_a_jump(problem, problem.shared)
         if problem.just_before is not None:
-            before -= pairs.of(self._censored_at_a_jump(problem, problem.just_before))
-        if (entered := self._entries(problem)) is not None:
-            # The chance of being seen is the term of a pair that is censored at its entries, and it is subtracted.
-            pairs, before = pairs.with_negatives(), np.hstack([before, pairs.of(entered)])
-            event, halfway = (np.hstack([x, np.zeros_like(x)]) for x in (event, halfway))
-        # In the order of their first members, half of all look-ups in the jumps run through memory in sequence.
-        order = stable_order(before[0])
-        used = order[weights[pairs.cluster[order]] > 0]
-        self.pairs = pairs = pairs.take(used)
-        self.weights = weights[pairs.cluster] * pairs.share / self.unit
-        self.before: Ints = before.take(used, axis=1)  # (2, m): the entry in force before an event, or at a censoring
-        self.by_second = stable_order(self.before[1])  # the pairs in the order of their second members
-        self.second_rows: Ints = self.before[1].take(self.by_second)
-        self.event: Bools = event.take(used, axis=1)
-        self.halfway: Bools = halfway.take(used, axis=1)
-        self.own: Ints = (self.before + 1) * (self.event | self.halfway)  # (2, m): the jump at a member's own time
-        self.failing = totals(self.own.ravel(), (self.event * self.weights).ravel(), self.n_jumps)  # at each jump
-        self.designs: Designs = []  # each member's
-        self.offset = np.empty((2, len(used)))
+            before = before - self._censored_at_a_jump(problem, problem.just_before)
+        return before - halfway, event, halfway
+
+    def _terms(self, problem: CopulaProblem, weights: Floats) -> JumpTerms:
+        clusters = problem.clusters
+        exits, events, halves = self._exits(problem)
+        entries = self._entries(problem)
+        parts = []
+        for term in problem.terms():
+            pairs = replace(term.pairs, rows=term.standing(term.pairs.rows))
+            # An absent member is censored at the first opening.
+            observed = pairs.of(term.observed)
+            before = np.where(observed, pairs.of(exits), pairs.of(entries))
+            parts.append((pairs.rows, pairs.cluster, pairs.share, term.index, observed, before))
+        joined = [np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)]
+        order = stable_order(joined[-1][0])
+        used = order[weights[joined[1][order]] > 0]
+        rows, cluster, share, index, observed, before = (values.take(used, axis=-1) for values in joined)
+
+        pairs = Pairs(rows, cluster, share)
+        pair_weights = weights[cluster] * share / self.unit
+        event = pairs.of(events) & observed
+        halfway = pairs.of(halves) & observed
+        own_jump = (before + 1) * (event | halfway)
+        by_second = stable_order(before[1])
+        designs: Designs = []
+        offsets = np.empty(rows.shape)
         for member, k in enumerate(clusters.margin_of):
-            (matrix, offset) = self.margins[k].covariates()
-            rows = pairs.rows[member] - clusters.span(k).start
-            self.designs.append((self.margins[k].coefficients, matrix.take(rows, axis=1)))
-            self.offset[member] = offset[rows]
+            matrix, offset = self.margins[k].covariates()
+            in_margin = rows[member] - clusters.span(k).start
+            designs.append((self.margins[k].coefficients, matrix.take(in_margin, axis=1)))
+            offsets[member] = offset[in_margin]
+        sums = None
+        if clusters.switches is not None:
+            sums = self._hazard_sums(clusters.switches, rows, observed, before, exits, entries)
+        return JumpTerms(
+            is_jump=self.is_jump,
+            strata=Segments(np.append(np.flatnonzero(~self.is_jump), self.n_jumps)),
+            n_coefficients=len(self.lower),
+            n_clusters=len(weights),
+            pairs=pairs,
+            index=index,
+            weights=pair_weights,
+            before=before,
+            event=event,
+            halfway=halfway,
+            own_jump=own_jump,
+            by_second=by_second,
+            second_rows=before[1].take(by_second),
+            failing=totals(own_jump.ravel(), (event * pair_weights).ravel(), self.n_jumps),
+            designs=designs,
+            offset=offsets,
+            sums=sums,
+        )
+
+    def _hazard_sums(
+        self, switches: Switches, rows: Ints, observed: Bools, before: Ints, exits: Ints, entries: Ints
+    ) -> HazardSums:
+        """``rows``, ``observed`` and ``before`` are (2, m). ``exits`` and ``entries`` are the positions of all rows."""
+        chosen, owner = items_of(switches.last, len(exits), np.where(observed, rows, -1).ravel())
+        earlier = switches.earlier[chosen]
+        later = switches.later[chosen]
+        of_parts = np.concatenate([rows.ravel(), earlier, later])
+        matrix, offset = self.margins[0].covariates()
+        return HazardSums(
+            owner=np.concatenate([np.arange(rows.size), owner, owner]),
+            sign=np.repeat([1.0, 1.0, -1.0], [rows.size, len(owner), len(owner)]),
+            position=np.concatenate([before.ravel(), exits[earlier], entries[later]]),
+            matrix=matrix.take(of_parts, axis=1),
+            offset=offset[of_parts],
+        )
 
     def _censored_at_a_jump(self, problem: CopulaProblem, chosen: Bools) -> Bools:
         """Among the ``chosen`` rows of all margins, those that are censored at the time of one of their jumps."""
@@ -112,8 +138,8 @@ class JumpLayout(JointLayout):
             found.append((has_jump & (outlasting > 0))[sets.exit] & own & ~sets.event)
         return problem.clusters.together(found)
 
-    def _entries(self, problem: CopulaProblem) -> Ints | None:
-        """For each row, the entry of the point that is in force when it enters; None if all enter at the start."""
+    def _entries(self, problem: CopulaProblem) -> Ints:
+        """For each row, the position that is in force when it enters."""
         positions = []
         for margin, weights in zip(self.margins, self._row_weights, strict=True):
             sets = margin.risk_sets
@@ -125,13 +151,12 @@ class JumpLayout(JointLayout):
                     "of steps would end there. Leave out the few pairs on one side of that time, or use dist=."
                 )
             positions.append(margin.position[slots])
-        entered = problem.clusters.together(positions)
-        return entered if self.is_jump[entered].any() else None
+        return problem.clusters.together(positions)
 
     @staticmethod
     def first_guess(problem: CopulaProblem, alone: Sequence[Margin], weights: Floats, rough: Floats) -> Floats | None:
         """The two-stage estimate, since its steps cost much less. But that knows nothing of entry."""
-        if any(isinstance(x, StepMargin) and x.risk_sets.entry is not None for x in alone):
+        if problem.is_selected:
             return None
         first = TwoStage(problem, alone, weights)
         return None if first.no_maximum or first.reduced.any() else first.point
@@ -173,18 +198,10 @@ class JumpLayout(JointLayout):
         return self._step_margin(margin).influence_of_pull(Pull(own.knots, in_baseline, in_coefficients))
 
     def expand(self, problem: CopulaProblem, point: Floats) -> JointExpansion | None:
-        from pairsurv.solvers._jumps._likelihood import expand
-
-        return expand(problem, self, point)
+        if self.terms.sums is not None:
+            return _switching.expand(problem, self.terms, point)
+        return _likelihood.expand(problem, self.terms, point)
 
     def curves(self, search: Search) -> list[JumpCurves]:
-        jumps = self.baselines(search.point)[0]
-        return [JumpCurves(own, self.strata, jumps, search) for own in self.margins]
-
-    def workspace(self) -> Workspace:
-        return Workspace(*(np.empty((size, 2)) for size in (self.n_jumps, self.n_jumps, len(self.weights))))
-
-    def baselines(self, point: Floats) -> tuple[Floats, Floats]:
-        """The jumps and the cumulative hazards, (K,) each."""
-        jumps = np.exp(point[: self.n_jumps]) * self.is_jump
-        return jumps, self.strata.cumsum(jumps)
+        jumps = self.terms.baselines(search.point)[0]
+        return [JumpCurves(margin, self.terms.strata, jumps, search) for margin in self.margins]

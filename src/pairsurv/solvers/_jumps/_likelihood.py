@@ -15,7 +15,7 @@ from pairsurv.likelihood._cells import LogMass, log_mass
 from pairsurv.numerics._segments import totals
 from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._jumps._kernels import drain, fill, gather, gather_along, product
-from pairsurv.solvers._jumps._layout import JumpLayout, Links
+from pairsurv.solvers._jumps._terms import JumpTerms, Links
 from pairsurv.solvers._problem import CopulaProblem, Designs, Parameters
 
 # The variables of a cell that each predictor moves: a member's risk score scales both its start and its width.
@@ -25,23 +25,23 @@ _UPPER = np.triu_indices(4)
 _BLOCK = 12_000
 
 
-def expand(problem: CopulaProblem, layout: JumpLayout, point: Floats) -> "JumpLikelihood | None":
-    finite = point[layout.n_jumps :]
-    matrix = problem.dependence.matrix.take(layout.pairs.cluster, axis=1)
-    designs = [*layout.designs, *problem.designs(matrix, len(layout.lower))]
+def expand(problem: CopulaProblem, terms: JumpTerms, point: Floats) -> "JumpLikelihood | None":
+    finite = point[terms.n_jumps :]
+    matrix = problem.dependence.matrix.take(terms.index, axis=1)
+    designs = [*terms.designs, *problem.designs(matrix, terms.n_coefficients)]
     with np.errstate(all="ignore"):
-        jumps, hazards = layout.baselines(point)
-        at = JumpLikelihood(layout, jumps, hazards, designs)
-        for first in range(0, len(layout.weights), _BLOCK):
+        jumps, hazards = terms.baselines(point)
+        at = JumpLikelihood(terms, jumps, hazards, designs)
+        for first in range(0, len(terms.weights), _BLOCK):
             span = slice(first, first + _BLOCK)
-            scores = [finite[own] @ covariates[:, span] for own, covariates in layout.designs]
-            parameters = problem.parameters(finite[len(layout.lower) :], matrix[:, span])
-            risk = np.exp(scores + layout.offset[:, span])
-            start = hazards.take(layout.before[:, span]) * risk
-            width = jumps.take(layout.own[:, span]) * risk
+            scores = [finite[own] @ covariates[:, span] for own, covariates in terms.designs]
+            parameters = problem.parameters(finite[terms.n_coefficients :], matrix[:, span])
+            risk = np.exp(scores + terms.offset[:, span])
+            start = hazards.take(terms.before[:, span]) * risk
+            width = jumps.take(terms.own_jump[:, span]) * risk
             if not np.isfinite(start + width).all():
                 return None
-            hazard_intervals = HazardIntervals(start, layout.event[:, span], width, halfway=layout.halfway[:, span])
+            hazard_intervals = HazardIntervals(start, terms.event[:, span], width, halfway=terms.halfway[:, span])
             cells = log_mass(problem.family, hazard_intervals, parameters.theta)
             if not np.isfinite(cells.value).all():
                 return None
@@ -56,12 +56,12 @@ class JumpLikelihood:
     border: Floats
     diagonal: Floats
 
-    def __init__(self, layout: JumpLayout, jumps: Floats, hazards: Floats, designs: Designs) -> None:
-        self._layout = layout
+    def __init__(self, terms: JumpTerms, jumps: Floats, hazards: Floats, designs: Designs) -> None:
+        self._terms = terms
         self._designs = designs
         per_hazard = np.divide(1.0, hazards, out=np.zeros(len(hazards)), where=hazards > 0)
-        self._links = Links(layout.before, layout.by_second, layout.second_rows, layout.is_jump, jumps, per_hazard)
-        pairs = len(layout.weights)
+        self._links = Links(terms.before, terms.by_second, terms.second_rows, terms.is_jump, jumps, per_hazard)
+        pairs = len(terms.weights)
         size = designs[-1][0].stop
         self.value = 0.0
         self.gradient = np.zeros(len(jumps) + size)
@@ -74,7 +74,7 @@ class JumpLikelihood:
 
     def add(self, span: slice, cells: LogMass, at: Parameters) -> None:
         """Some of the pairs. It overwrites the arrays of ``cells``."""
-        weights = self._layout.weights[span]
+        weights = self._terms.weights[span]
         scores = cells.gradient
         information = cells.hessian
         for k, (slope, curvature) in enumerate(zip(at.slopes, at.curvatures, strict=True), start=4):
@@ -86,42 +86,42 @@ class JumpLikelihood:
         self._scores[:, span] = scores
         self._crossed[..., span] = information[4:, :4]
         self._pairs[span] = information[_UPPER].T
-        np.add.at(self._own_information, self._layout.own[:, span].ravel(), information[[1, 3], [1, 3]].ravel())
+        np.add.at(self._own_information, self._terms.own_jump[:, span].ravel(), information[[1, 3], [1, 3]].ravel())
 
         self.value += float(weights @ cells.value)
         designs = [(own, matrix[:, span]) for own, matrix in self._designs]
         for (own, matrix), moved in zip(designs, _MOVED, strict=False):
-            self.gradient[self._layout.n_jumps :][own] += matrix @ (scores[moved].sum(axis=0) * weights)
+            self.gradient[self._terms.n_jumps :][own] += matrix @ (scores[moved].sum(axis=0) * weights)
             cross = information[moved].sum(axis=0)
             for (other, columns), also in zip(designs, _MOVED, strict=False):
                 self.corner[own, other] += matrix * cross[also].sum(axis=0) @ columns.T
 
     def finish(self) -> None:
-        layout = self._layout
+        terms = self._terms
         links = self._links
-        workspace = self._layout.workspace()
+        workspace = self._terms.workspace()
         absent = np.zeros(len(self._pairs))
-        self.border = np.zeros((len(self.corner), layout.n_jumps))
-        in_jumps = self.gradient[: layout.n_jumps]
+        self.border = np.zeros((len(self.corner), terms.n_jumps))
+        in_jumps = self.gradient[: terms.n_jumps]
         for k, out in enumerate(self.border):
             moves = [x[k - own.start] if own.start <= k < own.stop else absent for own, x in self._designs]
-            if k < len(layout.lower):
+            if k < terms.n_coefficients:
                 gather_along(links, self._pairs, moves[0], moves[1], workspace)
             else:
                 which = sum(own.stop <= k for own, _ in self._designs[2:])
                 gather(links, self._crossed[which], moves[2 + which], workspace)
             drain(links, workspace.sums, out)
-        gather(links, self._scores, layout.weights, workspace)
+        gather(links, self._scores, terms.weights, workspace)
         drain(links, workspace.sums, in_jumps)
         # The log of a cumulative hazard is curved in the logs of its jumps, which gives two more terms.
         self._hazard_information = workspace.sums[:, 0].copy()
         self._direct = np.roll(workspace.sums[:, 1], 1) - in_jumps
         # Under independence this diagonal is the whole matrix.
-        self.diagonal = np.maximum(np.abs(self._direct + self._own_information), layout.failing / 20) + ~layout.is_jump
+        self.diagonal = np.maximum(np.abs(self._direct + self._own_information), terms.failing / 20) + ~terms.is_jump
         del self._crossed, self._own_information
 
     def multiplier(self) -> Callable[[Floats], Floats]:
-        workspace = self._layout.workspace()
+        workspace = self._terms.workspace()
 
         def multiply(vectors: Floats) -> Floats:
             out = np.multiply(self._direct, vectors, order="C")
@@ -131,13 +131,13 @@ class JumpLikelihood:
         return multiply
 
     def scores_along(self, directions: Floats) -> Floats:
-        in_jumps, finite = np.split(directions, [self._layout.n_jumps], axis=1)
+        in_jumps, finite = np.split(directions, [self._terms.n_jumps], axis=1)
         along = np.empty((len(directions), self._scores.shape[1]))
-        table = np.empty((self._layout.n_jumps, 2))
+        table = np.empty((self._terms.n_jumps, 2))
         for vector, out in zip(np.ascontiguousarray(in_jumps), along, strict=True):
             fill(self._links, vector, table)
-            changes = table.take(self._layout.before, axis=0)
+            changes = table.take(self._terms.before, axis=0)
             np.einsum("imj,ijm->m", changes, self._scores[:4].reshape(2, 2, -1), out=out)
         for (own, matrix), moved in zip(self._designs, _MOVED, strict=False):
             along += finite[:, own] @ matrix * self._scores[moved].sum(axis=0)
-        return totals(self._layout.pairs.cluster, along * self._layout.pairs.share, self._layout.n_clusters)
+        return totals(self._terms.pairs.cluster, along * self._terms.pairs.share, self._terms.n_clusters)

@@ -42,7 +42,8 @@ def refuse_split_follow_up(seen: Observations, cluster: Ints) -> None:
         raise DataError(
             f"In {len(np.unique(cells[n_leaving > 0] // width)):,} clusters one row starts where another stops, as "
             "when one subject's follow-up is split. Here each row is a different member, with one time from the "
-            "common origin. Join each member's rows into one, from its first start to its last stop."
+            "common origin. To survcopula(), pass the column that names each member as id=. For the other calls, join "
+            "each member's rows into one, from its first start to its last stop."
         )
 
 

@@ -1,0 +1,213 @@
+"""The design and the rows of a parametric margin, and the terms of its likelihood."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from pairsurv import _limits
+from pairsurv._errors import FitError, FormulaError
+from pairsurv._types import Bools, Floats, Ints
+from pairsurv.margins._distributions import DISTRIBUTIONS, Spline
+from pairsurv.margins._margin import Covariates
+from pairsurv.margins._rows import Intervals, Path, Subjects
+from pairsurv.numerics._dense import Summand
+from pairsurv.numerics._linalg import independent_columns, whitening
+from pairsurv.observations._clusters import Switches
+from pairsurv.observations._observations import Observations
+
+# Terms at a time, so that their many temporaries stay in the cache.
+_BLOCK = 12_000
+
+Part = Callable[[Floats], Summand]  # some terms of a likelihood, at a point
+
+
+def in_blocks(rows: Ints) -> Iterator[Ints]:
+    return (rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+
+
+def densities(intervals: Intervals, chosen: Bools, owner: Ints, shares: Floats, first: int = 0) -> list[Part]:
+    """The terms of the exact times among the ``chosen`` rows. ``first`` is where the margin starts in the point."""
+
+    def part(rows: Ints) -> Part:
+        exact = intervals.take(rows)
+        return lambda point: Summand(owner[rows], shares[rows], exact.log_density(point, first))
+
+    return [part(rows) for rows in in_blocks(np.flatnonzero(intervals.exact & chosen))]
+
+
+def _check_size(n_strata: int, n_parameters: int, n_rows: int) -> None:
+    """Every row holds a derivative in the parameters of all strata."""
+    most_rows = _limits.STRATIFIED_INFORMATION // max(n_parameters, 1) ** 2
+    if n_rows > most_rows:
+        raise FormulaError(
+            f"The {n_strata:,} strata have {n_parameters:,} parameters of their own. With so many the limit is "
+            f"{most_rows:,} rows, and there are {n_rows:,}. Merge strata, or use a distribution with fewer parameters."
+        )
+
+
+class ParametricLikelihood:
+    """The location has ``n_intercepts`` columns before the covariates: none, one, or one for each stratum.
+
+    ``knots`` (strata, knots) are log times that replace those which a spline would choose.
+    """
+
+    subjects_class: type[Subjects] = Subjects
+
+    def __init__(
+        self,
+        seen: Observations,
+        covariates: Covariates,
+        dist: str,
+        df: int | None,
+        n_intercepts: int,
+        knots: Floats | None = None,
+    ) -> None:
+        self.seen = seen
+        self.covariates = covariates
+        self._df = df
+        self.n_intercepts = n_intercepts
+        self._ends = seen.time if seen.upper is None else np.where(seen.event, seen.upper, seen.time)
+        strata = np.split(np.argsort(covariates.stratum, kind="stable"), np.bincount(covariates.stratum).cumsum()[:-1])
+        # With intervals, a visit at which the event had not happened says as much as one at which it had.
+        telling = seen.event | seen.has_intervals
+        ranged = seen.event & ~seen.exact
+        times = [np.append(seen.time[own[telling[own]]], self._ends[own[ranged[own]]]) for own in strata]
+        if not all((seen.event[own] & (self._ends[own] > 0)).any() for own in strata):
+            raise FitError("A stratum has no events after time 0, so its distribution has no estimate. Merge strata.")
+        self.distribution = distribution = DISTRIBUTIONS[dist]([x[x > 0] for x in times], df)
+        if knots is not None and isinstance(distribution, Spline):
+            distribution.knots = knots
+        self.last_times: Floats = np.array([self._ends[own].max() for own in strata])
+        self.n_shapes = len(distribution.names) * distribution.n_strata
+        _check_size(distribution.n_strata, n_intercepts + self.n_shapes, len(covariates))
+
+        columns = self.columns(covariates)
+        if not len(columns):
+            raise FitError("The model has no intercept and no covariate.")
+        self._transform, self.kept = whitening(columns)
+        # By the rows with an event if possible. A wild value among the others soon has no risk, and must set no scale.
+        if not seen.event.all() and np.array_equal((by_events := whitening(columns[:, seen.event]))[1], self.kept):
+            self._transform = by_events[0]
+        self._transform = self._transform * distribution.location_unit
+        self.lower: Floats = np.repeat([-np.inf, distribution.lower], [len(self._transform), self.n_shapes])
+
+        lower = self.at(seen.time, covariates)
+        upper = replace(self.at(self._ends, covariates), positive=ranged) if seen.has_intervals else None
+        self.rows = Intervals(lower, upper, seen.event, seen.exact)
+        never = np.zeros(len(covariates), dtype=bool)
+        entry = np.zeros(len(covariates)) if seen.entry is None else seen.entry
+        self.entered: Bools = entry > 0
+        self.entries = Intervals(self.at(entry, covariates) if self.entered.any() else lower, None, never, never)
+
+    def columns(self, covariates: Covariates) -> Floats:
+        """The location's design, as the user sees it."""
+        intercepts = (covariates.stratum == np.arange(self.n_intercepts)[:, None]).astype(float)
+        intercepts[:1] = 1.0
+        return np.vstack([intercepts, covariates.matrix])
+
+    def at(self, times: Floats, covariates: Covariates) -> Subjects:
+        stand_in = np.exp(self.distribution.typical_log - 50 * self.distribution.has_density_at_zero)
+        basis = self.distribution.basis(np.where(times > 0, np.minimum(times, 1e100), stand_in), covariates.stratum)
+        return self.subjects_class(
+            self.distribution, self._transform @ self.columns(covariates), covariates.offset, basis, times > 0
+        )
+
+    @property
+    def to_user(self) -> Floats:
+        """From the parameters to the coefficients of all columns, 0 unless ``kept``, and then the shapes."""
+        from scipy.linalg import block_diag
+
+        return block_diag(self._transform.T, np.eye(self.n_shapes) * self.distribution.shape_unit)
+
+    def start(self, weights: Floats) -> Floats:
+        """From least squares on the log times, as if all were events; then the hazards are set to the events' level."""
+        seen = self.seen
+        distribution = self.distribution
+        rows = np.flatnonzero((weights > 0) & (self._ends > 0))
+        weights = weights[rows]
+        middle = self.at((seen.time + self._ends)[rows] / 2, self.covariates.take(rows))
+        level = np.linalg.lstsq(middle.design * weights @ middle.design.T, middle.design @ weights)[0]  # gives 1s
+        residuals = middle.basis.log_time - middle.offset * distribution.accelerated
+        location = level * np.average(residuals, weights=weights)
+        residuals -= location @ middle.design
+        point = np.append(
+            location * distribution.accelerated, np.tile(distribution.start(residuals), distribution.n_strata)
+        )
+        with np.errstate(all="ignore"):
+            excess = special.logsumexp(middle.log_hazard(point).value, b=weights) - np.log(weights @ seen.event[rows])
+        # For a Weibull this is exact, and for the other accelerated models nearly so.
+        per_unit = np.exp(point[len(level) :][:1].sum()) if distribution.accelerated else -1.0
+        point[: len(level)] += level * excess * per_unit
+        return point
+
+    def is_identified(self, point: Floats) -> bool:
+        """Whether every change of the free parameters near ``point`` changes some hazard that the rows bear on.
+
+        With one visit for all, a whole ridge of distributions fits equally well. A search stops beside the ridge, where
+        the information is not quite singular, so that cannot tell.
+        """
+        if not self.seen.has_intervals:
+            return True
+        free = point > self.lower
+        gram = np.zeros((free.sum(), free.sum()))
+        for rows in in_blocks(np.arange(len(self.covariates))):
+            with np.errstate(all="ignore"):
+                slopes = self._telling_slopes(point, rows)[free]
+                slopes = np.nan_to_num(slopes / np.linalg.norm(slopes, axis=0), posinf=0.0, neginf=0.0)
+            gram += slopes @ slopes.T
+            if independent_columns(gram).all():
+                return True
+        return False
+
+    def _telling_slopes(self, point: Floats, rows: Ints) -> Floats:
+        """(p, m), each in a scale of its own: the gradients of the hazard that these rows outlast after their entry,
+        of that within their intervals, and of their densities."""
+        own = self.rows.take(rows)
+        start, *width = own.hazard_intervals(point).logs
+        entry = self.entries.lower.take(rows).log_hazard(point)
+        before_entry = np.where(self.entered[rows], np.exp(entry.value - start.value), 0.0)
+        outlasted = start.slope - before_entry * entry.slope
+        slopes = [outlasted[:, own.lower.positive & (before_entry < 1 - 1e-9)]]
+        slopes += [logs.slope[:, own.event & ~own.exact] for logs in width]
+        slopes.append(own.lower.log_density(point).slope[:, own.exact])
+        return np.hstack(slopes)
+
+    def standing(self, observed: Bools, switches: Switches | None) -> Intervals:
+        """The rows as a term of a copula's likelihood has them: those not ``observed`` are censored at their entry."""
+        rows = self.rows
+        if switches is not None:
+            with_path = np.flatnonzero(observed[switches.last])
+            rows = replace(rows, path=self._path(switches, with_path))
+        if observed.all():
+            return rows
+        if not observed.any() and self.entered.any():
+            return self.entries
+        entry = np.zeros(len(observed)) if self.seen.entry is None else self.seen.entry
+        lower = self.at(np.where(observed, self.seen.time, entry), self.covariates)
+        return replace(rows, lower=lower, event=rows.event & observed, exact=rows.exact & observed)
+
+    def _path(self, switches: Switches, chosen: Ints) -> Path:
+        rows = np.stack([switches.earlier[chosen], switches.later[chosen]], axis=1).ravel()
+        subjects = self.at(np.repeat(switches.time[chosen], 2), self.covariates.take(rows))
+        return Path(
+            subjects, np.tile([1.0, -1.0], len(chosen)), np.repeat(switches.last[chosen], 2), len(self.covariates)
+        )
+
+    def parts_alone(self, weights: Floats) -> list[Part]:
+        def part(source: Intervals, rows: Ints, sign: float) -> Part:
+            own = source.take(rows)
+            return lambda point: Summand(rows, sign, own.hazard_intervals(point).log_mass())
+
+        kinds = [
+            (self.rows, self.rows.event & ~self.rows.exact, 1.0),
+            (self.rows, ~self.rows.event, 1.0),
+            (self.entries, self.entered, -1.0),
+        ]
+        masses = [
+            part(x, rows, sign)
+            for x, chosen, sign in kinds
+            for rows in in_blocks(np.flatnonzero(chosen & (weights > 0)))
+        ]
+        return densities(self.rows, weights > 0, np.arange(len(weights)), np.ones(len(weights))) + masses
