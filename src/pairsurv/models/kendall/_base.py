@@ -36,6 +36,8 @@ _METHODS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TauFit(Bootstrapped):
+    """A result whose coefficients are several Kendall's taus on one sample."""
+
     _taus: Taus
 
     @property
@@ -73,7 +75,7 @@ class TauFit(Bootstrapped):
         return np.array([oakes_z(problem, Units.of(self._frame)) for problem in self._taus.problems])
 
     def _wald(self, contrasts: Floats, null: Floats, hypothesis: str) -> HypothesisTest:
-        for text in self._taus.reach.unlike(contrasts):
+        for text in self._taus.shares.unlike(contrasts):
             warn(text, DataWarning)
         return super()._wald(contrasts, null, hypothesis)
 
@@ -84,7 +86,7 @@ class TauFit(Bootstrapped):
             test = super()._wald(contrasts, np.zeros(len(contrasts)), "equal taus")
         except FitError as error:
             return [f"The groups cannot be compared. {error}"]
-        return [f"Wald test of equal taus: {outcome(test)}.", *self._taus.reach.unlike(np.ones((1, len(self._names))))]
+        return [f"Wald test of equal taus: {outcome(test)}.", *self._taus.shares.unlike(np.ones((1, len(self._names))))]
 
     def test_independence(self, term: str | None = None) -> HypothesisTest:
         """Oakes's test that the two times are independent.
@@ -103,7 +105,8 @@ class TauFit(Bootstrapped):
         z = self._scores[names.index(str(term))]
         if np.isnan(z):
             raise FitError("Too few subjects or clusters can be ordered in both times to give the test a variance.")
-        return chi_square_test("Oakes's test", "independence" + f" in {term}" * (len(names) > 1), z**2, 1)
+        hypothesis = f"independence in {term}" if len(names) > 1 else "independence"
+        return chi_square_test("Oakes's test", hypothesis, z**2, 1)
 
     def differences(self, level: float = 0.95) -> pd.DataFrame:
         """Each tau less each earlier one, with broom's columns. The p-values are not adjusted for their number.
@@ -113,7 +116,7 @@ class TauFit(Bootstrapped):
         level : float
             The confidence level.
         """
-        (a, b) = np.triu_indices(len(self._names), 1)
+        a, b = np.triu_indices(len(self._names), 1)
         names = self._coefficients.names
         tau = self._coefficients.estimate
         covariance = self._coefficients.variance.covariance
@@ -121,13 +124,11 @@ class TauFit(Bootstrapped):
         gap = tau[b] - tau[a]
         se = np.sqrt(np.where(variance > 1e-12 * covariance[a, a], variance, np.nan))
         terms = [f"{names[j]} - {names[i]}" for i, j in zip(a, b, strict=True)]
-        for text in self._taus.reach.unlike(np.ones((1, len(names)))):
+        for text in self._taus.shares.unlike(np.ones((1, len(names)))):
             warn(text, DataWarning)
-        df = (
-            self._coefficients.variance.df_of(np.eye(len(names))[b] - np.eye(len(names))[a])
-            if self._corrected
-            else np.inf
-        )
+        df: Floats | float = np.inf
+        if self._corrected:
+            df = self._coefficients.variance.df_of(np.eye(len(names))[b] - np.eye(len(names))[a])
         low, high = np.clip(IDENTITY.interval(gap, se, level, df), -2, 2)
         columns = {"term": terms, "estimate": gap, "std_error": se, "statistic": gap / se}
         return pd.DataFrame({**columns, "p_value": two_sided_p(gap / se, df), "conf_low": low, "conf_high": high})
@@ -188,8 +189,10 @@ class TauFit(Bootstrapped):
     def _follow_up_key(self) -> str:
         if self.method in WEIGHTED:
             return "share: of all couples of subjects, an estimate of those that follow-up was long enough to order."
-        placed = " placed: the surface's mass within follow-up." * (self.method == "wang-wells")
-        return f"share: of all couples of subjects, those that the data order in both times.{placed}"
+        key = "share: of all couples of subjects, those that the data order in both times."
+        if self.method == "wang-wells":
+            key += " placed: the surface's mass within follow-up."
+        return key
 
     def _plot_estimates(self, ax: Axes | None, level: float) -> Axes:
         table = self.tidy(level)

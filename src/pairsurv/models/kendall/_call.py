@@ -115,13 +115,13 @@ def kendall(
     )
     limits = _check_horizon(horizon, *frame.times)
     frame.require_events()
-    (first, second) = frame.times
+    first, second = frame.times
     names = frame.sides[0].encoder.strata
     frame = cautioned(frame, of_pairs(frame))
     if limits is not None:
         first, second = map(_cut_off, frame.times, limits)
     groups = zip(names, group_rows(frame), strict=True)
-    targets = [Target(name or "tau", first, second, own, limits is not None) for name, own in groups]
+    targets = [Target(name or "tau", first, second, group, limits is not None) for name, group in groups]
     call = format_call(
         "kendall",
         formula,

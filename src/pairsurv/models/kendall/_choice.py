@@ -18,7 +18,10 @@ _FEWEST_EXPECTED = 2.0
 def choose_scheme(
     frame: Frame, first: Observations, second: Observations, groups: list[tuple[Couples, Ints, Floats]]
 ) -> str:
-    """The simplest that the data allow. ``groups`` are the couples, rows and copies of each tau of these times."""
+    """Return the simplest scheme that the data allow.
+
+    ``groups`` are the couples, rows and copies of each tau of these times.
+    """
     if not isinstance(frame, SampledFrame) and is_univariate(first, second):
         return "univariate"
     if first.event.all() or second.event.all():
@@ -31,7 +34,7 @@ def choose_scheme(
 
 
 def _log_rank(frame: Frame, couples: Couples, rows: Ints, copies: Floats) -> Floats:
-    """(2, 3, 3): the scores of independence in each third of both members' censorings, and their variances."""
+    """Return the scores of independence in each third of both members' censorings, and their variances (2, 3, 3)."""
     weights = frame.weights[rows]
     residuals = []
     variances = []
@@ -45,8 +48,12 @@ def _log_rank(frame: Frame, couples: Couples, rows: Ints, copies: Floats) -> Flo
         variances.append(sets.while_at_risk(jumps * (1 - jumps)))
     squares = weights**2 / copies
     design_effect = 1.0
-    if frame.cluster is not None and (own := weights * residuals[0].sum(axis=0) * residuals[1].sum(axis=0)).any():
-        design_effect = max(np.square(np.bincount(frame.cluster[rows], own)).sum() / (own**2 / copies).sum(), 1.0)
+    if frame.cluster is not None:
+        products = weights * residuals[0].sum(axis=0) * residuals[1].sum(axis=0)
+        if products.any():
+            design_effect = max(
+                np.square(np.bincount(frame.cluster[rows], products)).sum() / (products**2 / copies).sum(), 1.0
+            )
     unit = design_effect * squares.sum() / weights.sum()  # so that a variance is about a number of pairs
     scores = residuals[0] * weights @ residuals[1].T
     spread = variances[0] * squares @ variances[1].T

@@ -6,7 +6,7 @@ from pairsurv.inference._units import Units
 from pairsurv.models.kendall._estimator._oakes import normal_deviate, null_moments
 from pairsurv.models.kendall._estimator._problem import TauProblem
 
-# The rows' own spread is that of the double events seen, so with fewer than this it is small just when they are few.
+# With fewer double events, the empirical variance is small just when few are seen. The null moments replace it.
 _MANY_DOUBLE_EVENTS = 100
 
 

@@ -1,4 +1,4 @@
-"""How many of all couples follow-up could order, and what it means for a tau when that is not all of them."""
+"""The share of all couples that follow-up could order, and the warnings for a share that is not 1."""
 
 from dataclasses import dataclass, replace
 
@@ -17,8 +17,11 @@ _CLEAR = 2.5  # standard errors
 
 
 @dataclass(frozen=True)
-class Reach:
-    """For each of k taus. The covariance is 0 for a share that is as good as 1."""
+class OrderableShares:
+    """The orderable ``shares`` (k,) of k taus, and their ``covariance`` (k, k), which is 0 for a share close to 1.
+
+    ``short`` (k,) marks the taus whose follow-up is short enough to bias them.
+    """
 
     names: tuple[str, ...]
     shares: Floats
@@ -28,20 +31,20 @@ class Reach:
     @classmethod
     def of(
         cls, names: tuple[str, ...], problems: list[TauProblem], estimates: list[TauEstimate], units: Units
-    ) -> "Reach":
+    ) -> "OrderableShares":
         """The problems are those of a weighted method."""
         shares = np.array([estimate.details["share"] for estimate in estimates])
         notable = np.flatnonzero((np.abs(shares - 1) > NOTABLE_GAP) & np.isfinite([x.tau for x in estimates]))
         slopes = np.zeros((len(notable), 2, len(units.weights)))
         harmful = np.zeros(len(shares), dtype=bool)
-        for k, own in zip(notable, slopes, strict=True):
+        for k, influence in zip(notable, slopes, strict=True):
             problem = problems[k]
             estimate = estimates[k]
             if estimate.influence is None:
                 estimate = problem.estimate(units.weights[problem.rows], gradient=True)
-            own[:, problem.rows] = np.array([estimate.share_influence, estimate.influence])
+            influence[:, problem.rows] = np.array([estimate.share_influence, estimate.influence])
             gap = estimate.details["ipcw-bounded"] - estimate.details["ipcw"]
-            harmful[k] = shares[k] < _LOW_SHARE or gap**2 > _HARMFUL_BIAS**2 * units.variances(own[1:])[0]
+            harmful[k] = shares[k] < _LOW_SHARE or gap**2 > _HARMFUL_BIAS**2 * units.variances(influence[1:])[0]
         covariance = np.zeros((len(shares),) * 2)
         covariance[np.ix_(notable, notable)] = units.covariance(slopes[:, 0])
         if units.cluster is not None:  # within one cluster the influence cancels, which would pass for certainty

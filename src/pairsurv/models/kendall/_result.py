@@ -62,12 +62,14 @@ class KendallFit(TauFit, MaybeSampled):
     def _compare(self, other: KendallFit) -> HypothesisTest:
         if (self.method, self.censoring, self.horizon) != (other.method, other.censoring, other.horizon):
             raise ArgumentError("The fits differ in method, censoring or horizon. anova() compares their groups only.")
-        fine, coarse = (fit._frame.sides[0].design.stratum for fit in (self, other))
+        fine = self._frame.sides[0].design.stratum
+        coarse = other._frame.sides[0].design.stratum
         block = np.zeros(len(self._names))
         block[fine] = coarse
         if (block[fine] != coarse).any():
             raise ArgumentError("The fits are not nested: each group of one must lie within a group of the other.")
-        return self._equal_within(block, "equal taus" + " within the coarser groups" * bool(coarse.any()))
+        hypothesis = "equal taus within the coarser groups" if coarse.any() else "equal taus"
+        return self._equal_within(block, hypothesis)
 
     def plot(self, kind: str = "tau", ax: Axes | None = None, *, level: float = 0.95) -> Axes:
         """Draw each tau with its interval (``"tau"``) or the censored pairs (``"pairs"``), and return the axes.

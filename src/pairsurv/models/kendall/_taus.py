@@ -28,7 +28,7 @@ from pairsurv.models.kendall._estimator._problem import (
     TauProblem,
     replicate,
 )
-from pairsurv.models.kendall._reach import Reach
+from pairsurv.models.kendall._reach import OrderableShares
 from pairsurv.models.kendall._shared import relatives_among
 from pairsurv.models.survfit2._sample import members, require_univariate
 from pairsurv.observations._observations import Observations
@@ -56,15 +56,17 @@ class Target:
 
 @dataclass(frozen=True)
 class Taus:
+    """The k taus of a fit, each with its problem and its estimate."""
+
     method: str
     chosen: bool  # whether the data chose the schemes
     problems: list[TauProblem]
     estimates: list[TauEstimate]
-    reach: Reach
+    shares: OrderableShares
     cautions: tuple[str, ...]
 
     def influence(self, weights: Floats) -> Floats:
-        """(k, n)"""
+        """Return the derivative (k, n) of each tau in each row's weight."""
         if self.method not in WITH_INFLUENCE:
             raise ArgumentError('The influence has a closed form for "oakes" and the IPCW methods. This fit has none.')
         influence = np.zeros((len(self.problems), len(weights)))
@@ -96,18 +98,27 @@ def fit_taus(
     if np.isnan(tau).all():
         raise FitError(_doubt(targets[0], tau[0]))
 
-    shares = estimates if problems is weighted else [x.estimate(frame.weights[x.rows], False) for x in weighted]
+    weighted_estimates = (
+        estimates if problems is weighted else [x.estimate(frame.weights[x.rows], False) for x in weighted]
+    )
     taus = Taus(
-        method, censoring == "auto", problems, estimates, Reach.of(names, weighted, shares, Units.of(frame)), ()
+        method,
+        censoring == "auto",
+        problems,
+        estimates,
+        OrderableShares.of(names, weighted, weighted_estimates, Units.of(frame)),
+        (),
     )
     has_maximum = np.abs(tau) < 1
     variance = _variance(taus, units, has_maximum, options)
     if options.se != "none":
         has_maximum &= np.diag(variance.covariance) > _NO_SPREAD**2
-    description = variance.description + " (this estimate has no influence in closed form)" * stand_in
+    description = variance.description
+    if stand_in:
+        description += " (this estimate has no influence in closed form)"
     cautions = [(_doubt(targets[k], tau[k]), ConvergenceWarning) for k in np.flatnonzero(~has_maximum).tolist()]
     short = [_unplaced(x, e) for x, e in zip(targets, estimates, strict=True) if _falls_short(e)]
-    short += taus.reach.cautions(targets[0].cut_off)
+    short += taus.shares.cautions(targets[0].cut_off)
     for text, category in [*cautions, *((text, DataWarning) for text in short)]:
         warn(text, category)
     variance = replace(variance.without(~has_maximum), description=description)
@@ -123,14 +134,14 @@ def _weighted_problems(
     copies = units.case_weights if counted else np.ones(len(frame))
     problems = []
     for _, grouped in groupby(targets, lambda x: (id(x.first), id(x.second))):
-        own = list(grouped)
-        first = own[0].first
-        second = own[0].second
+        same_times = list(grouped)
+        first = same_times[0].first
+        second = same_times[0].second
         scheme = censoring if method in WEIGHTED else "auto"
         if censoring == "univariate":
             require_univariate(frame, first, second, 'censoring="univariate"', 'Use censoring="auto" or "general".')
-        groups = [(Couples(*members(first, second, x.rows)), x.rows, copies[x.rows]) for x in own]
-        exact = scheme == "general" and max(len(x.rows) for x in own) <= _limits.QUADRATIC_TAU_ROWS
+        groups = [(Couples(*members(first, second, x.rows)), x.rows, copies[x.rows]) for x in same_times]
+        exact = scheme == "general" and max(len(x.rows) for x in same_times) <= _limits.QUADRATIC_TAU_ROWS
         if scheme == "auto":  # by all rows, so that groups are estimated alike
             scheme = choose_scheme(frame, first, second, groups)
         shared = members_recur(frame, first, second)
@@ -176,7 +187,9 @@ def _variance(taus: Taus, units: Units, has_maximum: Bools, options: VarianceOpt
         options.n_jobs,
         options.progress,
     )
-    description = f"jackknife, without one {_unit(units)} at a time" + ", with t intervals" * units.corrected
+    description = f"jackknife, without one {_unit(units)} at a time"
+    if units.corrected:
+        description += ", with t intervals"
     if not units.corrected or units.cluster is None:
         return Variance("jackknife", covariance, description)
     df = np.array([max(len(np.unique(units.cluster[problem.rows])) - 1.0, 1.0) for problem in taus.problems])
@@ -193,7 +206,8 @@ def _label(target: Target) -> str:
 
 def _doubt(target: Target, tau: float) -> str:
     """Why a tau has no value, or no standard error."""
-    first, second = (int(times.event[target.rows].sum()) for times in (target.first, target.second))
+    first = int(target.first.event[target.rows].sum())
+    second = int(target.second.event[target.rows].sum())
     counts = f"{len(target.rows):,} rows, with {first:,} events of {target.first.name} and {second:,} of "
     counts += target.second.name
     if np.isnan(tau):

@@ -19,13 +19,18 @@ def _ratio(numerator: Floats, denominator: Floats) -> Floats:
 
 
 class _OnMargins:
+    """An estimator of tau that rests on the members' Kaplan-Meier curves."""
+
     def __init__(self, couples: Couples) -> None:
         self.couples = couples
         self.sets = [member.risk_sets() for member in couples.members]
 
     def _margins(self, weights: Floats, each: Floats) -> list[tuple[Floats, Floats, Floats]]:
-        """For each member and row: Kaplan-Meier's survival at its time; and for an event the row's part of the
-        jump there, and the part that belongs to the other subjects tied with it."""
+        """Return three arrays (n,) for each member.
+
+        They are Kaplan-Meier's survival at each row's time, the row's part of the jump at its event, and the part of
+        that jump which belongs to the other subjects tied with it.
+        """
         margins = []
         for sets in self.sets:
             curve = KaplanMeier(sets, weights)
@@ -39,7 +44,7 @@ class Brown(_OnMargins):
     """Equations (3) to (7). The score of an earlier and a later subject is ``1 - early * late``, a factor each."""
 
     def tau(self, weights: Floats, each: Floats) -> float:
-        (first, second) = self.couples.members
+        first, second = self.couples.members
         ones = np.ones(len(weights))
         terms = []
         squares = []
@@ -74,12 +79,12 @@ class WangWells(_OnMargins):
 
     def placed(self, weights: Floats) -> float:
         """The mass that the surface puts on the grid of event times."""
-        (u, v) = (len(axis) - 1 for axis in self.surface.axes)
+        u, v = (len(axis) - 1 for axis in self.surface.axes)
         corners = np.array([1, -1, -1, 1])
         return float(corners @ self.surface.values(weights, np.array([0, u, 0, u]), np.array([0, 0, v, v])))
 
     def tau(self, weights: Floats, each: Floats) -> float:
-        tied = [own @ others for _, own, others in self._margins(weights, each)]
+        tied = [jump @ others for _, jump, others in self._margins(weights, each)]
         if not all(weights @ sets.event > 0 for sets in self.sets) or max(tied) > 1 - _NONE:
             return np.nan
         grid = self.surface.grid(weights)
@@ -89,6 +94,6 @@ class WangWells(_OnMargins):
         concordant = np.einsum("uv,uv->", grid[1:, 1:], mass)
         rows = np.flatnonzero(self.couples.double & (weights > 0))
         alike = self.couples.ties[0].alike(weights)[rows]
-        (u, v) = (sets.exit[rows] - 1 for sets in self.sets)
+        u, v = (sets.exit[rows] - 1 for sets in self.sets)
         tied_twice = (np.square(mass[u, v] / alike) * weights[rows]) @ (alike - each[rows])
         return float((4 * concordant - 1 + sum(tied) - tied_twice) / np.sqrt((1 - tied[0]) * (1 - tied[1])))

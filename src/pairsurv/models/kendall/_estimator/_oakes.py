@@ -25,13 +25,16 @@ def null_moments(couples: Couples, weights: Floats, copies: Floats) -> tuple[flo
         # The cells' skewness cancels between cells as events become common. This much of a Gehan score's is left.
         share = max(float(np.average(member.event, weights=weights)), 1e-6)
         shrinkage *= 4 * share * (1 - share) ** 3 / (1 - (1 - share) ** 4)
-    (u, v) = places
-    (first, second) = (member.event for member in couples.members)
+    u, v = places
+    first = couples.members[0].event
+    second = couples.members[1].event
     shape = (u.max() + 1, v.max() + 1)
     squares = weights**2 / copies
     at_risk = from_here_on(table_totals(u, v, weights, shape))
-    a, a2 = (from_here_on(table_totals(u, v, x * first, shape), 1) for x in (weights, squares))
-    b, b2 = (from_here_on(table_totals(u, v, x * second, shape), 0) for x in (weights, squares))
+    a = from_here_on(table_totals(u, v, weights * first, shape), 1)
+    a2 = from_here_on(table_totals(u, v, squares * first, shape), 1)
+    b = from_here_on(table_totals(u, v, weights * second, shape), 0)
+    b2 = from_here_on(table_totals(u, v, squares * second, shape), 0)
     live = (a * b > 0) & (np.maximum(a, b) < at_risk * (1 - 1e-12))
     at_risk, a, a2, b, b2 = (x[live] for x in (at_risk, a, a2, b, b2))
     each = np.sqrt(a2 * b2 / (a * b))  # the weight that a double event would have
@@ -44,6 +47,6 @@ def normal_deviate(z: float, skewness: float) -> float:
     if skewness < 1e-3:
         return z
     shape = 4 / skewness**2
-    reach = abs(z) * np.sqrt(shape)
-    p = special.gammaincc(shape, shape + reach) + special.gammainc(shape, max(shape - reach, 0.0))
+    distance = abs(z) * np.sqrt(shape)
+    p = special.gammaincc(shape, shape + distance) + special.gammainc(shape, max(shape - distance, 0.0))
     return float(np.sign(z) * -special.ndtri(np.clip(p, 1e-300, 1.0) / 2))

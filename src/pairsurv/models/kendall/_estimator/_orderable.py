@@ -12,7 +12,10 @@ _NONE = 1e-12
 
 
 class Orderable:
-    """The sums under one scheme and one set of weights. ``each`` is the weight of one subject of a row."""
+    """The six sums over couples, under one scheme and one set of weights.
+
+    ``each`` (n,) is the weight of one subject of a row.
+    """
 
     def __init__(
         self, scheme: Unweighted, weights: Floats, each: Floats, relatives: Relatives | None, gradient: bool = False

@@ -52,7 +52,7 @@ class Ties:
 
 
 class Couples:
-    """n pairs, sorted once."""
+    """All couples that can be formed of n pairs. The pairs are sorted once, and the couples are never listed."""
 
     def __init__(self, first: Member, second: Member) -> None:
         self.members = (first, second)
@@ -69,7 +69,7 @@ class Couples:
         ``each`` is the weight of one subject of a row. ``split`` (2, n) is the derivative of the log factor in
         those of the members, or None for no derivatives.
         """
-        (first, second) = self.members
+        first, second = self.members
         factor = factor * self.double
         leading = weights * factor
         # A threshold past every key spares the rows that cannot lead their search.
@@ -97,13 +97,13 @@ class Couples:
         """
         one = self.members[lead]
         other = self.members[1 - lead]
-        own = factors[lead] * one.event
-        theirs = factors[1 - lead] * other.event
+        lead_factor = factors[lead] * one.event
+        other_factor = factors[1 - lead] * other.event
         threshold = (other.key if cap is None else np.minimum(other.key, cap)) * one.event
-        as_one = own * one.sums(weights * theirs, other.key, threshold, later=True, above=False)
+        as_one = lead_factor * one.sums(weights * other_factor, other.key, threshold, later=True, above=False)
         if not gradient:
             return CoupleSum(float(weights @ as_one))
-        as_other = theirs * one.sums(weights * own, threshold, other.key, later=False, above=True)
+        as_other = other_factor * one.sums(weights * lead_factor, threshold, other.key, later=False, above=True)
         through = np.zeros((2, len(weights)))
         through[lead] = weights * as_one
         if cap is None:

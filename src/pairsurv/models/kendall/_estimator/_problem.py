@@ -20,7 +20,7 @@ NOTABLE_GAP = 0.015  # between a share and 1
 
 @dataclass(frozen=True)
 class TauEstimate:
-    """``details`` are what the summary shows beside tau."""
+    """One tau, with its influence (m,) on its m rows. ``details`` are what the summary shows beside it."""
 
     tau: float
     details: dict[str, float]
@@ -29,9 +29,12 @@ class TauEstimate:
 
 
 class TauProblem:
-    """``rows`` are the sample's rows that the couples were made of. ``copies`` is how many subjects each stands for:
-    they pair with each other, as repeated rows would, but none with itself. ``scheme`` is None unless weighted, and
-    ``exact`` is as in ``General``."""
+    """All of one tau that does not depend on the weights.
+
+    ``rows`` (m,) are the sample's rows that the couples were made of. ``copies`` (m,) is how many subjects each stands
+    for: they pair with each other, as repeated rows would, but none with itself. ``scheme`` is None unless the method
+    is weighted. ``exact`` keeps the general scheme from merging its cells.
+    """
 
     def __init__(
         self,
@@ -82,7 +85,7 @@ class TauProblem:
         return TauEstimate(tau, details, sums.influence(bounded), sums.share_influence() if notable else None)
 
     def score(self, weights: Floats) -> tuple[float, Floats, float]:
-        """Oakes's concordant less discordant couples, each row's own sum of signs, and the sum of the couples'
+        """Oakes's concordant less discordant couples, each row's sum of signs, and the sum of the couples'
         squared terms, which the rows' squares count twice."""
         each = weights / self.copies
         score = Orderable(self._plain, weights, each, self.relatives, gradient=True).score

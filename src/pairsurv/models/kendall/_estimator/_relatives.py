@@ -16,12 +16,16 @@ Between = Callable[[Ints, Ints], tuple[Floats, Callable[[Floats], tuple[Floats |
 
 
 class Relatives:
+    """The couples within clusters, sorted into the kinds that ``Orderable`` sums."""
+
     def __init__(self, couples: Couples, clusters: Clusters) -> None:
         rows = clusters.pairs().rows
-        self._all = i, j = rows[:, rows[1] >= 0]
+        i, j = rows[:, rows[1] >= 0]
+        self._all = (i, j)
         gaps = [member.key[i] - member.key[j] for member in couples.members]
         # In a member in which they tie, the one that is earlier in the other member leads.
-        first, second = (np.where(np.where(own == 0, other, own) < 0, i, j) for own, other in (gaps, gaps[::-1]))
+        first = np.where(np.where(gaps[0] == 0, gaps[1], gaps[0]) < 0, i, j)
+        second = np.where(np.where(gaps[1] == 0, gaps[0], gaps[1]) < 0, i, j)
         tied = (gaps[0] == 0) + 2 * (gaps[1] == 0)
         kind = np.where(tied > 0, tied + 1, first != second)
         orderable = couples.members[0].event[first] & couples.members[1].event[second]
@@ -37,8 +41,8 @@ class Relatives:
             if not gradient:
                 return CoupleSum(float(terms.sum()))
             direct, through = more(terms)
-            own = totals(i, weights[j] * factors, len(weights)) + totals(j, weights[i] * factors, len(weights))
-            return CoupleSum(float(terms.sum()), direct - own, through)
+            partners = totals(i, weights[j] * factors, len(weights)) + totals(j, weights[i] * factors, len(weights))
+            return CoupleSum(float(terms.sum()), direct - partners, through)
 
         orderable = [negative(i, j, *between(first, second)) for i, j, first, second in self._kinds]
         i, j = self._all

@@ -61,7 +61,8 @@ class Independent(Unweighted):
     def _margins(self, weights: Floats) -> tuple[Floats, Floats, Callable[[Floats], Floats | float]]:
         """Each member's factor, and ``Weighting.carry`` for the two."""
         curves = [KaplanMeier(sets, weights) for sets in self.sets]
-        first, second = (_inverse_square(curve.survival)[curve.risk_sets.exit] for curve in curves)
+        first = _inverse_square(curves[0].survival)[self.sets[0].exit]
+        second = _inverse_square(curves[1].survival)[self.sets[1].exit]
 
         def carry(through: Floats) -> Floats | float:
             return sum(_through_curve(c, c.risk_sets.exit, part) for c, part in zip(curves, through, strict=True))
@@ -84,7 +85,7 @@ class Univariate(Unweighted):
     def __init__(self, couples: Couples) -> None:
         super().__init__(couples)
         common = CommonCensoring(*couples.members)
-        (first, second) = couples.members
+        first, second = couples.members
         self.sets = common.risk_sets
         self.slots = np.array(common.before)
         # For each slot, how many keys of a member lie in it or before it.
@@ -106,10 +107,12 @@ class Univariate(Unweighted):
 
         def between(i: Ints, j: Ints) -> tuple[Floats, Callable[[Floats], tuple[float, Floats]]]:
             later = self.slots[0, i] >= self.slots[1, j]
-            shares = (i, later), (j, ~later)
-            return np.where(later, first[i], second[j]), lambda terms: (
-                0.0,
-                np.array([totals(x, terms * own, len(weights)) for x, own in shares]),
-            )
+
+            def through(terms: Floats) -> tuple[float, Floats]:
+                in_first = totals(i, terms * later, len(weights))
+                in_second = totals(j, terms * ~later, len(weights))
+                return 0.0, np.array([in_first, in_second])
+
+            return np.where(later, first[i], second[j]), through
 
         return Weighting(factor, split, discordant, between, lambda through: _through_curve(curve, self.slots, through))
