@@ -117,25 +117,25 @@ def survfit2(
         na_action=na_action,
     )
     frame.require_events()
-    (first, second) = frame.times
+    first, second = frame.times
     units = options.units(frame, frame.sides[0].design.stratum)
     if method == "lin-ying":
         require_univariate(frame, first, second, 'method="lin-ying"', 'Use method="dabrowska".')
     unit = np.arange(len(frame)) if units.cluster is None else units.cluster
-    groups = tuple(
-        Group(
-            _steps(*members(first, second, own), method),
-            own,
-            len(np.unique(unit[own])),
-            np.array([x.time[own].max() for x in frame.times]),
-        )
-        for own in (every[frame.weights[every] > 0] for every in group_rows(frame))
-    )
-    if method not in _UNSWEPT and (cells := sum(group.steps.cells for group in groups)) > _limits.SWEPT_CELLS:
-        raise ArgumentError(
-            f'method="{method}" sweeps the grid of the distinct event times, which has {cells:,} cells here; the '
-            f'limit is {_limits.SWEPT_CELLS:,}. Round the times, or under univariate censoring use method="lin-ying".'
-        )
+    groups = []
+    for every in group_rows(frame):
+        used = every[frame.weights[every] > 0]
+        steps = _steps(*members(first, second, used), method)
+        ends = np.array([times.time[used].max() for times in frame.times])
+        groups.append(Group(steps, used, len(np.unique(unit[used])), ends))
+    if method not in _UNSWEPT:
+        cells = sum(group.steps.cells for group in groups)
+        if cells > _limits.SWEPT_CELLS:
+            raise ArgumentError(
+                f'method="{method}" sweeps the grid of the distinct event times, which has {cells:,} cells here; the '
+                f'limit is {_limits.SWEPT_CELLS:,}. Round the times, or under univariate censoring use '
+                'method="lin-ying".'
+            )
     frame = cautioned(frame, of_pairs(frame))
     if se == "bootstrap" or (options.method == "influence" and method not in WITH_INFLUENCE):
         options = replace(options, se="bootstrap", seed=whole_seed(seed))
@@ -145,7 +145,8 @@ def survfit2(
         **rows,
         "se": se,
     }
-    return SurvFit2(format_call("survfit2", formula, **shown), frame, method, groups, options, units.corrected)
+    call = format_call("survfit2", formula, **shown)
+    return SurvFit2(call, frame, method, tuple(groups), options, units.corrected)
 
 
 def _steps(first: Member, second: Member, method: str) -> Steps:

@@ -100,7 +100,8 @@ class AveragedModel:
         shares = np.bincount(which, self._weights[rows]) / self._weights[rows].sum()
 
         def average(block: slice) -> Floats:
-            first, second = (np.repeat(t[block], len(subjects)) for t in (t1, t2))
+            first = np.repeat(t1[block], len(subjects))
+            second = np.repeat(t2[block], len(subjects))
             joint = self._surface.evaluate("joint", first, second, np.tile(subjects, len(t1[block])), False)
             return joint.value.reshape(-1, len(subjects)) @ shares
 

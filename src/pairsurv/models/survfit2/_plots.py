@@ -24,8 +24,8 @@ _STEPS = 300
 def given_ranges(
     ax: Axes | None, frame: Frame, model: tuple[_joint_survival.Surface, pd.DataFrame], breaks: ArrayLike | None
 ) -> Axes:
-    (surface, labels) = model
-    (first, second) = frame.times
+    surface, labels = model
+    first, second = frame.times
     if breaks is None:
         breaks = np.setdiff1d(np.quantile(first.time[first.event], [1 / 3, 2 / 3], method="lower"), [0])
     cuts = check_breaks(breaks)
@@ -34,7 +34,11 @@ def given_ranges(
     ax = _plotting.axes(ax, second.name, f"Survival of {second.name}, given {first.name}")
     for low, high in pairwise([-np.inf, *cuts, np.inf]):
         table = _joint_survival.predict(surface, labels, low, times, "given_between", 0.95, high, None, quiet=True)
-        span = f"{low:.4g} < " * bool(low > -np.inf) + first.name + f" \u2264 {high:.4g}" * bool(high < np.inf)
+        span = first.name
+        if low > -np.inf:
+            span = f"{low:.4g} < {span}"
+        if high < np.inf:
+            span = f"{span} \u2264 {high:.4g}"
         for k, name in enumerate(subject_names(labels)):
             curve = table.iloc[k * len(times) : (k + 1) * len(times)]
             _plotting.step_curve(ax, times, curve, f"{name}, {span}".removeprefix(", "), band=False)

@@ -19,21 +19,24 @@ _REPLICATES_PER_TASK = 50
 
 @dataclass(frozen=True)
 class Group:
+    """The surface of one group, and the sample's rows that belong to it."""
+
     steps: Steps
     rows: Ints
     n_units: int  # rows or clusters; one leaves no spread to measure
-    ends: Floats  # (2,): of follow-up
+    ends: Floats  # (2,): the end of each member's follow-up
 
 
-# A group, which of the points asked for are its own, and their positions on its axes.
+# A group, the points asked for that belong to it, and their positions on its axes.
 Request = tuple[Group, Ints, tuple[Ints, Ints]]
 
 
 def _values(requests: Sequence[Request], size: int, weights: Floats) -> Floats:
     values = np.full(size, np.nan)
     for group, points, positions in requests:
-        if (own := weights[group.rows]).any():
-            values[points] = group.steps.values(own, *positions)
+        group_weights = weights[group.rows]
+        if group_weights.any():
+            values[points] = group.steps.values(group_weights, *positions)
     return values
 
 
@@ -46,8 +49,9 @@ def _replicate(requests: Sequence[Request], size: int, units: Units, rng: np.ran
 
 @dataclass(frozen=True)
 class StepSurface:
-    """Gradients are influences (m, n), or under the bootstrap the replicates' departures (m, replicates).
+    """The surfaces of some subjects' groups.
 
+    Gradients are influences (m, n), or under the bootstrap the replicates' departures (m, replicates).
     Replicates are drawn anew for the points asked for, always from the fit's seed, so no grid is ever kept.
     """
 

@@ -92,11 +92,12 @@ class SurvFit2(SurfaceFit, MaybeSampled):
 
         For a complete-case estimate the first is ``sampling.onset``, which uses all cases.
         """
-        kinds = (KaplanMeierKind(self._frame.margin(k)) for k in (0, 1))
-        first, second = (
-            kind.result(KaplanMeier(kind.model.risk_sets, self._frame.weights), kind.robust_beside(self._corrected))
-            for kind in kinds
-        )
+        fits = []
+        for member in (0, 1):
+            kind = KaplanMeierKind(self._frame.margin(member))
+            curve = KaplanMeier(kind.model.risk_sets, self._frame.weights)
+            fits.append(kind.result(curve, kind.robust_beside(self._corrected)))
+        first, second = fits
         return (self.sampling.onset if self.sampling and self.method == "complete-case" else first), second
 
     @property
@@ -175,7 +176,8 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         steps = self._groups[k].steps
         rows = self._groups[k].rows
         _check_held(steps.cells, "Use predict() for the points that you need.")
-        index, columns = (pd.Index(axis, name=x.name) for axis, x in zip(steps.axes, self._frame.times, strict=True))
+        index = pd.Index(steps.axes[0], name=self._frame.times[0].name)
+        columns = pd.Index(steps.axes[1], name=self._frame.times[1].name)
         with showing(self._options.progress):
             grid = steps.grid(self._frame.weights[rows], thread_count(self._options.n_jobs))
         return pd.DataFrame(grid, index, columns, copy=False)
@@ -211,7 +213,7 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         return pd.DataFrame(self._surface(None)[0].replicates(*self._in_each_group(t1, t2, self._options.n_boot)).T)
 
     def _in_each_group(self, t1: ArrayLike, t2: ArrayLike, width: int) -> tuple[Floats, Floats, Ints]:
-        (first, second) = _flat(*self._points(t1, t2))
+        first, second = _flat(*self._points(t1, t2))
         size = len(self._groups)
         _check_held(size * len(first) * max(width, len(first)), "Ask for fewer points.")
         return np.tile(first, size), np.tile(second, size), np.repeat(np.arange(size), len(first))
@@ -249,13 +251,13 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         """
         frame = self._frame
         options = self._options
-        (first, second) = self._frame.times
+        first, second = self._frame.times
         errors = {
             "influence": "from the influence function",
             "bootstrap": f"bootstrap, {options.n_boot:,} replicates, seed {options.seed}, drawn by predict()",
             "none": 'not computed (se="none")',
         }
-        scale = "; intervals on the log(-log) scale" * (options.method == "influence")
+        scale = "; intervals on the log(-log) scale" if options.method == "influence" else ""
         schemes = {"lin-ying": "one censoring time for both members", "complete-case": "complete cases only"}
         scheme = schemes.get(self.method, "Kaplan-Meier margins")
         facts = {
@@ -393,15 +395,17 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         averaged = None if model is None else AveragedModel(model, frame, data)
         ax = _plotting.axes(ax, *(times.name for times in frame.times))
         for k in chosen:
-            own = self._groups[k]
+            group = self._groups[k]
             name = self._labels[k]
-            times, points = self._mesh(own, _DRAWN_TIMES)
-            surface = own.steps.values(frame.weights[own.rows], *own.steps.locate(*points)).reshape(_DRAWN_TIMES, -1)
+            times, points = self._mesh(group, _DRAWN_TIMES)
+            surface = group.steps.values(frame.weights[group.rows], *group.steps.locate(*points)).reshape(
+                _DRAWN_TIMES, -1
+            )
             label = name if averaged is None else f"{name} {METHODS[self.method]}".strip()
             colour = _pair_plots.contours(ax, times, surface, heights, label)
             if averaged is not None:
-                times, points = self._mesh(own, _MODEL_TIMES)
-                surface = averaged.values(own.rows, *points).reshape(_MODEL_TIMES, -1)
+                times, points = self._mesh(group, _MODEL_TIMES)
+                surface = averaged.values(group.rows, *points).reshape(_MODEL_TIMES, -1)
                 colour = _plotting.COLOURS[1] if len(chosen) == 1 else colour
                 _pair_plots.contours(ax, times, surface, heights, f"{name} model".strip(), like=colour)
         _plotting.legend(ax)
@@ -412,10 +416,10 @@ class SurvFit2(SurfaceFit, MaybeSampled):
         axes = []
         shares = np.linspace(0, 1, size)
         for times in self._frame.times:
-            own = times.time[group.rows]
-            margin = 0.02 * (np.ptp(own) or own.max() or 1.0)
-            even = np.linspace(own.min() - margin, own.max(), size)
-            axes.append((even + np.append(even[0], np.quantile(own, shares[1:]))) / 2)
+            observed = times.time[group.rows]
+            margin = 0.02 * (np.ptp(observed) or observed.max() or 1.0)
+            even = np.linspace(observed.min() - margin, observed.max(), size)
+            axes.append((even + np.append(even[0], np.quantile(observed, shares[1:]))) / 2)
         return (axes[0], axes[1]), (np.repeat(axes[0], size), np.tile(axes[1], size))
 
 

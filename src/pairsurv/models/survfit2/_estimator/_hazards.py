@@ -17,12 +17,16 @@ _CELLS_A_THREAD = 500_000
 
 
 class HazardSurface(Steps):
-    """The risk sets have a slot for each event time and no others. A sweep stops at the furthest point asked for."""
+    """A surface that is computed by a sweep over the grid of event times, as far as the last point asked for.
+
+    The risk sets have a slot for each event time and no others.
+    """
 
     def __init__(self, first: RiskSets, second: RiskSets, method: str = "dabrowska") -> None:
         self.axes = (first.times, second.times)
         self._method = method
-        line, column = (2 * sets.exit - sets.event for sets in (first, second))
+        line = 2 * first.exit - first.event
+        column = 2 * second.exit - second.event
         self._order = np.argsort(line)
         self._line = line[self._order]
         self._column = column[self._order]
@@ -49,7 +53,7 @@ class HazardSurface(Steps):
         return values if self._method == "dabrowska" else np.where(np.abs(values) < NOISE, 0.0, values)
 
     def early_value(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
-        """The pairs that are alike up to the point are merged. So few are left that numba need not be started."""
+        """Merge the pairs that are alike up to the point. That leaves so few that numba need not be started."""
         line, column, weights, width = self._sorted(weights, int(vs[0]))
         n_columns = 2 * width + 1
         totals = np.bincount(np.minimum(line, 2 * us[0]) * n_columns + column, weights)
@@ -75,7 +79,8 @@ class HazardSurface(Steps):
             self._sweep(weights, *self._corner, grid)
             return grid
         # The first band of rows is swept as usual. The others hold their factors until that is done.
-        rows, columns = ([size * k // threads for k in range(threads + 1)] for size in grid.shape)
+        rows = [grid.shape[0] * k // threads for k in range(threads + 1)]
+        columns = [grid.shape[1] * k // threads for k in range(threads + 1)]
         pairs = self._sorted(weights, grid.shape[1] - 1)
         corner = (np.array([rows[1] - 1]), self._corner[1])
         later = [(factors, *pairs, start, grid[start:stop]) for start, stop in pairwise(rows[1:])]

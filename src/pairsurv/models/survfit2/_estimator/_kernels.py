@@ -16,7 +16,10 @@ DABROWSKA, PRENTICE_CAI, VOLTERRA = range(3)
 
 @compiled
 def _start(column: Ints, weights: Floats, width: int) -> tuple[Floats, Floats]:
-    """Each column's weight, twice, and what each pair leaves in it. Only sums, so an empty risk set is exactly 0."""
+    """Return two copies of each column's weight, and the weight (n,) that remains in it when each pair has left.
+
+    Nothing is ever subtracted, so an empty risk set is exactly 0.
+    """
     held = np.zeros((2, 2 * width + 1))
     left = np.empty(len(column))
     for k in range(len(column) - 1, -1, -1):
@@ -210,7 +213,7 @@ def _slopes(u: int, risk: Floats, neither: Floats, first_only: Floats, second_on
 
 @compiled
 def log_influence(line: Ints, column: Ints, weights: Floats, width: int, us: Ints, vs: Ints, halt: Ints) -> Floats:
-    """(points, pairs): the derivative of the log of Dabrowska's surface in each weight, from one sweep.
+    """Return the derivative (points, pairs) of the log of Dabrowska's surface in each weight, from one sweep.
 
     A pair's share in a point is complete at the earlier of their two rows, and is written then.
     """
@@ -262,7 +265,8 @@ def counted_negative_mass(
         while gone < len(line) and line[gone] <= u:
             held[0, column[gone]] = left[gone]
             gone += 1
-        old, new, beyond = new, old, 0.0
+        old, new = new, old
+        beyond = 0.0
         for v in range(width - 1, -1, -1):
             beyond += held[0, v + 1]
             new[v] = beyond * max(first_factor[u], second_factor[v])

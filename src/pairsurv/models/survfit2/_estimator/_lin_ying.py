@@ -13,7 +13,7 @@ from pairsurv.numerics._ties import snap
 
 
 class LinYing(Steps):
-    """It steps at the censoring times too, and needs no sweep of the grid for single points."""
+    """Lin and Ying's surface. It steps at the censoring times too, and needs no sweep for single points."""
 
     def __init__(self, first: Member, second: Member) -> None:
         self._members = (first, second)
@@ -66,7 +66,8 @@ class LinYing(Steps):
         np.add.at(grid, (first - 1, second - 1), weights / weights.sum())
         backwards = grid[::-1, ::-1]
         backwards.cumsum(axis=0, out=backwards).cumsum(axis=1, out=backwards)
-        first_factor, second_factor = (np.exp(curve.hazard(slot)) for slot in slots)
+        first_factor = np.exp(curve.hazard(slots[0]))
+        second_factor = np.exp(curve.hazard(slots[1]))
         for row, factor in zip(grid, first_factor, strict=True):
             row *= np.maximum(factor, second_factor)
         return grid

@@ -16,7 +16,10 @@ _GAPS = 100
 
 @dataclass(frozen=True)
 class Member(Sweep):
-    """``key`` ranks the distinct outcomes from 0, with a censoring after an event at the same time."""
+    """The times and events (n,) of one member.
+
+    ``key`` (n,) ranks the distinct outcomes from 0, with a censoring after an event at the same time.
+    """
 
     time: Floats
     event: Bools
@@ -32,7 +35,7 @@ class Member(Sweep):
         return cls(key, order, time, event)
 
     def by_key(self, values: Floats) -> Floats:
-        """Something that rows of one key share, once for each key."""
+        """Reduce ``values`` (n,), which are equal within each key, to one value for each key."""
         shared = np.empty(self.key[self.order[-1]] + 1, dtype=values.dtype)
         shared[self.key] = values
         return shared
@@ -62,7 +65,7 @@ class CommonCensoring:
         last = np.maximum(first.time, second.time)
         censored = ~(first.event & second.event)
         self.times = np.unique(merge_near_ties(last[censored])) if censored.any() else np.empty(0)
-        # For each member, how many censoring times precede each row's own.
+        # For each member, how many censoring times precede each row's time.
         self.before = [self.passed(member.by_key(member.time), "left")[member.key] for member in (first, second)]
         exits = np.maximum(*self.before)
         exits[censored] = np.searchsorted(self.times, last[censored], side="right")

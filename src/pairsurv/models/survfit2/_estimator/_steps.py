@@ -23,7 +23,8 @@ class Steps(ABC):
         return len(self.axes[0]) * len(self.axes[1])
 
     def locate(self, t1: Floats, t2: Floats) -> tuple[Ints, Ints]:
-        us, vs = (np.searchsorted(axis, t, side="right") - 1 for axis, t in zip(self.axes, (t1, t2), strict=True))
+        us = np.searchsorted(self.axes[0], t1, side="right") - 1
+        vs = np.searchsorted(self.axes[1], t2, side="right") - 1
         return us, vs
 
     @abstractmethod
@@ -36,7 +37,7 @@ class Steps(ABC):
 
     @abstractmethod
     def influence(self, weights: Floats, us: Ints, vs: Ints) -> Floats:
-        """(m, n): the derivative of ``values`` in each weight."""
+        """Return the derivative (m, n) of ``values`` in each weight."""
 
     @abstractmethod
     def grid(self, weights: Floats, threads: int = 1) -> Floats:
