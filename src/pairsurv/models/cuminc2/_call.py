@@ -121,17 +121,20 @@ def cuminc2(
     frame = _prepared(frame, common)
     assert frame.present is not None
     complete = np.flatnonzero(frame.present.all(axis=0))
-    first, second = (times.take(complete) for times in frame.times)
+    first = frame.times[0].take(complete)
+    second = frame.times[1].take(complete)
     if censoring == "univariate":
         named = replace(frame, index=frame.index[complete])
         require_univariate(named, first, second, 'censoring="univariate"', 'Use censoring="auto" or "general".')
-    scheme = censoring if censoring != "auto" else "univariate" if is_univariate(first, second) else "general"
+    scheme = censoring
+    if censoring == "auto":
+        scheme = "univariate" if is_univariate(first, second) else "general"
     frame = cautioned(frame, [*doubtful_counts(frame), *review_pairs(frame, alike=common, causes=causes)])
     group = frame.sides[0].design.stratum
     units = options.units(frame, group)
     order = np.argsort(group, kind="stable")
     settings = Settings(causes, common, scheme, censoring == "auto")
-    groups = tuple(_group(frame, own, settings, units) for own in np.split(order, np.cumsum(np.bincount(group))[:-1]))
+    groups = tuple(_group(frame, part, settings, units) for part in np.split(order, np.cumsum(np.bincount(group))[:-1]))
     if se == "bootstrap":
         options = replace(options, seed=whole_seed(seed))
     call = format_call("cuminc2", formula, cause=cause, margins=margins, censoring=censoring, **rows, se=se)
@@ -142,8 +145,9 @@ def _prepared(frame: Frame, common: bool) -> Frame:
     """With ``present`` filled in, and for common margins with near ties merged across the members."""
     present = np.ones((2, len(frame)), dtype=bool) if frame.present is None else frame.present
     side = frame.sides[0]
-    if (empty := np.bincount(side.design.stratum, present.all(axis=0)) == 0).any():
-        where = f" in {listing(np.array(side.encoder.strata)[empty])}" * side.encoder.has_strata
+    empty = np.bincount(side.design.stratum, present.all(axis=0)) == 0
+    if empty.any():
+        where = f" in {listing(np.array(side.encoder.strata)[empty])}" if side.encoder.has_strata else ""
         raise FitError(f"No pair has both members{where}, so there is no joint incidence.")
     if common:
         merged = np.split(merge_near_ties(np.concatenate([x.time for x in frame.times])), 2)
@@ -165,7 +169,7 @@ def _group(frame: Frame, rows: Ints, settings: Settings, units: Units) -> Incide
 
 
 def _frontier(sample: IncidenceSample) -> Floats:
-    """(2, m): the times of the complete pairs that no other outlasts in both members, by rising first time."""
+    """Return the times (2, m) of the complete pairs that no other outlasts in both members, by rising first time."""
     complete = sample.present.all(axis=0)
     if sample.event[:, complete].all():
         return np.full((2, 1), np.inf)

@@ -63,7 +63,10 @@ class Grid:
 
 @dataclass(frozen=True)
 class IncidentCases:
-    """The m members, or pairs, that were seen to have the cause, among ``size`` (n,) such that each pair holds."""
+    """The m members, or pairs, that were seen to have the cause.
+
+    ``size`` (n,) is what each pair adds to the denominator: its number of members, or of orders, that could be cases.
+    """
 
     times: Floats  # (1 or 2, m)
     pair: Ints  # (m,)
@@ -99,7 +102,7 @@ class Incidence:
         return np.array([x[np.searchsorted(x, t + gap, side="right") - 1] for (x, gap), t in steps])
 
     def _inside(self, times: Floats) -> Bools:
-        """(m, k)"""
+        """Mark (m, k) the cases that have happened by each of k points."""
         return np.logical_and.reduce(self._cases.times[:, :, None] <= self.latest(times)[:, None, :])
 
     def at(self, times: Floats) -> Floats:
@@ -118,7 +121,7 @@ class Incidence:
 
     @cached_property
     def features(self) -> sparse.csr_array:
-        """(n, q). Its blocks of columns match the blocks of rows of ``loadings``."""
+        """The pairs' features (n, q). The blocks of columns match the blocks of rows of ``loadings``."""
         cases = self._cases
         n = len(self._cases.size)
         m = len(self._mass)
@@ -127,12 +130,13 @@ class Incidence:
             # A row's influence on -log of the curve is minus Greenwood's sum until it leaves, and constant from then.
             exit = curve.sets.exit
             survivors = fit.survivors[curve.sets.exit]
-            own = curve.sets.event / np.where(survivors > 0, survivors, np.inf) - greenwood[exit]
+            on_exit = curve.sets.event / np.where(survivors > 0, survivors, np.inf) - greenwood[exit]
             passed = np.cumsum(np.bincount(read + 1, minlength=len(curve.sets)))[exit]
             late = np.flatnonzero(passed)
-            blocks.append((curve.pair, passed, own, len(read) + 1))
+            blocks.append((curve.pair, passed, on_exit, len(read) + 1))
             blocks.append((curve.pair[late], passed[late] - 1, np.ones(len(late)), len(read)))
-        if (grid := cases.grid) is not None:
+        grid = cases.grid
+        if grid is not None:
             lines, line = grid.occupied
             blocks.append((grid.pair, line, np.ones(len(line)), lines.shape[1]))
         rows, columns, values, widths = zip(*blocks, strict=True)
@@ -142,7 +146,7 @@ class Incidence:
         return sparse.csr_array((np.concatenate(values), where), shape=(n, starts[-1]))
 
     def loadings(self, times: Floats, slopes: Floats) -> Floats:
-        """(q, k). ``features`` times these is the derivative of ``slopes * at`` in each pair's weight."""
+        """Return a matrix (q, k). ``features`` times it is the derivative of ``slopes * at`` in each pair's weight."""
         inside = self._inside(times) * slopes
         mass = inside * self._mass[:, None]
         blocks = [-mass.sum(axis=0, keepdims=True) / self._total, inside]
@@ -150,7 +154,8 @@ class Incidence:
             reading = reads @ mass
             earlier = -(reading * greenwood[read, None]).cumsum(axis=0)
             blocks += [reading[::-1].cumsum(axis=0)[::-1], np.zeros((1, mass.shape[1])), earlier]
-        if (grid := self._cases.grid) is not None:
+        grid = self._cases.grid
+        if grid is not None:
             blocks.append(self._through_dependence(grid, mass))
         return np.concatenate(blocks)
 
@@ -159,7 +164,7 @@ class Incidence:
         grid = self._cases.grid
         assert grid is not None
         size = grid.shape[1]
-        read = np.array([grid.cells, grid.cells[::-1]][: 1 + grid.symmetric])
+        read = np.array([grid.cells, grid.cells[::-1]] if grid.symmetric else [grid.cells])
         cells, which = np.unique((read[:, 0] * size + read[:, 1]).ravel(), return_inverse=True)
         slopes = self._dependence.slopes(grid.occupied[0], np.array(np.divmod(cells, size)))
         return slopes.take(which.reshape(len(read), -1), axis=1).sum(axis=1)
@@ -185,7 +190,7 @@ class IncidenceSample:
     common: bool  # whether the members are exchangeable
 
     def margin(self, which: int) -> IncidentCases:
-        """Its weighted share is Aalen and Johansen's estimate, exactly."""
+        """Return the cases of one margin. Their weighted share is exactly Aalen and Johansen's estimate."""
         counted = self.present & (self.common | (np.arange(2) == which))[:, None]
         pair = np.nonzero(counted)[1]
         time = self.time[counted]
@@ -195,13 +200,13 @@ class IncidenceSample:
         return IncidentCases(time[None, case], pair[case], size, (Curve(sets, pair, sets.exit[None, case]),))
 
     def joint(self, scheme: str, copies: Floats) -> IncidentCases:
-        """Of the complete pairs. ``copies`` (n,) place the cells, which new weights do not move."""
+        """Return the joint cases among the complete pairs. ``copies`` (n,) fix the cells for all weights."""
         complete = self.present.all(axis=0)
         pair = np.flatnonzero(complete)
         time = self.time[:, pair]
         event = self.event[:, pair]
         wanted = self.wanted[:, :, pair]
-        orders = [(0, 1), (1, 0)][: 1 + self.common]
+        orders = [(0, 1), (1, 0)] if self.common else [(0, 1)]
         found = [np.flatnonzero(wanted[0, first] & wanted[1, second]) for first, second in orders]
         case = np.concatenate(found)
         member = np.repeat(orders, list(map(len, found)), axis=0).T
@@ -214,8 +219,8 @@ class IncidenceSample:
             sets = Member.of(time.ravel(), event.ravel()).risk_sets(censoring=True)
             curves = [Curve(sets, np.tile(pair, 2), sets.exit.reshape(2, -1)[member, case])]
         else:
-            own = [Member.of(*x).risk_sets(censoring=True) for x in zip(time, event, strict=True)]
-            curves = [Curve(sets, pair, sets.exit[None, case]) for sets in own]
+            each_member = [Member.of(*x).risk_sets(censoring=True) for x in zip(time, event, strict=True)]
+            curves = [Curve(sets, pair, sets.exit[None, case]) for sets in each_member]
         if scheme == "general" and not (event.all() if self.common else event.all(axis=1).any()):
             reads = np.zeros(time.shape, dtype=bool)
             reads[:, case] = True
@@ -228,6 +233,6 @@ def _cells(curves: Sequence[Curve], copies: Floats, reads: Bools, n: float) -> t
     """Each member's cell and line. The cells' bias falls as their number squared, and so keeps pace with the error."""
     number = int(np.clip(7 * n**0.25, _FEWEST_CELLS, MOST_CELLS))
     cells, lines = np.hstack(
-        [cell_axis(x.sets, copies[x.pair], False, number, own) for x, own in zip(curves, reads, strict=True)]
+        [cell_axis(x.sets, copies[x.pair], False, number, read) for x, read in zip(curves, reads, strict=True)]
     )
     return cells.reshape(2, -1), lines.reshape(2, -1)

@@ -28,8 +28,8 @@ class Shares:
 
     def _profile(self, which: int, value: float) -> tuple[float, Floats]:
         """The least distance with one share held at ``value``, and the shares that have it."""
-        own, one, other = np.roll(np.eye(3), -which, axis=0)
-        start = value * own + (1 - value) * one
+        held, one, other = np.roll(np.eye(3), -which, axis=0)
+        start = value * held + (1 - value) * one
         direction = other - one
         gap = self._correlations - start @ _PURE
         along = direction @ _PURE

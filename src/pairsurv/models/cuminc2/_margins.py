@@ -15,10 +15,10 @@ from pairsurv.observations._observations import Observations
 
 
 def margin(frame: Frame, members: Sequence[int], corrected: bool) -> IncidenceFit:
-    """Of one member, or of both together."""
+    """Fit the incidence of one member, or of both together."""
     assert frame.present is not None
     rows = [np.flatnonzero(frame.present[k]) for k in members]
-    parts = [frame.times[k].take(own) for k, own in zip(members, rows, strict=True)]
+    parts = [frame.times[k].take(present) for k, present in zip(members, rows, strict=True)]
     pair = np.concatenate(rows)
     causes = tuple(dict.fromkeys(name for part in parts for name in part.causes))
     cause: Ints = np.arange(1, len(causes) + 1) @ [
@@ -26,19 +26,20 @@ def margin(frame: Frame, members: Sequence[int], corrected: bool) -> IncidenceFi
     ]
     time = np.concatenate([part.time for part in parts])
     both = len(members) == 2
-    own = replace(
+    cluster = pair if both else None
+    if frame.cluster is not None:
+        cluster = np.unique(frame.cluster[pair], return_inverse=True)[1]
+    stacked = replace(
         frame.margin(members[0]),
         responses=(" and ".join(dict.fromkeys(frame.responses[k] for k in members)),),
         times=(Observations(shared_name(parts[0].name, parts[-1].name), time, cause > 0, cause=cause, causes=causes),),
         sides=(frame.sides[0].take(pair),),
         weights=frame.weights[pair],
-        cluster=(pair if both else None)
-        if frame.cluster is None
-        else np.unique(frame.cluster[pair], return_inverse=True)[1],
+        cluster=cluster,
         index=frame.index[pair],
         notes=(),
         clusters_repeat=both and frame.cluster is None and frame.weights_are_counts,
         present=None,
     )
-    call = format_call("survfit", f"{own.responses[0]} ~ {own.sides[0].text}")
-    return fit_incidence(call, own, "log", "corrected" if corrected else None)
+    call = format_call("survfit", f"{stacked.responses[0]} ~ {stacked.sides[0].text}")
+    return fit_incidence(call, stacked, "log", "corrected" if corrected else None)

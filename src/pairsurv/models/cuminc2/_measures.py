@@ -49,9 +49,9 @@ def _correlation(shares: Floats) -> tuple[Floats, Floats]:
     x, y = special.ndtri(shares[1:])
 
     def gap(rho: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        own = inner[rows]
-        chance = np.exp(log_bivariate_normal(x[own], y[own], rho))
-        return chance - both[own], _density(x[own], y[own], rho)
+        points = inner[rows]
+        chance = np.exp(log_bivariate_normal(x[points], y[points], rho))
+        return chance - both[points], _density(x[points], y[points], rho)
 
     value[inner] = solve_increasing(gap, np.zeros(len(inner)), -1 + 1e-15, 1 - 1e-15)
     given = special.ndtr(np.array([y - value * x, x - value * y]) / np.sqrt(1 - value**2))
@@ -65,6 +65,8 @@ def _density(x: Floats, y: Floats, rho: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Measure:
+    """One measure of dependence, with its range ``ends``."""
+
     title: str
     function: Callable[[Floats], tuple[Floats, Floats]]
     scale: Scale  # of its intervals and tests
@@ -72,7 +74,7 @@ class Measure:
     uses: int = 3  # how many of the shares
 
     def of(self, shares: Floats) -> tuple[Floats, Floats]:
-        """A value is kept within its range, at whose ends it has no slopes."""
+        """Return the values (k,) and slopes (3, k). A value is kept within its range, and has no slopes at its ends."""
         with np.errstate(all="ignore"):
             value, slopes = self.function(shares)
         inside = (value > self.ends[0]) & (value < self.ends[1] - _ROUNDING)

@@ -25,14 +25,14 @@ def draw(ax: Axes | None, frame: Frame, kind: str, ages: Floats, curves: dict[st
     for g, name in enumerate(frame.sides[0].encoder.strata):
         colour = ""
         for what, table in curves.items():
-            own = table.iloc[g * len(ages) : (g + 1) * len(ages)]
+            curve = table.iloc[g * len(ages) : (g + 1) * len(ages)]
             label = ", ".join(filter(None, [name, what]))
             if not colour:
-                colour = _plotting.step_curve(ax, ages, own, label, band)
+                colour = _plotting.step_curve(ax, ages, curve, label, band)
                 continue
-            ax.plot(ages, own["estimate"], "--", drawstyle="steps-post", color=colour, label=_plotting.text(label))
+            ax.plot(ages, curve["estimate"], "--", drawstyle="steps-post", color=colour, label=_plotting.text(label))
             if band:
-                limits = own["lower"], own["upper"]
+                limits = curve["lower"], curve["upper"]
                 ax.fill_between(ages, *limits, step="post", color=colour, alpha=_plotting.BAND_OPACITY, linewidth=0)
     if kind in ("relative_risk", "cross_odds") and curves[""]["estimate"].notna().any():
         _plotting.ratio_axis(ax)

@@ -23,7 +23,10 @@ _VANISHED = 1e-16
 
 @dataclass(frozen=True)
 class IncidenceGroup:
-    """``cases`` are the joint ones and each member's; the last two may be one object. ``units`` are the whole fit's."""
+    """The pairs of one group.
+
+    ``cases`` are the joint ones and each member's; the last two may be one object. ``units`` are the whole fit's.
+    """
 
     rows: Ints
     cases: tuple[IncidentCases, IncidentCases, IncidentCases]
@@ -44,8 +47,8 @@ class IncidenceGroup:
         return self.fit(self.units.weights)
 
     @cached_property
-    def own_units(self) -> Units | None:
-        """None if the complete pairs lie in one unit, whose influence sums to zero."""
+    def group_units(self) -> Units | None:
+        """The units of this group. None if the complete pairs lie in one unit, whose influence sums to zero."""
         units = self.units
         complete = self.cases[0].size > 0
         weights = units.weights[self.rows]
@@ -57,21 +60,21 @@ class IncidenceGroup:
         return replace(units, weights=weights, cluster=cluster) if np.ptp(cluster[complete]) else None
 
     def shares(self, times: Floats, uses: int, weights: Floats | None = None) -> Floats:
-        """(3, k) at ``times`` (2, k). Only the first ``uses`` are computed."""
+        """Return the three shares (3, k) at ``times`` (2, k). Only the first ``uses`` are computed."""
         shares = np.zeros((3, times.shape[1]))
         fits = self.fits if weights is None else self.fit(weights)
-        for share, fit, cases, own in zip(shares[:uses], fits, self.cases, _TIMES, strict=False):
-            share[:] = in_blocks(times.shape[1], len(cases.pair), partial(_at, fit, times[own]))
+        for share, fit, cases, axes in zip(shares[:uses], fits, self.cases, _TIMES, strict=False):
+            share[:] = in_blocks(times.shape[1], len(cases.pair), partial(_at, fit, times[axes]))
         return shares
 
     @cached_property
     def _summing(self) -> sparse.csr_array:
         """Takes the rows' influence to the contributions of their units."""
-        assert self.own_units is not None
+        assert self.group_units is not None
         n = len(self.rows)
-        cluster = self.own_units.cluster
+        cluster = self.group_units.cluster
         return sparse.csr_array(
-            (self.own_units._multipliers, (np.arange(n) if cluster is None else cluster, np.arange(n)))
+            (self.group_units._multipliers, (np.arange(n) if cluster is None else cluster, np.arange(n)))
         )
 
     @cached_property
@@ -79,20 +82,21 @@ class IncidenceGroup:
         return {}
 
     def influence(self, times: Floats, slopes: Floats, by_unit: bool = False) -> Floats:
-        """(k, rows or units) of a measure with these slopes in the first shares."""
+        """Return the influence (k, rows or units) of a measure that has these slopes in the first few shares."""
         parts: dict[Incidence, Floats] = {}
-        for slope, fit, own in zip(slopes, self.fits, _TIMES, strict=False):
-            part = fit.loadings(times[own], slope)
+        for slope, fit, axes in zip(slopes, self.fits, _TIMES, strict=False):
+            part = fit.loadings(times[axes], slope)
             parts[fit] = parts[fit] + part if fit in parts else part
-        if (key := (len(parts), by_unit)) not in self._known:
+        key = (len(parts), by_unit)
+        if key not in self._known:
             features = sparse.hstack([fit.features for fit in parts], format="csr")
             plain = not by_unit or (self.units.cluster is None and (self.units.weights == 1).all())
             self._known[key] = features if plain else self._summing @ features
         return (self._known[key] @ np.concatenate(list(parts.values()))).T
 
     def variances(self, times: Floats, slopes: Floats) -> Floats:
-        """(2, k): those of the measure, and their degrees of freedom."""
-        units = self.own_units
+        """Return the measure's variances and their degrees of freedom, as an array (2, k)."""
+        units = self.group_units
         assert units is not None
 
         def compute(block: slice) -> Floats:
@@ -124,10 +128,13 @@ class Estimates:
         self._uses = measure.uses
         self.shares = np.array([group.shares(times, measure.uses) for group in groups])
         self.values, self._slopes = map(np.array, zip(*map(measure.of, self.shares), strict=True))
-        self.lacking = np.isnan(self._slopes).any(axis=1) | np.array([[x.own_units is None] for x in groups])
+        self.lacking = np.isnan(self._slopes).any(axis=1) | np.array([[x.group_units is None] for x in groups])
 
     def _deviations(self) -> Floats:
-        """(g, k, replicates). The shares are resampled, since a ratio of them can fail in a replicate."""
+        """Return the deviations (g, k, replicates).
+
+        The shares are resampled, since a ratio of them can fail in a replicate.
+        """
         estimator = partial(_replicate, self._groups, self._times, self._uses)
         values = self._options.bootstrap(estimator, self._groups[0].units, np.ones(self.shares.size, bool)).values
         values = values[~np.isnan(values).any(axis=1)].reshape(-1, *self.shares.shape)
@@ -143,10 +150,11 @@ class Estimates:
             variance = np.square(self._deviations()).sum(axis=2)
         elif self._options.method == "influence":
             for g, group in enumerate(self._groups):
-                if len(wanted := np.flatnonzero(~self.lacking[g])):
+                wanted = np.flatnonzero(~self.lacking[g])
+                if len(wanted):
                     # A curve is level between its cases, and so is its error.
                     fits = zip(group.fits[: self._uses], _TIMES, strict=False)
-                    steps = np.vstack([fit.latest(self._times[own, wanted]) for fit, own in fits])
+                    steps = np.vstack([fit.latest(self._times[axes, wanted]) for fit, axes in fits])
                     new = np.append(True, (steps[:, 1:] != steps[:, :-1]).any(axis=0))
                     kept = np.flatnonzero(new)
                     which = np.cumsum(new) - 1
@@ -156,14 +164,14 @@ class Estimates:
         return np.where(self.lacking, np.nan, np.sqrt(variance)), df
 
     def influence(self) -> Floats:
-        """(g k, n)"""
+        """Return the influence (g k, n) of all values."""
         influence = np.zeros((*self.values.shape, len(self._groups[0].units.weights)))
-        for own, group, slopes in zip(influence, self._groups, self._slopes, strict=True):
-            own[:, group.rows] = group.influence(self._times, slopes[: self._uses])
+        for block, group, slopes in zip(influence, self._groups, self._slopes, strict=True):
+            block[:, group.rows] = group.influence(self._times, slopes[: self._uses])
         return influence.reshape(self.values.size, -1)
 
     def covariance(self) -> tuple[Floats, float]:
-        """(g k, g k), and the least degrees of freedom of a variance."""
+        """Return the covariance (g k, g k), and the least degrees of freedom of a variance."""
         units = self._groups[0].units
         lacking = self.lacking.ravel() | (self._options.se == "none")
         if self._options.se == "bootstrap":

@@ -54,7 +54,7 @@ _PLOTTED = 100
 
 @dataclass(frozen=True)
 class Settings:
-    """What the arguments of the call came to."""
+    """The causes, the margins and the scheme of censoring that the call's arguments led to."""
 
     causes: tuple[str, str]
     common: bool
@@ -138,7 +138,8 @@ class CumInc2(Fit):
         chosen = [self._groups[k] for k in np.ravel(groups)]
         check_size(times.shape[1] * len(chosen))
         found = Estimates(chosen, MEASURES[type], times, self._options)
-        if past := sum(int((~group.reaches(times)).sum()) for group in chosen):
+        past = sum(int((~group.reaches(times)).sum()) for group in chosen)
+        if past:
             warn(
                 f"{past:,} result(s) are past the end of follow-up: no pair has both members followed so far. The "
                 "joint incidence lacks any later cases, and the interval does not allow for that. Along t1 = t2, "
@@ -180,8 +181,12 @@ class CumInc2(Fit):
         groups, which = np.unique(covariates.stratum, return_inverse=True)
         times, found = self._estimates(groups, type, t1, t2)
         check_size(times.shape[1] * len(which))
-        estimate, se, df = (x[which].ravel() for x in (found.values, *found.errors()))
-        if doubtful := int((found.lacking & ((found.values != 0) | (type != "joint")))[which].sum()):
+        se, df = found.errors()
+        estimate = found.values[which].ravel()
+        se = se[which].ravel()
+        df = df[which].ravel()
+        doubtful = int((found.lacking & ((found.values != 0) | (type != "joint")))[which].sum())
+        if doubtful:
             warn(
                 f"{doubtful:,} result(s) are NaN or have no standard error, because too few pairs have the cause by "
                 "then, in one member or in both. Predict at later times, or merge groups.",
@@ -192,8 +197,10 @@ class CumInc2(Fit):
         table = pd.DataFrame({"t1": t1, "t2": t2, "estimate": estimate, "se": se, "lower": lower, "upper": upper})
         return table.assign(**{name: np.repeat(x.to_numpy(), times.shape[1]) for name, x in labels.items()})
 
-    def _few(self, groups: Sequence[int], type: str, t1: ArrayLike, t2: ArrayLike | None) -> tuple[Floats, Estimates]:
-        """For the methods that hold the whole influence."""
+    def _estimates_within_limit(
+        self, groups: Sequence[int], type: str, t1: ArrayLike, t2: ArrayLike | None
+    ) -> tuple[Floats, Estimates]:
+        """Do what ``_estimates`` does, but refuse more values than their whole influence can be held for."""
         times, found = self._estimates(groups, type, t1, t2)
         most = _limits.ENTRIES // max(self.n, found.values.size)
         if not 0 < found.values.size <= most:
@@ -212,7 +219,9 @@ class CumInc2(Fit):
         type : str
             As in :meth:`predict`.
         """
-        return pd.DataFrame(self._few(range(len(self._groups)), type, t1, t2)[1].influence().T, self._frame.index)
+        return pd.DataFrame(
+            self._estimates_within_limit(range(len(self._groups)), type, t1, t2)[1].influence().T, self._frame.index
+        )
 
     def _covariance(self, found: Estimates) -> tuple[Floats, float]:
         covariance, df = found.covariance()
@@ -243,10 +252,11 @@ class CumInc2(Fit):
             By default, all groups.
         """
         named = self._names if groups is None else cause_labels(groups)
-        if len(named) < 2 or len(chosen := list(dict.fromkeys(self._group("groups", x) for x in named))) < 2:
+        chosen = list(dict.fromkeys(self._group("groups", x) for x in named)) if len(named) > 1 else []
+        if len(chosen) < 2:
             raise ArgumentError("test_equality() needs two or more groups, which stand to the right of ~.")
-        times, found = self._few(chosen, type, t1, t2)
-        (covariance, df) = self._covariance(found)
+        times, found = self._estimates_within_limit(chosen, type, t1, t2)
+        covariance, df = self._covariance(found)
         scale = MEASURES[type].scale
         values = found.values.ravel()
         contrasts = np.kron(np.diff(np.eye(len(chosen)), axis=0), np.eye(times.shape[1]))
@@ -281,17 +291,20 @@ class CumInc2(Fit):
         check_level(level)
         if self.cause[0] != self.cause[1]:
             raise ArgumentError(f"heritability() is of one cause, and this fit has two: {listing(self.cause)}.")
-        if (chosen := [self._group("mz", mz), self._group("dz", dz)])[0] == chosen[1]:
+        chosen = [self._group("mz", mz), self._group("dz", dz)]
+        if chosen[0] == chosen[1]:
             raise ArgumentError("mz and dz must name two different groups.")
-        times, found = self._few(chosen, "correlation", self._frame.times[0].check_times("t", t).ravel(), None)
-        (covariance, df) = self._covariance(found)
+        times, found = self._estimates_within_limit(
+            chosen, "correlation", self._frame.times[0].check_times("t", t).ravel(), None
+        )
+        covariance, df = self._covariance(found)
         tables = []
         for k, age in enumerate(times[0]):
             correlations = found.values[:, k]
-            own = covariance[k :: times.shape[1], k :: times.shape[1]]
-            if not np.linalg.det(own) > 1e-9 * own[0, 0] * own[1, 1]:
+            block = covariance[k :: times.shape[1], k :: times.shape[1]]
+            if not np.linalg.det(block) > 1e-9 * block[0, 0] * block[1, 1]:
                 raise FitError("The covariance is singular: there are too few pairs, clusters or replicates.")
-            shares = Shares(correlations, own)
+            shares = Shares(correlations, block)
             if shares.misfit > _MISFIT:
                 warn(
                     f"At {age:g} the ACE model does not fit: no shares give the correlations {correlations[0]:.2f} "
@@ -338,8 +351,13 @@ class CumInc2(Fit):
         group = self._frame.sides[0].design.stratum
         assert frame.present is not None
         complete = frame.present.all(axis=0)
-        (a, b), (c, d) = ([has_cause(x, name) for x in frame.times] for name in self.cause)
-        both, either = (a & d | b & c, a | b | c | d) if self._settings.common else (a & d, a | d)
+        first_cause = [has_cause(times, self.cause[0]) for times in frame.times]
+        second_cause = [has_cause(times, self.cause[1]) for times in frame.times]
+        both = first_cause[0] & second_cause[1]
+        either = first_cause[0] | second_cause[1]
+        if self._settings.common:
+            both |= first_cause[1] & second_cause[0]
+            either |= first_cause[1] | second_cause[0]
         kinds = {"pairs": complete, "both": both, "one": complete & either & ~both, "lone members": ~complete}
         return pd.DataFrame({name: np.bincount(group, x).astype(int) for name, x in kinds.items()}, self._names)
 
@@ -374,7 +392,7 @@ class CumInc2(Fit):
             "Cause": " and ".join(dict.fromkeys(self.cause)),
             "Margins": "Aalen-Johansen, "
             + ("common: the members' order plays no part" if settings.common else "separate"),
-            "Censoring": SCHEMES[settings.scheme] + ", chosen from the data" * settings.chosen,
+            "Censoring": SCHEMES[settings.scheme] + (", chosen from the data" if settings.chosen else ""),
             "Errors": errors[self._se_method],
         }
         del facts["Events"]  # of any cause; the first table counts those of the cause
@@ -420,11 +438,16 @@ class CumInc2(Fit):
         with _quiet(times is None):
             curves = {} if kind == "incidence" else {"": self.predict(ages, type=kind, level=level)}
             alike = self._settings.common and len(set(self.cause)) == 1
-            for k in {"incidence": (0, 1)[alike:], "casewise": (1,)}.get(kind, ()):
-                whose = f" of cause {self.cause[k]}" + f" in member {k + 1}" * (not self._settings.common)
-                curves["incidence" + whose * (not alike)] = self.margins[k].predict(
-                    ages, None, level, cause=self.cause[k]
-                )
+            members: tuple[int, ...] = ()
+            if kind == "incidence" and not alike:
+                members = (0, 1)
+            elif kind in ("incidence", "casewise"):
+                members = (1,)
+            for k in members:
+                label = "incidence" if alike else f"incidence of cause {self.cause[k]}"
+                if not self._settings.common:
+                    label += f" in member {k + 1}"
+                curves[label] = self.margins[k].predict(ages, None, level, cause=self.cause[k])
         return draw(ax, self._frame, kind, ages, curves, conf_int)
 
 
