@@ -9,10 +9,14 @@ from pairsurv.numerics._segments import Segments, totals
 
 
 class AalenJohansen:
-    """``cause`` (n,) counts from 1, and ``risk_sets`` has every cause as an event. Arrays are (causes, slots)."""
+    """Each cause's ``events`` and cumulative ``incidence``, as arrays (causes, slots).
+
+    ``cause`` (n,) counts from 1, and ``risk_sets`` has every cause as an event.
+    """
 
     def __init__(self, risk_sets: RiskSets, cause: Ints, n_causes: int, weights: Floats) -> None:
-        self.any_cause = overall = KaplanMeier(risk_sets, weights)
+        overall = KaplanMeier(risk_sets, weights)
+        self.any_cause = overall
         self._has = cause == np.arange(1, n_causes + 1)[:, None]
         self.events = risk_sets.leaving(weights * self._has)
         # The mass that one event takes from those still free of all. Nothing happens in a stratum's opening slot.
@@ -36,25 +40,26 @@ class AalenJohansen:
         new = np.diff(np.tile([unit, stratum], 2)[:, order]).any(axis=0)
         units = Segments(np.flatnonzero(np.concatenate([[True], new, [True]])))
 
-        def changes(own: Floats, drift: Floats) -> Floats:
-            return np.concatenate([drift[entry], own - drift[sets.exit]])
+        def changes(jump: Floats, drift: Floats) -> Floats:
+            return np.concatenate([drift[entry], jump - drift[sets.exit]])
 
         per_survivor = _ratio(np.ones(len(sets)), overall.survivors * (overall.events > 0))
-        own_b = sets.event * per_survivor[sets.exit]
+        jump_b = sets.event * per_survivor[sets.exit]
         drift_b = overall.greenwood()
         variances = np.zeros(self.incidence.shape)
         for variance, has, events, incidence in zip(variances, self._has, self.events, self.incidence, strict=True):
-            own_a = has * self._mass[sets.exit] + own_b * incidence[sets.exit]
+            jump_a = has * self._mass[sets.exit] + jump_b * incidence[sets.exit]
             steps = _ratio(events * self._mass, overall.at_risk) + incidence * overall.hazard_jumps * per_survivor
             drift_a = sets.strata.cumsum(steps)
-            moves = np.array([changes(own_a, drift_a), changes(own_b, drift_b), np.repeat([1.0, -1.0], len(entry))])
+            moves = np.array([changes(jump_a, drift_a), changes(jump_b, drift_b), np.repeat([1.0, -1.0], len(entry))])
             moves = (moves * np.tile(multipliers, 2))[:, order]
             after = units.cumsum(moves)
             before = after - moves
             factors = (1.0, -incidence, incidence * drift_b - drift_a)
             for i, j in zip(*np.triu_indices(3), strict=True):
                 running = sets.strata.cumsum(totals(slot, after[i] * after[j] - before[i] * before[j], len(sets)))
-                variance += (1 + (i != j)) * factors[i] * factors[j] * running
+                count = 1 if i == j else 2
+                variance += count * factors[i] * factors[j] * running
         return np.maximum(variances, 0.0)
 
 

@@ -17,14 +17,16 @@ _LEAST_INFORMATION = 1e-3
 
 @dataclass(frozen=True)
 class Refits:
+    """One margin of n rows, fitted under B sets of weights."""
+
     baseline: Floats  # (B, slots)
     risk: Floats  # (B, n)
     pseudo: Floats  # (B, n): the hazards of ``hazard_intervals``
-    regular: Bools  # (B,): the others mean nothing, and must be fitted one at a time
+    regular: Bools  # (B,): whether each fit succeeded; the others must be made one at a time
 
 
 def refit_each(margin: StepMargin, weights: Floats) -> Refits:
-    """``weights`` (B, n) may hold zeros. A Cox margin must have all its coefficients settled."""
+    """Fit again under ``weights`` (B, n), which may hold zeros. Each Cox coefficient must have a maximum."""
     sets = margin.risk_sets
     risk = np.ones(weights.shape)
     regular = weights @ margin.risk_sets.event > 0
@@ -41,7 +43,7 @@ def refit_each(margin: StepMargin, weights: Floats) -> Refits:
 
 def _cox(margin: Cox, weights: Floats) -> tuple[Floats, Floats, Bools]:
     data = margin.data
-    (matrix, offset) = margin.data.in_order()
+    matrix, offset = margin.data.in_order()
     weights = weights.take(data.rows.order, axis=1) / weights.mean(axis=1, keepdims=True)
     events = Events(data.rows, weights, data.ties)
 

@@ -23,13 +23,13 @@ from pairsurv.numerics._segments import totals
 from pairsurv.observations._hazard_intervals import HazardIntervals
 
 TIES = ("efron", "breslow")
-# Entries of the covariates that are summed together, so that their temporaries stay in the cache.
+# This many values of the covariates are summed together, so that their temporaries stay in the cache.
 _BLOCK = 100_000
 _SPAN = _BLOCK // 8  # rows
 
 
 class CoxData:
-    """All that does not depend on the weights. Covariates are standardised, so their units cannot matter.
+    """All of a Cox fit that does not depend on the weights. Covariates are standardised, so their units cannot matter.
 
     A large sample keeps no copy of them: they are most of its memory, and quick to make again.
     """
@@ -46,7 +46,8 @@ class CoxData:
         self.centre = seen.mean(axis=1)
         seen -= self.centre[:, None]
         spread = np.sqrt(np.vecdot(seen, seen) / seen.shape[1])
-        if (alike := spread <= 1e-9 * extent).any():
+        alike = spread <= 1e-9 * extent
+        if alike.any():
             spread[alike] = (matrix[alike] - self.centre[alike, None]).std(axis=1)
         self.scale = np.where(constant, np.inf, spread)
         self.offset_centre = float(profiles.offset.mean())
@@ -60,7 +61,7 @@ class CoxData:
         return self._scaled(profiles.matrix.astype(float)), profiles.offset - self.offset_centre
 
     def _scaled(self, matrix: Floats) -> Floats:
-        """In place."""
+        """Standardise ``matrix`` (p, m) in place."""
         matrix -= self.centre[:, None]
         matrix /= self.scale[:, None]
         return matrix
@@ -71,7 +72,7 @@ class CoxData:
         return self._scaled(self.profiles.matrix.take(rows, axis=1, mode="clip")), np.broadcast_to(offset, rows.shape)
 
     def in_order(self) -> tuple[Floats, Floats]:
-        """The same of all rows, sorted."""
+        """The standardised covariates and the offset of all rows, in the sorted order."""
         return self._in_order or self.of_rows(self.rows.order)
 
     @property
@@ -118,8 +119,8 @@ def partial_likelihood(beta: Floats, matrix: Floats, offset: Floats, weights: Fl
     covariates = matrix if weights.ndim == 1 else matrix[:, None]
     mean = np.empty((len(matrix), *total.shape))
     step = max(1, _BLOCK // weights.size)
-    for own in (slice(start, start + step) for start in range(0, len(matrix), step)):
-        np.divide(events.risk_sums(covariates[own] * weighted), total, out=mean[own])
+    for block in (slice(start, start + step) for start in range(0, len(matrix), step)):
+        np.divide(events.risk_sums(covariates[block] * weighted), total, out=mean[block])
     lost = events.is_lost(total, weighted)
     expected = events.exposure(events.weight / total)
     expected *= risk
@@ -150,21 +151,25 @@ class Cox(StepMargin):
             return partial_likelihood(beta, matrix, offset, self._weights, self._events)
 
         def derivatives(beta: Floats) -> Derivatives | None:
-            return None if (state := evaluate(beta)).overflows else state.derivatives
+            state = evaluate(beta)
+            return None if state.overflows else state.derivatives
 
         beta = np.zeros(len(matrix)) if start is None else start._full_beta * ~start.no_maximum
-        if (first := evaluate(beta)).overflows:
+        first = evaluate(beta)
+        if first.overflows:
             raise FitError("The risk scores overflow. An offset must be on the scale of the log hazard.")
-        (value, gradient, hessian) = first.derivatives
+        value, gradient, hessian = first.derivatives
         at_risk = self._weights * first.expected
-        self.estimable = keep = independent_columns(-hessian, np.array([row**2 @ at_risk for row in matrix]))
+        keep = independent_columns(-hessian, np.array([row**2 @ at_risk for row in matrix]))
+        self.estimable = keep
         del first, at_risk
         if not keep.all():
             matrix = matrix[keep]
         self._at_start: Derivatives = (value, gradient[keep], hessian[np.ix_(keep, keep)])
 
         found = maximise(derivatives, beta[keep], at_start=None if beta[~keep].any() else self._at_start)
-        if (final := evaluate(found.point)).overflows:
+        final = evaluate(found.point)
+        if final.overflows:
             raise FitError("The risk scores overflow. Look for a covariate with an extreme value.")
         self._final = final
         self._beta = found.point
@@ -209,7 +214,7 @@ class Cox(StepMargin):
 
     @property
     def log_likelihoods(self) -> tuple[float, float]:
-        """At the start, which is all coefficients zero by default, and at the estimate."""
+        """The log likelihood at the start, which is all coefficients zero by default, and at the estimate."""
         shift = self._events.weight.sum() * np.log(self._unit)
         return self._unit * (self._at_start[0] - shift), self._unit * (self._final.derivatives[0] - shift)
 
@@ -222,17 +227,17 @@ class Cox(StepMargin):
     def martingale_residuals(self) -> Floats:
         return self.risk_sets.event - self.data.rows.unsort(self._final.expected)
 
-    def _influence(self, in_score: Floats, reach: Floats | float) -> Floats:
-        """The weights' effect on ``in_score`` (k, p) times the score, plus ``reach`` (k, e) times the events' part
+    def _influence(self, in_score: Floats, in_steps: Floats | float) -> Floats:
+        """The weights' effect on ``in_score`` (k, p) times the score, plus ``in_steps`` (k, e) times the events' part
         in the baseline's steps, each over its risk set's total."""
         events = self._events
         final = self._final
         rows = self.data.rows
-        gap = in_score @ final.mean - reach
+        gap = in_score @ final.mean - in_steps
         influence = events.exposure(self._jumps * gap)
         influence *= final.risk
-        for row, own in zip(influence, events.own_mean(gap), strict=True):
-            row[events.rows] -= own
+        for row, at_event in zip(influence, events.own_mean(gap), strict=True):
+            row[events.rows] -= at_event
         influence = rows.unsort(influence)
         residuals = self.martingale_residuals
         in_score = in_score / self.data.scale[self.estimable]
@@ -241,29 +246,29 @@ class Cox(StepMargin):
         return influence
 
     def _centred(self) -> Iterator[tuple[slice, Floats]]:
-        """The estimable covariates less their centres, in the rows' own order and a block at a time."""
+        """The estimable covariates less their centres, in the table's order and a block at a time."""
         for span in (slice(start, start + _SPAN) for start in range(0, len(self._weights), _SPAN)):
             yield span, self._estimable_rows(self.data.profiles.matrix[:, span] - self.data.centre[:, None])
 
     @cached_property
     def coefficient_influence(self) -> Floats:
-        """(p, n): the derivative of the coefficients in each row's weight."""
+        """The derivative (p, n) of the coefficients in each row's weight."""
         return self._in_data_units(self._influence(self._inverse_information, 0.0))
 
     @cached_property
-    def _own_risk(self) -> Floats:
+    def _fitted_risk(self) -> Floats:
         return self.risks()
 
     def _relative(self, profiles: Covariates | None) -> tuple[Floats, Floats]:
         """Standardised covariates and relative risks."""
         if profiles is None:
-            return self._estimable_rows(self.data.matrix), self._own_risk
+            return self._estimable_rows(self.data.matrix), self._fitted_risk
         matrix, offset = self.data.standardise(profiles)
         # Capped far past where survival is 0, so that a wild covariate cannot overflow.
         return matrix[self.estimable], np.exp(np.minimum(self._full_beta @ matrix + offset, 200.0))
 
     def hazard(self, slots: Ints, profiles: Covariates | None = None) -> Floats:
-        return self._baseline.take(slots) * (self._own_risk if profiles is None else self._relative(profiles)[1])
+        return self._baseline.take(slots) * (self._fitted_risk if profiles is None else self._relative(profiles)[1])
 
     def baseline(self, slots: Ints) -> Floats:
         return self._baseline.take(slots)
@@ -310,30 +315,33 @@ class Cox(StepMargin):
             if also is not None:
                 np.add.at(placed.T, also.slots, also.in_baseline.T)
                 in_beta += also.in_coefficients
-            return self._reach(placed), in_beta
+            return self._to_steps(placed), in_beta
 
         return lambda gradient, also: self._pulled(*pull(gradient, also))
 
-    def _reach(self, placed: Floats) -> Floats:
-        """From a gradient (k, slots) in the baseline. A step of that reaches all the points at or after it."""
-        reach = self.risk_sets.strata.cumsum(placed, reverse=True)
-        return reach[:, self._events.slot] / self._final.total
+    def _to_steps(self, placed: Floats) -> Floats:
+        """Turn a gradient (k, slots) in the baseline into one (k, e) in its steps, each over its risk set's total.
 
-    def _pulled(self, reach: Floats, in_beta: Floats) -> Floats:
-        in_beta = in_beta - (reach * self._events.weight) @ self._final.mean.T
-        reach /= self._unit
-        return self._influence(in_beta @ self._inverse_information, reach)
+        A step raises the baseline at all the slots from its own onwards.
+        """
+        in_steps = self.risk_sets.strata.cumsum(placed, reverse=True)
+        return in_steps[:, self._events.slot] / self._final.total
+
+    def _pulled(self, in_steps: Floats, in_beta: Floats) -> Floats:
+        in_beta = in_beta - (in_steps * self._events.weight) @ self._final.mean.T
+        in_steps /= self._unit
+        return self._influence(in_beta @ self._inverse_information, in_steps)
 
     def influence_of_pull(self, pull: Pull) -> Floats:
         placed = totals(pull.slots, pull.in_baseline, len(self.risk_sets))
-        return self._pulled(self._reach(placed), pull.in_coefficients)
+        return self._pulled(self._to_steps(placed), pull.in_coefficients)
 
     def influence(self, slots: Ints, gradient: Gradient, profiles: Covariates | None = None) -> Floats:
         sets = self.risk_sets
-        (matrix, risk) = self._relative(profiles)
+        matrix, risk = self._relative(profiles)
         placed = reduce(iadd, (totals(where, values * risk, len(sets)) for where, values in layers(slots, gradient)))
         in_beta = sum(x * self._baseline.take(where) for where, x in layers(slots, gradient)) * risk @ matrix.T
-        return self._pulled(self._reach(placed), in_beta)
+        return self._pulled(self._to_steps(placed), in_beta)
 
     def hazard_variance(self, slots: Ints, profiles: Covariates, covariance: Floats) -> Floats:
         """Tsiatis's variance of ``hazard``, given the ``covariance`` of the coefficients."""

@@ -22,7 +22,7 @@ DEFAULT_DF = 5
 
 @dataclass(frozen=True)
 class TimeBasis:
-    """What a law needs of m times."""
+    """What a distribution needs of m times."""
 
     log_time: Floats
     shapes: Floats  # (shapes, m): the design of the shapes
@@ -33,9 +33,12 @@ class TimeBasis:
 
 
 class Distribution(ABC):
-    """``times`` are the positive times that bear on each stratum's distribution: those of events, and the ends of
-    intervals. ``location`` below is on the user's scale, and ``shapes`` is linear in the shapes, with the design
-    ``TimeBasis.shapes``."""
+    """A family of distributions, with shapes for each stratum.
+
+    ``times`` are the positive times that bear on each stratum's distribution: those of events, and the ends of
+    intervals. In the methods, ``location`` is on the user's scale, and ``shapes`` is linear in the shape parameters,
+    with the design ``TimeBasis.shapes``.
+    """
 
     name: ClassVar[str]
     title: ClassVar[str]
@@ -54,9 +57,9 @@ class Distribution(ABC):
         self.log_spread = float(logs.std()) or 1.0
 
     def basis(self, times: Floats, stratum: Ints) -> TimeBasis:
-        """``times`` are positive."""
-        own = (stratum == np.arange(self.n_strata * len(self.names))[:, None]).astype(float)
-        return TimeBasis(np.log(times), own, own[:0])
+        """Build the basis of m positive ``times``."""
+        indicators = (stratum == np.arange(self.n_strata * len(self.names))[:, None]).astype(float)
+        return TimeBasis(np.log(times), indicators, indicators[:0])
 
     @abstractmethod
     def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
@@ -202,7 +205,7 @@ class Spline(Distribution):
 
     def __init__(self, times: list[Floats], df: int | None) -> None:
         super().__init__(times, df)
-        logs = [np.log(np.unique(own)) for own in times]
+        logs = [np.log(np.unique(in_stratum)) for in_stratum in times]
         most = min(map(len, logs)) - 1
         size = min(DEFAULT_DF, most) if df is None else df
         if not 0 < size <= most:
@@ -228,16 +231,17 @@ class Spline(Distribution):
             rows = np.flatnonzero(stratum == k) if self.n_strata > 1 else slice(None)
             inside = np.clip(logs[rows], knots[0], knots[-1])
             spline = BSpline(np.pad(knots, self._degree, "edge"), np.eye(size) * self.shape_unit, self._degree)
-            slopes[k][:, rows] = own = spline(inside).T
-            shapes[k][:, rows] = spline.antiderivative()(inside).T + own * (logs[rows] - inside)
+            slope = spline(inside).T
+            slopes[k][:, rows] = slope
+            shapes[k][:, rows] = spline.antiderivative()(inside).T + slope * (logs[rows] - inside)
         return TimeBasis(logs, *(x.reshape(self.n_strata * size, len(times)) for x in (shapes, slopes)))
 
     def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
         return through(Jet.__add__, location, shapes)
 
     def log_density(self, at: TimeBasis, location: Smooth, shapes: Smooth, slopes: Smooth) -> Smooth:
-        own = self.log_hazard(at, location, shapes)
-        return through(lambda z, slope: z - exp(z) + log(slope) - at.log_time, own, slopes)
+        log_hazard = self.log_hazard(at, location, shapes)
+        return through(lambda z, slope: z - exp(z) + log(slope) - at.log_time, log_hazard, slopes)
 
     def start(self, residuals: Floats) -> Floats:
         return np.full(len(self.names), min(1.0, 4 * self.log_spread / max(residuals.max(), 1e-9)))

@@ -35,15 +35,16 @@ def cell_axis(
         return cell, 2 * cell - sets.event
     # Cells share the censorings and their hazard equally. An event takes the nearer edge, so that errors cancel.
     curve = KaplanMeier(sets, copies)
-    own = (curve.events / curve.events.sum() + curve.hazard_jumps / curve.hazard_jumps.sum()) * cells / 2
+    width = (curve.events / curve.events.sum() + curve.hazard_jumps / curve.hazard_jumps.sum()) * cells / 2
     gaps = np.zeros(len(sets))
     if readers is not None and readers.any():
         gaps = sets.leaving(copies * readers) * cells / 4 / (copies @ readers)
-    after = np.cumsum(own + gaps) - gaps
+    after = np.cumsum(width + gaps) - gaps
     places = np.array([after, after + gaps / 2])
-    if (heavy := (own > 0.5) & (curve.events >= _MANY_TIED)).any():
+    heavy = (width > 0.5) & (curve.events >= _MANY_TIED)
+    if heavy.any():
         # Errors do not cancel about a time at which many are censored, so it is a cell of its own.
-        knots = np.concatenate([[0.0], np.ravel([after - own, after], "F")[heavy.repeat(2)], [after[-1] + gaps[-1]]])
+        knots = np.concatenate([[0.0], np.ravel([after - width, after], "F")[heavy.repeat(2)], [after[-1] + gaps[-1]]])
         widths = np.where(np.arange(len(knots) - 1) % 2, 1.0, np.ceil(np.diff(knots) - 1e-9))
         places = np.interp(places, np.maximum.accumulate(knots), np.append(0.0, np.cumsum(widths)))
     censored, read_at = (places - 1e-9)[:, sets.exit]
@@ -52,7 +53,10 @@ def cell_axis(
 
 
 class CensoringDependence:
-    """``factor`` is the surface over its margins, to the minus ``power``: a product of one odds ratio a cell."""
+    """The dependence of two censoring times, on a table of cells.
+
+    ``factor`` is the surface over its margins, to the minus ``power``. It is a product of one odds ratio a cell.
+    """
 
     # The lines at which a cell's risk set is counted, and the sign of that count in the log odds ratio.
     _CORNERS = ((1, 1, 1), (2, 2, 1), (1, 2, -1), (2, 1, -1))
@@ -70,24 +74,24 @@ class CensoringDependence:
         self.factor = np.exp(-power * steps.cumsum(axis=0).cumsum(axis=1))
 
     def carry(self, through: Floats) -> Floats:
-        """From a derivative in the log of each cell's factor to that in the weights."""
+        """Turn a derivative in the log of each cell's factor into one (n,) in the weights."""
         return self.carry_to_lines(through)[self._lines[0], self._lines[1]]
 
     def carry_to_lines(self, through: Floats) -> Floats:
-        """The same for the weight of a row on any two lines."""
-        reach = -self._power * from_here_on(through)[1:, 1:]
+        """Do what ``carry`` does, for the weight of a row on any two lines."""
+        in_steps = -self._power * from_here_on(through)[1:, 1:]
         slopes = np.zeros(self._at_risk.shape)
         for i, j, sign in self._CORNERS:
-            np.divide(sign * reach, self._at_risk[i::2, j::2], out=slopes[i::2, j::2], where=self._passed)
+            np.divide(sign * in_steps, self._at_risk[i::2, j::2], out=slopes[i::2, j::2], where=self._passed)
         return slopes.cumsum(axis=0).cumsum(axis=1)
 
     def slopes(self, lines: Ints, cells: Ints) -> Floats:
-        """(m, c): the derivative of the log factor of c cells in the weight of a row on each of m pairs of lines.
+        """Return the derivative (m, c) of the log factor of c cells in the weight of a row on each of m pairs of lines.
 
         A cell's factor is the last cell's, of a sample that is cut off there.
         """
         last = np.zeros(self.factor.shape)
         last[-1, -1] = 1.0
         table = self.carry_to_lines(last)
-        (first, second) = np.minimum(lines[:, :, None], 2 * cells[:, None, :])
+        first, second = np.minimum(lines[:, :, None], 2 * cells[:, None, :])
         return table.take(first * table.shape[1] + second)

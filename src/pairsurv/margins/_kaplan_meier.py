@@ -13,7 +13,7 @@ from pairsurv.numerics._segments import Segments, totals
 
 
 class KaplanMeier(StepMargin):
-    """One curve a stratum. Array attributes have one entry a slot; ``weights`` (n,) may hold zeros."""
+    """A Kaplan-Meier curve for each stratum. Its arrays are (slots,), and ``weights`` (n,) may hold zeros."""
 
     estimable = no_maximum = np.zeros(0, dtype=bool)
 
@@ -44,7 +44,10 @@ class KaplanMeier(StepMargin):
 
     @cached_property
     def _per_survivor(self) -> Floats:
-        """Zero once the curve is 0, since no change of weights lifts it."""
+        """One over the survivors of each slot with an event.
+
+        It is zero once the curve is 0, since no change of weights lifts it.
+        """
         live = (self.survivors > 0) & (self.events > 0)
         return np.divide(1.0, self.survivors, out=np.zeros(len(live)), where=live)
 
@@ -59,11 +62,11 @@ class KaplanMeier(StepMargin):
     def influence(self, slots: Ints, gradient: Gradient, profiles: Covariates | None = None) -> Floats:
         sets = self.risk_sets
         placed = reduce(iadd, (totals(where, values, len(sets)) for where, values in layers(slots, gradient)))
-        reach = sets.strata.cumsum(placed, reverse=True) * self._per_survivor
-        return reach.take(sets.exit, axis=1) * sets.event - sets.while_at_risk(reach * self.hazard_jumps)
+        in_jumps = sets.strata.cumsum(placed, reverse=True) * self._per_survivor
+        return in_jumps.take(sets.exit, axis=1) * sets.event - sets.while_at_risk(in_jumps * self.hazard_jumps)
 
     def along(self, directions: Floats) -> Floats:
-        """(k, slots): the derivative of ``-log S`` when the weights move along ``directions`` (k, n)."""
+        """Return the derivative (k, slots) of ``-log S`` when the weights move along ``directions`` (k, n)."""
         sets = self.risk_sets
         steps = sets.leaving(directions * sets.event) - self.hazard_jumps * sets.at_risk(directions)
         return sets.strata.cumsum(steps * self._per_survivor)
@@ -83,11 +86,11 @@ class KaplanMeier(StepMargin):
         greenwood = self.greenwood()
         stratum = sets.stratum[sets.exit]
         entry = sets.strata.bounds[stratum] if sets.entry is None else sets.entry
-        own_jump = sets.event * self._per_survivor[sets.exit]
+        jump = sets.event * self._per_survivor[sets.exit]
         slot = np.concatenate([entry, sets.exit])
         changes = np.array(
             [
-                np.concatenate([weights * greenwood[entry], weights * (own_jump - greenwood[sets.exit])]),
+                np.concatenate([weights * greenwood[entry], weights * (jump - greenwood[sets.exit])]),
                 np.concatenate([weights, -weights]),
             ]
         )

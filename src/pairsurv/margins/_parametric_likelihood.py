@@ -88,8 +88,10 @@ class ParametricLikelihood:
             raise FitError("The model has no intercept and no covariate.")
         self._transform, self.kept = whitening(columns)
         # By the rows with an event if possible. A wild value among the others soon has no risk, and must set no scale.
-        if not seen.event.all() and np.array_equal((by_events := whitening(columns[:, seen.event]))[1], self.kept):
-            self._transform = by_events[0]
+        if not seen.event.all():
+            by_events = whitening(columns[:, seen.event])
+            if np.array_equal(by_events[1], self.kept):
+                self._transform = by_events[0]
         self._transform = self._transform * distribution.location_unit
         self.lower: Floats = np.repeat([-np.inf, distribution.lower], [len(self._transform), self.n_shapes])
 

@@ -14,11 +14,12 @@ _TAIL = 0.01
 
 
 def without_tails(columns: Floats, counts: Floats) -> Floats:
-    """So that one wild value sets neither a scale nor a Cox coefficient. A column that is all tail stays as it is."""
-    low, high = (
-        sign * np.quantile(sign * columns, _TAIL, axis=1, weights=counts, method="inverted_cdf", keepdims=True)
-        for sign in (1, -1)
-    )
+    """Clip the tails of ``columns`` (p, n), so that one wild value sets neither a scale nor a Cox coefficient.
+
+    A column that would become constant stays as it is.
+    """
+    low = np.quantile(columns, _TAIL, axis=1, weights=counts, method="inverted_cdf", keepdims=True)
+    high = -np.quantile(-columns, _TAIL, axis=1, weights=counts, method="inverted_cdf", keepdims=True)
     return np.where(low < high, np.clip(columns, low, high), columns)
 
 

@@ -19,6 +19,8 @@ from pairsurv.numerics._segments import Segments, totals
 
 
 class SortedRows:
+    """The n rows of some risk sets, sorted from the latest time to the earliest. ``order`` (n,) sorts them."""
+
     def __init__(self, sets: RiskSets) -> None:
         self.sets = sets
         size = len(sets.exit)
@@ -35,7 +37,7 @@ class SortedRows:
         return self.unsort(np.arange(len(self.order)))
 
     def unsort(self, values: np.ndarray) -> np.ndarray:
-        """From (..., n) in the sorted order to the rows' own."""
+        """Put ``values`` (..., n) back from the sorted order into the table's."""
         out = np.empty(values.shape, values.dtype)
         for row in np.ndindex(values.shape[:-1]):
             out[row][self.order] = values[row]
@@ -55,10 +57,12 @@ class Events:
         self.slot = rows.event_slots
         self.happened = rows.event
         self.weight = weights.take(self.rows, axis=-1)
-        if weights.ndim == 1 and not (present := self.weight > 0).all():
-            self.rows = self.rows[present]
-            self.slot = self.slot[present]
-            self.weight = self.weight[present]
+        if weights.ndim == 1:
+            present = self.weight > 0
+            if not present.all():
+                self.rows = self.rows[present]
+                self.slot = self.slot[present]
+                self.weight = self.weight[present]
         repeats = np.concatenate([[False], self.slot[1:] == self.slot[:-1], [False]])
         self._tied = np.flatnonzero(repeats[1:] | repeats[:-1])
         if len(self._tied):
@@ -72,11 +76,13 @@ class Events:
             counted = (self.weight.take(self._tied, axis=-1) > 0).astype(float)
             earlier = counted.cumsum(axis=-1) - counted
             self._share = counted / np.maximum(self._set_totals(counted), 1.0)
-            self._fraction = (earlier - earlier.take(start, axis=-1)) * self._share * (ties == "efron")
+            self._fraction = np.zeros(self._share.shape)
+            if ties == "efron":
+                self._fraction = (earlier - earlier.take(start, axis=-1)) * self._share
             self.weight = self.own_mean(self.weight)
 
     def take(self, which: Ints) -> "Events":
-        """Under some of the B sets of weights."""
+        """Return the events under some of the B sets of weights."""
         some = copy.copy(self)
         some.weight = self.weight[which]
         if len(self._tied):

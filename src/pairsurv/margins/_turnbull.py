@@ -62,7 +62,8 @@ class Turnbull:
         cumulative = np.linspace(0.0, 1.0, len(self.left) + 1)
         for _ in range(_MOST_STEPS):
             slopes = -np.cumsum(self._at_ends(self._shares / self._chances(cumulative), -1))[:-1]
-            if (excess := float(slopes.max() - 1)) <= tolerance:
+            excess = float(slopes.max() - 1)
+            if excess <= tolerance:
                 break
             cumulative[1:] = np.cumsum(np.diff(cumulative) * slopes)
             cumulative = self._minorant_step(cumulative / cumulative[-1])
