@@ -15,7 +15,7 @@ def chosen_causes(frame: Frame, cause: object, either: bool = False) -> tuple[st
     if len(labels) not in (1, 2):
         raise ArgumentError(f"cause must be one cause, or one for each member, as in (1, 2); got {cause!r}.")
     for name, response, times in zip((labels[0], labels[-1]), frame.responses, frame.times, strict=True):
-        known = list(dict.fromkeys(x for own in (frame.times if either else [times]) for x in own.causes))
+        known = list(dict.fromkeys(x for member in (frame.times if either else [times]) for x in member.causes))
         if name not in known:
             found = f"its causes are {listing(known, 12)}" if known else "it has no events"
             raise ArgumentError(f"{response} has no cause {name!r}: {found}.{suggestion(name, known)}")
@@ -30,7 +30,7 @@ def has_cause(times: Observations, cause: str) -> Bools:
 def of_one_cause(frame: Frame, cause: object) -> Frame:
     """The frame in which every other cause counts as censoring, as it does for a cause-specific hazard."""
     causes = chosen_causes(frame, cause)
-    times = (
-        replace(x, event=has_cause(x, own), cause=None, causes=()) for x, own in zip(frame.times, causes, strict=True)
-    )
+    times = []
+    for member, name in zip(frame.times, causes, strict=True):
+        times.append(replace(member, event=has_cause(member, name), cause=None, causes=()))
     return replace(frame, times=tuple(times), source=replace(frame.source, events=causes))

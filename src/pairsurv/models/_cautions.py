@@ -30,7 +30,10 @@ def of_pairs(frame: Frame, basis: Basis = "margins", alike: bool = False) -> lis
 
 
 def doubtful_counts(frame: Frame) -> list[str]:
-    """Rows repeat when times are coarse, and some then occur once. Whole weights that look otherwise are a survey's."""
+    """Return a warning if whole-number weights look like those of a survey, and not like counts.
+
+    True counts arise when times are coarse, and even then some rows occur only once.
+    """
     weights = Units.of(frame).case_weights
     if frame.weight_type != "auto" or weights.min() <= 1 or not Units.of(frame).are_counts or not np.ptp(weights):
         return []
@@ -45,7 +48,7 @@ def doubtful_counts(frame: Frame) -> list[str]:
 
 
 def too_few_clusters(frame: Frame, robust: bool | str | None, group: Ints | None = None) -> list[str]:
-    """For the calls whose ``robust`` may be "corrected"."""
+    """Return a warning of few clusters, for the calls whose ``robust`` may be "corrected"."""
     if robust == "corrected" and frame.cluster is None:
         raise ArgumentError('robust="corrected" corrects for few clusters, and this fit has no cluster().')
     if robust is not None or not Units.of(frame).has_few_clusters(group, _TOO_FEW_CLUSTERS):

@@ -96,7 +96,10 @@ class MarginFit(Fit):
 
 
 class StepFit(MarginFit):
-    """``columns`` below gives the value columns of ``predict`` for subjects at their slots."""
+    """A fit whose curves are steps.
+
+    The argument ``columns`` of its methods gives the value columns of ``predict`` for subjects at their slots.
+    """
 
     @property
     @abstractmethod
@@ -174,4 +177,5 @@ def coefficient_problems(frame: Frame, curves: Curves) -> list[str]:
     """The summary's notes on aliased and infinite coefficients."""
     aliased = list(compress(frame.sides[0].design.names, ~curves.estimable))
     note = f"For {frame.responses[0]}, {listing(aliased)} is constant or collinear, so its coefficient is NaN."
-    return [note] * bool(aliased) + infinite_note(frame, curves)
+    notes = [note] if aliased else []
+    return notes + infinite_note(frame, curves)

@@ -22,7 +22,7 @@ from pairsurv.models.survfit._result import SurvFit
 
 
 class MarginKind(ABC):
-    """``frame`` is that of one margin."""
+    """One kind of margin: its ``model``, and how to make its result. ``frame`` is that of this margin alone."""
 
     model: MarginModel
 
@@ -39,7 +39,7 @@ class MarginKind(ABC):
 
     @abstractmethod
     def result(self, margin: Any, robust: bool | str | None = None) -> MarginFit:
-        """From what ``model.fit`` returned. ``robust`` is as in ``coxph``."""
+        """Make the result from what ``model.fit`` returned. ``robust`` is as in ``coxph``."""
 
     def robust_beside(self, corrected: bool) -> str | None:
         """The ``robust`` of a margin whose fit on pairs is ``corrected`` for few units, or is not."""
@@ -82,7 +82,7 @@ MIDPOINT = "an event counts at the midpoint of its jump"
 def name_margins(margins: Sequence[MarginFit]) -> str:
     """The distinct kinds of margin, each with its number of strata."""
     encoders = [margin._frame.sides[0].encoder for margin in margins]
-    strata = [f" in {len(encoder.strata):,} strata" * encoder.has_strata for encoder in encoders]
+    strata = [f" in {len(encoder.strata):,} strata" if encoder.has_strata else "" for encoder in encoders]
     return " and ".join(dict.fromkeys(margin._title + more for margin, more in zip(margins, strata, strict=True)))
 
 

@@ -71,10 +71,12 @@ def in_observed_strata(
     sizes = [len(side.encoder.strata) for side in frame.sides]
     seen = np.unique(np.ravel_multi_index([side.design.stratum[rows] for side in frame.sides], sizes))
     strata = np.unravel_index(seen, sizes)
-    named = [np.array(side.encoder.strata, dtype=object)[own] for side, own in zip(frame.sides, strata, strict=True)]
+    named = [
+        np.array(side.encoder.strata, dtype=object)[codes] for side, codes in zip(frame.sides, strata, strict=True)
+    ]
     labels = [" | ".join(filter(None, dict.fromkeys(names))) for names in zip(*named, strict=True)]
     table = pd.DataFrame({"strata": labels} if any(labels) else {}, index=range(len(seen)))
-    return [covariates.take(own) for covariates, own in zip(reference, strata, strict=True)], table
+    return [covariates.take(codes) for covariates, codes in zip(reference, strata, strict=True)], table
 
 
 def subject_names(labels: pd.DataFrame) -> list[str]:

@@ -25,6 +25,8 @@ PAIR_PLOTS = ("surface", "contour", "pairs")
 
 
 class SurfaceFit(Fit):
+    """A result that models the joint survival of a pair."""
+
     @abstractmethod
     def _surface(self, newdata: object, errors: bool = True) -> tuple[_joint_survival.Surface, pd.DataFrame]:
         """The model for the subjects of ``newdata``, and the columns that tell them apart."""
@@ -76,14 +78,18 @@ class SurfaceFit(Fit):
         )
 
     def _plot_of_pairs(self, kind: str, ax: Axes | None, newdata: object) -> Axes:
-        """One of ``PAIR_PLOTS``."""
+        """Draw one of ``PAIR_PLOTS``."""
         if kind == "pairs":
             if any(x.has_intervals for x in self._frame.times):
                 raise ArgumentError('kind="pairs" draws each pair at its times, and these are intervals.')
             return _pair_plots.censored_pairs(ax, self._frame)
         surface, labels = self._surface(newdata, errors=False)
         _require_one(labels)
-        t1, t2 = (np.linspace(x.time.min(), x.time.max() + (not np.ptp(x.time)), _GRID) for x in self._frame.times)
+        grids = []
+        for member in self._frame.times:
+            last = member.time.max() if np.ptp(member.time) else member.time.max() + 1
+            grids.append(np.linspace(member.time.min(), last, _GRID))
+        t1, t2 = grids
         table = _joint_survival.predict(surface, labels, t1[:, None], t2, "joint", 0.95, None, None, quiet=True)
         joint = table["estimate"].to_numpy().reshape(_GRID, _GRID)
         if self._frame.terminal is not None:  # nothing is seen after the terminal event
@@ -112,16 +118,14 @@ def plot_conditional(
     conf_int: bool,
 ) -> Axes:
     """P(T2 > t2 | T1 = t1), one curve for each t1: by default the quartiles of the first events."""
-    (surface, labels) = model
-    (first, second) = fit._frame.times
+    surface, labels = model
+    first, second = fit._frame.times
     _require_one(labels)
     if t1 is None:
-        t1 = np.unique(
-            np.quantile(
-                (first.time if first.upper is None else first.upper)[first.event], [0.25, 0.5, 0.75], method="lower"
-            )
-        )
-    if (observed := surface.second_times(0)) is None:
+        ends = first.time if first.upper is None else first.upper
+        t1 = np.unique(np.quantile(ends[first.event], [0.25, 0.5, 0.75], method="lower"))
+    observed = surface.second_times(0)
+    if observed is None:
         steps = observed = np.linspace(0, surface.follow_up()[1, 0], _MOST_STEPS)
     else:
         steps = observed[np.isin(observed, second.time[second.event])]

@@ -11,7 +11,7 @@ from pairsurv.observations._observations import Observations
 
 
 def shared_times(frame: Frame) -> Bools:
-    """(2, n): the members whose time is that of their partner's terminal event, if one is declared."""
+    """Mark (2, n) the members whose time is that of their partner's terminal event, if one is declared."""
     shared = np.zeros((2, len(frame)), dtype=bool)
     if frame.terminal is not None:
         other = 1 - frame.terminal

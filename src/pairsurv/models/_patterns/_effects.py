@@ -10,7 +10,10 @@ _UNEXPLAINED = 0.2
 
 
 def clear_effect(members: Members, term: Floats) -> int:
-    """The sign of a clear effect of the term on the hazard, or 0. Covariates are only fitted to explain one away."""
+    """The sign of a clear effect of the term on the hazard, or 0.
+
+    Covariates are fitted only if there is one without them.
+    """
     deviate = _association(members.unadjusted(), term)
     if abs(deviate) > CLEAR and members.has_covariates:
         deviate = _association(members, term)
@@ -18,7 +21,7 @@ def clear_effect(members: Members, term: Floats) -> int:
 
 
 def hazard_ratio(members: Members, marked: Bools) -> float:
-    """Roughly that of the marked members against the others, from their observed and expected events."""
+    """Estimate the hazard ratio of the marked members against the others, from observed and expected events."""
     observed = np.bincount(marked, members.weights * members.seen.event, minlength=2)
     expected = np.bincount(marked, members.weights * _expected_events(members), minlength=2)
     with np.errstate(divide="ignore", invalid="ignore"):

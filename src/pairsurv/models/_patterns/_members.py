@@ -55,7 +55,7 @@ class Members:
 
     @cached_property
     def size(self) -> Ints:
-        """That of each member's cluster."""
+        """The size of each member's cluster."""
         return np.bincount(self.cluster)[self.cluster]
 
     @property
@@ -63,12 +63,12 @@ class Members:
         return bool(self.covariates.matrix.any() or self.covariates.offset.any())
 
     def unadjusted(self) -> "Members":
-        """With the strata, and without the covariates."""
+        """Return these members with their strata, and without their covariates."""
         covariates = Covariates(self.covariates.matrix[:0], np.zeros(len(self.cluster)), self.covariates.stratum)
         return replace(self, covariates=covariates)
 
     def risk_sets(self, event: Bools) -> RiskSets:
-        """An event in an interval is put at its end."""
+        """Build the risk sets of this event. An event in an interval is put at the interval's end."""
         seen = self.seen
         time = seen.time if seen.upper is None else np.where(seen.event, seen.upper, seen.time)
         stratum = self.covariates.stratum

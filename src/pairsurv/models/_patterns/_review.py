@@ -74,7 +74,8 @@ def _review_clusters(frame: Frame, pairs: Frame | None, basis: Basis) -> list[st
     has_entry = seen.entry is not None and seen.entry.any()
     if not frame.serial:
         began = _was_followed(members.seen)
-        if text := _order.gaps_in_rows(members.seen.event[began], members.cluster[began]):
+        text = _order.gaps_in_rows(members.seen.event[began], members.cluster[began])
+        if text:
             return [] if basis == "likelihood" else [text]
     ordered = pairs is not None and _told_apart(pairs)
     found = None if pairs is None else _order_of_pairs(pairs, basis, ordered)
@@ -97,7 +98,8 @@ def review_order(first: Observations, second: Observations, basis: Basis = "marg
     both = {2: (first, second), 1: (second, first)}
     orders = {member: times for member, times in both.items() if not _order.is_often_followed_past(*times)}
     for other, terminal in orders.values():
-        if text := _order.composite_time(other, terminal):
+        text = _order.composite_time(other, terminal)
+        if text:
             return [text]
     for member, (other, terminal) in orders.items():
         if _order.ends_follow_up(other, terminal):
@@ -125,7 +127,8 @@ def _order_of_pairs(frame: Frame, basis: Basis, ordered: bool) -> list[str] | No
         event = frame.times[k].event[~lengthless[k]]
         absent = np.concatenate([lengthless[1 - k][~lengthless[k]], np.ones(len(dropped), dtype=bool)])
         names = (frame.times[k].name, frame.times[1 - k].name)
-        if text := _order.second_never_began(np.concatenate([event, dropped]), absent, names):
+        text = _order.second_never_began(np.concatenate([event, dropped]), absent, names)
+        if text:
             return [] if basis == "likelihood" and dropped.all() else [text]
     if not ordered:
         return None

@@ -46,14 +46,17 @@ def all_have_an_event(members: Members, alike: bool) -> str:
 
 
 def _chance_of_no_event(members: Members, kind: Ints) -> Floats:
-    """For each cluster, were its members independent. Each member's chance is linear in its covariates."""
+    """Return each cluster's chance of no event under independence. A member's is linear in its covariates."""
     censored = np.where(members.seen.event, 0.0, 1.0)
     chance = censored - unexplained(censored, members.covariates.matrix, kind, members.weights)
     return np.exp(np.bincount(members.cluster, np.log(np.clip(chance, 1e-12, 1.0))))
 
 
 def _negatively_dependent(members: Members) -> bool:
-    """That too leaves few pairs without an event. It shows in the partners of those with one, who are all sampled."""
+    """Whether the members are negatively dependent, which also leaves few pairs without an event.
+
+    It shows in the partners of those with an event, who are all sampled.
+    """
     rows = np.flatnonzero(members.size == 2)
     pairs = rows[np.argsort(members.cluster[rows], kind="stable")].reshape(-1, 2)
     affected, partner = np.vstack([pairs, pairs[:, ::-1]]).T
@@ -65,7 +68,10 @@ def _negatively_dependent(members: Members) -> bool:
 
 
 def probands_first(members: Members) -> str:
-    """Families of cases and controls look like a random sample, unless each begins with its proband."""
+    """Return a warning if the first row of each cluster looks like a proband.
+
+    Families of cases and controls look like a random sample in every other way.
+    """
     is_first = members.position == 0
     if np.mean(members.size[is_first] > 2) < 0.5:
         return ""

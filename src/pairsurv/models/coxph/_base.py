@@ -34,6 +34,8 @@ _NOT_ALONE = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ProportionalHazardsFit(CoefficientFit, StepFit):
+    """A fit with log hazard ratios for coefficients, and a baseline hazard of steps."""
+
     @property
     @abstractmethod
     def _curves(self) -> StepCurves: ...
@@ -42,7 +44,7 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
     def _columns(
         self, level: float, conf_type: str, robust: bool, whole: bool, slots: Ints, covariates: Covariates
     ) -> dict[str, Floats]:
-        """With ``whole``, the slots are those of whole curves, in order."""
+        """Return the value columns of ``predict``. With ``whole``, the slots are those of whole curves, in order."""
 
     @property
     def _risk_sets(self) -> RiskSets:

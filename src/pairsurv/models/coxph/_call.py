@@ -80,7 +80,8 @@ def coxph(
         entry=True,
     )
     frame.require_events()
-    frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *too_few_clusters(frame, robust)])
+    counts = doubtful_counts(frame) if robust is None else []
+    frame = cautioned(frame, [*counts, *too_few_clusters(frame, robust)])
     estimate = Cox(CoxData(risk_sets(frame), covariates_of(frame.sides[0].design), ties), frame.weights)
     for note in infinite_note(frame, estimate):
         warn(note, ConvergenceWarning)

@@ -125,13 +125,13 @@ class CoxFit(ProportionalHazardsFit):
         if type == "martingale":
             return pd.Series(self._estimate.martingale_residuals, self._frame.index, name=type)
         scores = self._scores()
-        own = scores.schoenfeld * scores.scale[:, None]
+        residuals = scores.schoenfeld * scores.scale[:, None]
         if type == "scaledsch":
             step = scores.weights.sum() * inverse(scores.information()) @ scores.schoenfeld
-            own = (scores.beta[:, None] + step) / scores.scale[:, None]
+            residuals = (scores.beta[:, None] + step) / scores.scale[:, None]
         order = np.argsort(self._risk_sets.exit[scores.rows] * self.n + scores.rows)
         values = np.full((len(order), len(self._names)), np.nan)
-        values[:, self._estimate.estimable] = own.T[order]
+        values[:, self._estimate.estimable] = residuals.T[order]
         return pd.DataFrame(values, pd.Index(self._frame.times[0].time[scores.rows[order]], name="time"), self._names)
 
     def _scores(self) -> Scores:
@@ -339,7 +339,8 @@ class CoxFit(ProportionalHazardsFit):
             "Ties": self._estimate.data.ties.capitalize(),
             "Errors": self._coefficients.variance.description,
         }
-        if (encoder := self._frame.sides[0].encoder).has_strata:
+        encoder = self._frame.sides[0].encoder
+        if encoder.has_strata:
             facts = {"Strata": f"{len(encoder.strata):,}", **facts}
         notes = []
         if self._estimate.estimable.any():

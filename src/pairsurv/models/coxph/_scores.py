@@ -15,7 +15,7 @@ from pairsurv.numerics._linalg import weighted_gram
 
 
 class Scores:
-    """At the estimate, or with ``null`` at all coefficients zero."""
+    """The score of a Cox model at its estimate, or with ``null`` at all coefficients zero."""
 
     def __init__(self, cox: Cox, weights: Floats, null: bool = False) -> None:
         data = cox.data
@@ -23,10 +23,11 @@ class Scores:
         self._rows = data.rows
         self._matrix = data.sorted_matrix[keep]
         self._weights = weights[data.rows.order]
-        self._events = events = Events(data.rows, self._weights, data.ties)
+        events = Events(data.rows, self._weights, data.ties)
+        self._events = events
         self.scale = data.scale[keep]
         self.beta = np.zeros(len(self.scale)) if null else cox.coefficients[keep] * self.scale
-        self.rows = data.rows.order[events.rows]  # of the events, in the fit's own order
+        self.rows = data.rows.order[events.rows]  # of the events, in the table's order
         self.weights = self._weights[events.rows]
         self._risk = np.exp(self.beta @ self._matrix + data.sorted_offset)
         weighted = self._weights * self._risk
@@ -36,7 +37,7 @@ class Scores:
 
     @cached_property
     def schoenfeld(self) -> Floats:
-        """(p, e): each event's covariates less the mean of those at risk."""
+        """Each event's covariates (p, e), less the mean of those at risk."""
         return self._matrix.take(self._events.rows, axis=1) - self._events.own_mean(self._mean)
 
     def score(self, emphasis: Floats | float = 1.0) -> Floats:
@@ -47,13 +48,13 @@ class Scores:
         return weighted_gram(self._matrix, expected) - weighted_gram(self._mean, self._events.weight * emphasis)
 
     def influence(self, emphasis: Floats | float = 1.0) -> Floats:
-        """(p, n): the derivative of ``score`` in each row's weight, in the fit's own order."""
+        """Return the derivative (p, n) of ``score`` in each row's weight, in the table's order."""
         events = self._events
         jumps = self._jumps * emphasis
         exposure = events.exposure(jumps)
         influence = np.empty(self._matrix.shape)
-        for row, mean, own, out in zip(self._matrix, self._mean, self.schoenfeld, influence, strict=True):
+        for row, mean, residual, out in zip(self._matrix, self._mean, self.schoenfeld, influence, strict=True):
             part = self._risk * (events.exposure(jumps * mean) - row * exposure)
-            part[events.rows] += own * emphasis
+            part[events.rows] += residual * emphasis
             out[:] = part.take(self._rows.position)
         return influence

@@ -33,13 +33,13 @@ _KNOTS = 4  # of the natural spline, which then has as many degrees of freedom
 def transformed(times: Observations, sets: RiskSets, rows: Ints, transform: str) -> Floats:
     """The times of these rows on the test's scale. As in R, the scale ignores strata and weights."""
     check_choice("transform", transform, TRANSFORMS)
-    own = times.time[rows]
+    time = times.time[rows]
     if transform == "identity":
-        return own
+        return time
     if transform == "log":
-        if not own.all():
+        if not time.all():
             raise ArgumentError('An event at time 0 has no logarithm. Use transform="km".')
-        return np.log(own)
+        return np.log(time)
     pooled = sets if len(sets.strata.bounds) == 2 else RiskSets.build(times.time, times.event, entry=times.entry)
     slots = pooled.exit[rows]
     if transform == "rank":
@@ -75,15 +75,15 @@ def zph_table(scores: Scores, when: Floats, labels: list[str], units: Units | No
     robust = None if units is None else units.covariance(scores.influence(emphasis) - absorbed @ scores.influence())
 
     def test(chosen: Bools) -> dict[str, float]:
-        own = np.flatnonzero(chosen)
-        own = own[independent_columns(covariance[np.ix_(own, own)], np.diag(squared)[own], 1e-9)]
-        statistic = score_statistic(score[own], covariance[np.ix_(own, own)])
-        row = {"statistic": statistic, "df": len(own), "p_value": special.chdtrc(len(own), statistic)}
+        tested = np.flatnonzero(chosen)
+        tested = tested[independent_columns(covariance[np.ix_(tested, tested)], np.diag(squared)[tested], 1e-9)]
+        statistic = score_statistic(score[tested], covariance[np.ix_(tested, tested)])
+        row = {"statistic": statistic, "df": len(tested), "p_value": special.chdtrc(len(tested), statistic)}
         if robust is not None:
             statistic = score_statistic(
-                score[own], robust[np.ix_(own, own)], np.diag(squared)[own] * scores.weights.mean()
+                score[tested], robust[np.ix_(tested, tested)], np.diag(squared)[tested] * scores.weights.mean()
             )
-            row |= {"statistic_robust": statistic, "p_value_robust": special.chdtrc(len(own), statistic)}
+            row |= {"statistic_robust": statistic, "p_value_robust": special.chdtrc(len(tested), statistic)}
         return row
 
     terms = list(dict.fromkeys(labels))
@@ -97,7 +97,7 @@ def zph_table(scores: Scores, when: Floats, labels: list[str], units: Units | No
 def smoothed(
     scores: Scores, when: Floats, which: int, grid: Floats, units: Units | None
 ) -> tuple[Floats, Floats, Floats]:
-    """One coefficient's scaled residuals; and on the grid, their natural spline with its standard error."""
+    """Return one coefficient's scaled residuals, and on the grid their natural spline and its standard error."""
     from scipy.interpolate import CubicSpline
 
     knots = np.unique(np.quantile(when, np.linspace(0, 1, _KNOTS), method="lower"))
@@ -124,8 +124,8 @@ def draw(
     grid = np.linspace(when.min(), when.max(), 100)
     colour = _plotting.COLOURS[0]
     residuals, curve, se = smoothed(scores, when, which, grid, units)
-    many = len(when) > 2_000
-    dots = {"markersize": 1 if many else 3.5, "alpha": 0.5, "markeredgewidth": 0, "rasterized": many}
+    is_crowded = len(when) > 2_000
+    dots = {"markersize": 1 if is_crowded else 3.5, "alpha": 0.5, "markeredgewidth": 0, "rasterized": is_crowded}
     ax.plot(when, residuals, "o", color=_plotting.GREY, **dots)  # type: ignore[arg-type]
     ax.plot(grid, curve, color=colour)
     if level is not None:

@@ -90,7 +90,8 @@ def rmst(
     estimate = RestrictedMeans(sets, frame.weights, end)
     few = too_few_clusters(frame, robust, side.design.stratum)
     late = [*emptied(frame, "Start follow-up when more are at risk.", end), *rows_after_events(frame)]
-    frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *few, *late, *_cautions(frame, estimate)])
+    counts = doubtful_counts(frame) if robust is None else []
+    frame = cautioned(frame, [*counts, *few, *late, *_cautions(frame, estimate)])
     coefficients = Coefficients(names, estimate.means, _variance(frame, estimate, robust), within(end), np.nan)
     call = format_call("rmst", formula, horizon=end, robust=robust, **rows)
     return RmstFit(call, frame, coefficients, end, estimate)

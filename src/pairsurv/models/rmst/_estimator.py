@@ -8,6 +8,8 @@ from pairsurv.margins._risk_sets import RiskSets
 
 
 class RestrictedMeans:
+    """The restricted ``means`` (k,) of k groups, which are the strata of ``sets``."""
+
     def __init__(self, sets: RiskSets, weights: Floats, horizon: float) -> None:
         self.curves = KaplanMeier(sets, weights)
         self._sets = sets
@@ -22,16 +24,16 @@ class RestrictedMeans:
         self.means: Floats = np.minimum(self._remaining[self._openings], horizon)
 
     def greenwood(self) -> Floats:
-        """(k,) variances, with weights as counts."""
+        """Return Greenwood's variances (k,), which read the weights as counts."""
         curves = self.curves
         live = (curves.survivors > 0) & (curves.events > 0)
         steps = np.divide(curves.hazard_jumps, curves.survivors, out=np.zeros(len(live)), where=live)
         return np.add.reduceat(self._remaining**2 * steps, self._openings)
 
     def influence(self) -> Floats:
-        """(k, n). A row moves only its own group's curve, so one pass serves all."""
-        own = self.curves.influence(np.arange(len(self._sets)), -self._areas[None])
-        return own * (self._sets.stratum[self._sets.exit] == np.arange(len(self.means))[:, None])
+        """Return the influence (k, n). A row moves only its group's curve, so one pass serves all."""
+        on_group = self.curves.influence(np.arange(len(self._sets)), -self._areas[None])
+        return on_group * (self._sets.stratum[self._sets.exit] == np.arange(len(self.means))[:, None])
 
     @property
     def extrapolated(self) -> Bools:

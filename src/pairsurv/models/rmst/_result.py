@@ -39,6 +39,8 @@ def _slope(horizon: float, mean: Floats) -> Floats:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _Means(CoefficientFit):
+    """What the means and their contrasts share."""
+
     horizon: float
 
     @property
@@ -64,7 +66,8 @@ class _Means(CoefficientFit):
     def _summary(self, tables: dict[str, pd.DataFrame]) -> Summary:
         facts = {"Horizon": f"{self.horizon:.6g}", "Errors": self._coefficients.variance.description}
         notes = list(self._notes())
-        if (entry := self._frame.times[0].entry) is not None and entry.min() > 0:
+        entry = self._frame.times[0].entry
+        if entry is not None and entry.min() > 0:
             notes.append("Each mean counts from time 0, for those who outlast their group's earliest entry.")
         if self.se().isna().any():
             notes.append("NaN: a group that lies in one cluster has no standard error.")
@@ -111,7 +114,9 @@ class RmstFit(_Means):
         variance = self._coefficients.variance
         if len(names) < 2:
             raise ArgumentError("A contrast needs two groups, and this fit has one.")
-        check_choice("reference", reference := names[0] if reference is None else reference, names)
+        if reference is None:
+            reference = names[0]
+        check_choice("reference", reference, names)
         base = names.index(reference)
         others = np.delete(means, base)
         slopes = np.delete(np.eye(len(names)), base, axis=0)

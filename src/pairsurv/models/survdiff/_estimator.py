@@ -10,14 +10,19 @@ from pairsurv.numerics._linalg import independent_columns
 
 
 class LogRank:
-    """Each time counts as its stratum's Kaplan-Meier curve just before it, to the power ``rho``."""
+    """The ``observed`` and ``expected`` events (k,), and the ``covariance`` (k, k) of their difference.
+
+    Each time counts as its stratum's Kaplan-Meier curve just before it, to the power ``rho``.
+    """
 
     def __init__(self, sets: RiskSets, group: Ints, size: int, weights: Floats, rho: float) -> None:
         pooled = KaplanMeier(sets, weights)
         self._sets = sets
         self._group = group
         self._slots = np.flatnonzero(pooled.events > 0)
-        events, at_risk, survivors = (x[self._slots] for x in (pooled.events, pooled.at_risk, pooled.survivors))
+        events = pooled.events[self._slots]
+        at_risk = pooled.at_risk[self._slots]
+        survivors = pooled.survivors[self._slots]
         with np.errstate(divide="ignore", over="ignore"):
             self._emphasis = pooled.survival[self._slots - 1] ** rho
         if not (self._emphasis < 1e100).all():
@@ -55,9 +60,13 @@ class LogRank:
         return self._at_own_event(values) - self._sets.while_at_risk(self._placed(values * self._hazard))
 
     def influence(self) -> Floats:
-        """(k, n): that of observed less expected. The emphasis is held, since it adds nothing under the hypothesis."""
-        own = self._martingale(self._emphasis)
+        """Return the influence (k, n) on observed less expected.
+
+        The emphasis is held fixed, since it adds nothing under the hypothesis.
+        """
+        residual = self._martingale(self._emphasis)
         rows = [
-            own * (self._group == k) - self._martingale(self._emphasis * x) for k, x in enumerate(self._shares[1:], 1)
+            residual * (self._group == k) - self._martingale(self._emphasis * x)
+            for k, x in enumerate(self._shares[1:], 1)
         ]
         return np.array([-np.sum(rows, axis=0), *rows])

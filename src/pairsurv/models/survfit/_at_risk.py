@@ -37,7 +37,7 @@ def _from_then_on(sets: RiskSets, weights: Floats, times: Floats, stratum: Ints)
 
 
 def round_times(ax: Axes) -> Floats:
-    """Few enough that their numbers stay apart in a narrow figure."""
+    """Return round times along the axis, few enough that their numbers stay apart in a narrow figure."""
     from matplotlib.ticker import MaxNLocator
 
     low = max(ax.get_xlim()[0], 0.0)

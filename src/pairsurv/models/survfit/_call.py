@@ -108,7 +108,8 @@ def survfit(
         return fit_turnbull(call, frame, conf_type, robust)
     few = too_few_clusters(frame, robust, frame.sides[0].design.stratum)
     late = [*emptied(frame, "Give a start_time= at which more are at risk."), *rows_after_events(frame)]
-    frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *few, *late])
+    counts = doubtful_counts(frame) if robust is None else []
+    frame = cautioned(frame, [*counts, *few, *late])
     if frame.times[0].cause is not None:
         return fit_incidence(call, frame, conf_type, robust)
     estimate = KaplanMeier(risk_sets(frame), frame.weights)

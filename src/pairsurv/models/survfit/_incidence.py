@@ -179,7 +179,7 @@ class IncidenceFit(StepFit):
             By default, every cause.
         """
         columns = {k: partial(self._complement, level, k) for k in self._chosen(cause)}
-        return self._stacked({k: self._quantile(own, probs, newdata) for k, own in columns.items()})
+        return self._stacked({k: self._quantile(of_cause, probs, newdata) for k, of_cause in columns.items()})
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
         """One row for each cause and observed time. ``n_event`` counts that cause alone.

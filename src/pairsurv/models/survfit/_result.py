@@ -89,7 +89,7 @@ class SurvFit(StepFit):
 
     @cached_property
     def _equal_clusters(self) -> Floats:
-        """In each group, how many equal clusters would be as precise as its own."""
+        """In each group, how many equal clusters would be as precise as those that it has."""
         return np.maximum(self._units.clusters_by_group(self._frame.sides[0].design.stratum)[1], 2.0)
 
     @cached_property
@@ -120,7 +120,7 @@ class SurvFit(StepFit):
         return survival_columns(survival, se * clusters / (clusters - 1), level, self._conf_type, clusters - 1)
 
     def _at_risk(self, times: Floats, groups: Ints) -> Floats:
-        """(groups, times)"""
+        """Return the weight at risk, as an array (groups, times)."""
         grid = (np.tile(times, len(groups)), np.repeat(groups, len(times)))
         entry = self._frame.times[0].entry
         return numbers_at_risk(self._risk_sets, entry, self._estimate.weights, *grid).reshape(len(groups), len(times))

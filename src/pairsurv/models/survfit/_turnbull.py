@@ -126,7 +126,7 @@ class TurnbullFit(MarginFit):
             Whether to give confidence limits.
         """
         grid = self._frame.times[0].check_times("times", times).ravel()
-        (curves, labels) = self._chosen(newdata)
+        curves, labels = self._chosen(newdata)
         check_size(len(grid) * len(curves))
         tables = {curve: self._values(curve, grid, level, conf_int) for curve in dict.fromkeys(curves)}
         table = _labelled([tables[curve] for curve in curves], labels)
@@ -154,7 +154,7 @@ class TurnbullFit(MarginFit):
         """
         check_level(level)
         wanted = check_probs(probs)
-        (curves, labels) = self._chosen(newdata)
+        curves, labels = self._chosen(newdata)
         tables = {}
         for curve in dict.fromkeys(curves):
             steps = np.append(curve.times[_steps(curve)], _end(curve))
@@ -219,8 +219,9 @@ class TurnbullFit(MarginFit):
         table["median"] = self.quantile(0.5, level=level, conf_int=False)["estimate"].to_numpy()
         limits = "from the likelihood ratio, in predict() and quantile()"
         if not self._has_limits:
-            invalid = "; the likelihood ratio's do not hold with clusters or sampling weights, but survreg()'s do"
-            limits = "none" + invalid * (not self._units.are_counts)
+            limits = "none"
+            if not self._units.are_counts:
+                limits += "; the likelihood ratio's do not hold with clusters or sampling weights, but survreg()'s do"
         facts = {
             "Curve": "steps at the middle of each interval that has mass; the data do not say where within it",
             "Errors": "none: with intervals the estimate need not be normally distributed",
@@ -255,11 +256,15 @@ class TurnbullFit(MarginFit):
         ax = _plotting.axes(ax, self._frame.times[0].name, title)
         for curve, name in zip(curves, subject_names(labels), strict=True):
             times = np.concatenate([[0.0], curve.times[_steps(curve)], [_end(curve)]])
-            shown = np.abs((kind == "event") - self._values(curve, times, level, False))
+            shown = self._values(curve, times, level, False)
+            if kind == "event":
+                shown = 1 - shown
             colour = _plotting.step_curve(ax, times, shown, name, False)
             if conf_int and self._has_limits:
                 at = np.unique(np.quantile(curve.ends, np.linspace(0, 1, _BAND_POINTS), method="nearest"))
-                band = np.abs((kind == "event") - self._values(curve, at, level)[["lower", "upper"]].to_numpy())
+                band = self._values(curve, at, level)[["lower", "upper"]].to_numpy()
+                if kind == "event":
+                    band = 1 - band
                 ax.fill_between(at, *band.T, color=colour, alpha=_plotting.BAND_OPACITY, linewidth=0)
         _plotting.probability_axis(ax)
         _plotting.legend(ax)

@@ -88,7 +88,8 @@ def survreg(
         intervals=True,
         intercept=DISTRIBUTIONS[dist].accelerated,
     )
-    frame = cautioned(frame, [*doubtful_counts(frame) * (robust is None), *too_few_clusters(frame, robust)])
+    counts = doubtful_counts(frame) if robust is None else []
+    frame = cautioned(frame, [*counts, *too_few_clusters(frame, robust)])
     kind = ParametricKind(frame, dist, df, as_in_r=True)
     estimate = kind.model.fit(frame.weights)
     kind.warn_of(estimate)

@@ -27,7 +27,7 @@ def check_dist(dists: list[str], df: int | None) -> None:
 
 
 def coarse_times(frame: Frame) -> list[str]:
-    """A text if so many exact times are tied that reading them as exact moves the fit by about a standard error."""
+    """Return a note if so many times are tied that reading them as exact moves the fit by about a standard error."""
     (seen,) = frame.times
     counts = np.unique(seen.time[seen.exact], return_counts=True)[1]
     tied = counts @ (counts - 1) / max(counts.sum() * (counts.sum() - 1), 1)
@@ -57,12 +57,14 @@ class ParametricKind(MarginKind):
                 f"Each of the {n_strata:,} strata would have parameters of its own, and the limit is {most_strata} "
                 "strata. Merge them."
             )
-        if not distribution.has_density_at_zero and (zero := seen.exact & (seen.time == 0)).any():
-            raise DataError(
-                f"{seen.name} has an event at time 0 in {zero.sum():,} row(s), {listing(frame.index[zero])}, where the "
-                f"{distribution.title} distribution has no density. Give each the interval from 0 to one unit of "
-                'time, with type = "interval2".'
-            )
+        if not distribution.has_density_at_zero:
+            zero = seen.exact & (seen.time == 0)
+            if zero.any():
+                raise DataError(
+                    f"{seen.name} has an event at time 0 in {zero.sum():,} row(s), {listing(frame.index[zero])}, "
+                    f"where the {distribution.title} distribution has no density. Give each the interval from 0 to one "
+                    'unit of time, with type = "interval2".'
+                )
         self._shares_intercept = as_in_r and distribution.accelerated
         if self._shares_intercept and dist == "exponential" and n_strata > 1:
             raise FormulaError("strata() gives each group its own scale, and the exponential has none. Use a factor.")

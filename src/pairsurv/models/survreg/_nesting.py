@@ -39,7 +39,8 @@ def _groups(models: Sequence[ParametricModel]) -> Ints:
 
 
 def require_special_case(smaller: Sequence[ParametricModel], larger: Sequence[ParametricModel]) -> None:
-    inner, outer = (np.concatenate([model.covariates.offset for model in models]) for models in (smaller, larger))
+    inner = np.concatenate([model.covariates.offset for model in smaller])
+    outer = np.concatenate([model.covariates.offset for model in larger])
     fine = _groups(larger)
     coarse = _groups(smaller)
     nested = np.array_equal(inner, outer) and len(np.unique(fine)) == np.unique([fine, coarse], axis=1).shape[1]
@@ -101,8 +102,8 @@ def require_highest(search: Search) -> None:
         )
 
 
-def _require_among(few: Floats, many: Floats) -> None:
-    equal = np.abs(few[:, None] - many) < 1e-10
+def _require_among(smaller: Floats, larger: Floats) -> None:
+    equal = np.abs(smaller[:, None] - larger) < 1e-10
     if not (equal.any(axis=1).all() and equal[0, 0] and equal[-1, -1]):
         raise ArgumentError(
             "The fits are not nested: the knots of one spline are not among those of the other. "

@@ -47,10 +47,11 @@ def _groups(frame: Frame) -> dict[str, Ints]:
         if np.unique([side.design.stratum, *(x.codes for x in factors.values())], axis=1).shape[1] <= _MOST_GROUPS:
             columns += [(x.codes, tuple(f"{name}={level}" for level in x.labels)) for name, x in factors.items()]
     distinct, group = np.unique([codes for codes, _ in columns], axis=1, return_inverse=True)
-    names = (
-        ", ".join(filter(None, (labels[k] for k, (_, labels) in zip(own, columns, strict=True)))) for own in distinct.T
-    )
-    return {name: np.flatnonzero(group.ravel() == k) for k, name in enumerate(names)}
+    groups = {}
+    for k, combination in enumerate(distinct.T):
+        parts = [labels[code] for code, (_, labels) in zip(combination, columns, strict=True)]
+        groups[", ".join(filter(None, parts))] = np.flatnonzero(group.ravel() == k)
+    return groups
 
 
 def over_the_data(ax: Axes, frame: Frame, curves: ParametricCurves, event: bool) -> None:
@@ -60,11 +61,14 @@ def over_the_data(ax: Axes, frame: Frame, curves: ParametricCurves, event: bool)
     ends = {"lower": seen.time, "upper": seen.upper, "status": seen.event, "entry": seen.entry, "weight": frame.weights}
     table = pd.DataFrame({name: x for name, x in ends.items() if x is not None})
     response = 'lower, upper, type = "interval2"' if seen.has_intervals else "lower, status"
+    if seen.entry is not None:
+        response += ", entry = entry"
     for name, rows in _groups(frame).items():
         if seen.entry is not None:
             rows = rows[(seen.time > seen.entry)[rows] | seen.event[rows]]
         times = grid(frame, curves)
-        times = np.append(first := 0.0 if seen.entry is None else seen.entry[rows].min(), times[times > first])
+        first = 0.0 if seen.entry is None else seen.entry[rows].min()
+        times = np.append(first, times[times > first])
         some = rows[:: 1 + len(rows) // _AVERAGED]
         hazards = curves.cumulative_hazard(
             np.tile(times, len(some)), covariates.take(np.repeat(some, len(times)))
@@ -74,7 +78,7 @@ def over_the_data(ax: Axes, frame: Frame, curves: ParametricCurves, event: bool)
             ax, times, pd.DataFrame({"estimate": mean}), name or curves.model.distribution.title, event
         )
         with silenced(DataWarning):
-            formula = f"Surv({response}{', entry = entry' * (seen.entry is not None)}) ~ 1"
+            formula = f"Surv({response}) ~ 1"
             fine = np.linspace(first, table[["lower"]].iloc[rows].to_numpy().max(), 1000)
             steps = survfit(formula, table.iloc[rows], weights="weight", robust=False).predict(fine)["estimate"]
         ax.plot(fine, 1 - steps if event else steps, drawstyle="steps-post", color=colour, linewidth=0.8, alpha=0.7)

@@ -68,12 +68,11 @@ def coefficients_of(frame: Frame, curves: ParametricCurves, variance: Variance) 
     """``variance`` is that of all rows of the model's ``to_user``."""
     model = curves.model
     (side,) = frame.sides
-    labels = [f"[{label}]" * side.encoder.has_strata for label in side.encoder.strata]
-    shapes = [
-        name[:-1] + own + ")" if name.endswith(")") else name + own
-        for own in labels
-        for name in model.distribution.names
-    ]
+    shapes = []
+    for stratum in side.encoder.strata:
+        suffix = f"[{stratum}]" if side.encoder.has_strata else ""
+        for name in model.distribution.names:
+            shapes.append(f"{name[:-1]}{suffix})" if name.endswith(")") else name + suffix)
     names = (*("(Intercept)", *side.encoder.strata[1:])[: model.n_intercepts], *side.design.names, *shapes)
     kept = np.append(model.kept, np.ones(model.n_shapes, dtype=bool))
     unknown = ~kept | np.append(curves.runaway, curves.at_bound[len(curves.point) - model.n_shapes :])
@@ -143,14 +142,17 @@ class SurvRegFit(CoefficientFit, MarginFit):
     @property
     def knots(self) -> pd.DataFrame:
         """The times of a spline's knots, with a row for each stratum."""
-        if not isinstance(distribution := self._curves.model.distribution, Spline):
+        distribution = self._curves.model.distribution
+        if not isinstance(distribution, Spline):
             raise ArgumentError('Only dist="spline" has knots.')
         return pd.DataFrame(np.exp(distribution.knots), pd.Index(self._frame.sides[0].encoder.strata, dtype=object))
 
     @property
     def _title(self) -> str:
         distribution = self._curves.model.distribution
-        return distribution.title + f" with {len(distribution.names)} df" * isinstance(distribution, Spline)
+        if isinstance(distribution, Spline):
+            return f"{distribution.title} with {len(distribution.names)} df"
+        return distribution.title
 
     @property
     def _ratio_name(self) -> str:
@@ -196,22 +198,23 @@ class SurvRegFit(CoefficientFit, MarginFit):
         """
         if not self._has_hazard_ratios:
             raise ArgumentError("The hazards of this model are not proportional. exp(coef()) gives time ratios.")
-        own = self._curves.covariates
+        effects = self._curves.covariates
         variance = self._coefficients.variance
-        logs = self._coefficients.estimate[own]
-        slopes = np.eye(len(self._names))[own]
+        logs = self._coefficients.estimate[effects]
+        slopes = np.eye(len(self._names))[effects]
         if self._curves.model.distribution.accelerated:
-            logs, slopes = (-x / self.scale.iloc[0] for x in (logs, slopes))
-            slopes[:, own.stop :] = -logs[:, None]
+            logs = -logs / self.scale.iloc[0]
+            slopes = -slopes / self.scale.iloc[0]
+            slopes[:, effects.stop :] = -logs[:, None]
         se = (
             np.sqrt(np.sum(slopes @ np.nan_to_num(variance.covariance) * slopes, axis=1))
-            + 0 * self.se().to_numpy()[own]
+            + 0 * self.se().to_numpy()[effects]
         )
         with np.errstate(over="ignore", invalid="ignore"):
             ratios = np.exp(logs)
             lower, upper = LOG.interval(ratios, ratios * se, level, variance.least_df)
             return pd.DataFrame(
-                {"estimate": ratios, "se": ratios * se, "lower": lower, "upper": upper}, self._names[own]
+                {"estimate": ratios, "se": ratios * se, "lower": lower, "upper": upper}, self._names[effects]
             )
 
     def _log_hazard_se(self, slopes: Floats) -> Floats:
@@ -318,7 +321,10 @@ class SurvRegFit(CoefficientFit, MarginFit):
         curves = self._curves
         flat = self._names[len(self._names) - len(curves.point) :][curves.at_bound]
         note = f"For {self._frame.responses[0]}, {listing(flat)} is at its bound of 0, and the errors take it as known."
-        return failure_note(self._frame, curves) + coefficient_problems(self._frame, curves) + [note] * bool(len(flat))
+        notes = failure_note(self._frame, curves) + coefficient_problems(self._frame, curves)
+        if len(flat):
+            notes.append(note)
+        return notes
 
     def _tables(self, level: float) -> dict[str, pd.DataFrame]:
         distribution = self._curves.model.distribution
