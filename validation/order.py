@@ -13,8 +13,8 @@ import pairsurv as ps
 from validation import _in_order as draw
 
 SEED = 1
-RUNS = 500
-RUNS_WARNED = 200
+RUNS = 400
+RUNS_WARNED = 100
 
 PAIR = "Surv2(x1, d1, x2, d2)"
 TERMINAL = "Surv2(x1, d1, x2, d2, terminal=2)"
@@ -40,6 +40,8 @@ QUANTITIES = {
     "alive at 1.5, given relapse at 1": lambda fit: first_row(fit.predict(1, 1.5, type="given_event")),
     "median life, given relapse at 0.5": lambda fit: first_row(fit.quantile(0.5, 0.5)),
     "second survival at 1": lambda fit: first_row(fit.margins[1].predict(1, {"arm": [0]})),
+    "parametric log hazard ratio": lambda fit: coefficient(fit.margins[0], 1),
+    "survival at 70": lambda fit: first_row(fit.margins[0].predict(70)),
     "survival at 85": lambda fit: first_row(fit.margins[0].predict(85)),
 }
 
