@@ -101,7 +101,8 @@ def read_sampled(
     if not isinstance(sampling, IntervalSampling):
         raise ArgumentError(f"sampling must be a pairsurv.IntervalSampling; got a {type(sampling).__name__}.")
     node = parse_right_side(sampling.origin, "origin")
-    frame, table = read_formula(formula, data, also=(node,), member_rows=False, **options)
+    also = (node, *options.pop("also", ()))
+    frame, table = read_formula(formula, data, also=also, member_rows=False, **options)
     if len(frame.times) != 2:
         raise FormulaError("With sampling=, the response is Surv2(onset_age, 1, time_after, dead).")
     evaluator = Evaluator(table)
