@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pairsurv._errors import FitError
-from pairsurv.inference._fit import CoefficientFit
 from pairsurv.inference._hypotheses import HypothesisTest, outcome
 from pairsurv.inference._parallel import check_run_options
+from pairsurv.models.survcopula._base import CopulaBase
 from pairsurv.models.survcopula._members import refit
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._nested import within_bb1
@@ -28,7 +28,9 @@ def drift_test(method: Method) -> HypothesisTest:
     estimate = method.estimate
     units = method.errors.units
     family = method.estimate.problem.family
-    if estimate.no_maximum or (estimate := on_whole_jumps(estimate, units.are_counts)).no_maximum:
+    if not estimate.no_maximum:
+        estimate = on_whole_jumps(estimate, units.are_counts)
+    if estimate.no_maximum:
         raise FitError(
             "The test of fit needs an estimate inside the family's range, and this one is a boundary value. "
             "See compare_families()."
@@ -45,8 +47,8 @@ def drift_test(method: Method) -> HypothesisTest:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FamilyChecks(CoefficientFit):
-    _method: Method
+class FamilyChecks(CopulaBase):
+    """Adds the test of fit, and for BB1 the tests of the two families within it."""
 
     @property
     def rotation(self) -> int:
@@ -56,7 +58,9 @@ class FamilyChecks(CoefficientFit):
     @property
     def _family_title(self) -> str:
         family = self._method.estimate.problem.family
-        return family.unrotated_name + f" rotated by {self.rotation} degrees" * bool(self.rotation)
+        if self.rotation:
+            return f"{family.unrotated_name} rotated by {self.rotation} degrees"
+        return family.unrotated_name
 
     def test_fit(self, seed: int | np.random.Generator | None = None) -> HypothesisTest:
         """Test whether the copula family suits the data. A small p-value says that it does not.
@@ -102,13 +106,14 @@ class FamilyChecks(CoefficientFit):
         if self._method.estimate.no_maximum or self._se_method == "none":
             return notes
         study = self._method.sample.study
-        if (study.clusters.n_pairs if study.whole else study.pairs.complete.sum()) > _MOST_IN_SUMMARY:
+        n_pairs = study.clusters.n_pairs if study.whole else study.pairs.complete.sum()
+        if n_pairs > _MOST_IN_SUMMARY:
             return [*notes, "In so large a sample the test of the family's fit is left to test_fit()."]
         try:
             test = self.test_fit()
         except FitError:
             return notes
-        advice = '; see plot("crossratio") and compare_families()' * (test.p_value < 0.05)
+        advice = '; see plot("crossratio") and compare_families()' if test.p_value < 0.05 else ""
         return [*notes, f"{test.method} of the family's fit: {outcome(test)}{advice}"]
 
     def _with_edge_tests(self, table: pd.DataFrame) -> pd.DataFrame:

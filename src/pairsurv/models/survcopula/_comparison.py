@@ -1,40 +1,34 @@
 """The test behind ``anova``, for two copula fits."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pairsurv._errors import (
-    ArgumentError,
-    FitError,
-)
+from pairsurv._errors import ArgumentError, FitError
 from pairsurv.inference._anova import nesting_contrasts, require_same_margins, same_sample
 from pairsurv.inference._hypotheses import HypothesisTest
 from pairsurv.models._margins import name_margins
+from pairsurv.models.survcopula._adequacy import FamilyChecks
 from pairsurv.models.survcopula._nested import WITHIN_BB1
 
-if TYPE_CHECKING:
-    from pairsurv.models.survcopula._result import CopulaFit
 
-
-def compare(one: CopulaFit, other: CopulaFit) -> HypothesisTest:
+def compare(one: FamilyChecks, other: FamilyChecks) -> HypothesisTest:
     if (one.family, one.rotation) != (other.family, other.rotation):
         return _compare_families(one, other)
     if type(one._method) is not type(other._method):
         if one.method == other.method:
             raise ArgumentError("anova() cannot compare a margin of steps with a parametric one.")
         raise ArgumentError(f"anova() compares fits by one method; these are by {other.method} and by {one.method}.")
-    ours, theirs = (fit._study for fit in (one, other))
+    ours = one._study
+    theirs = other._study
     if ours.clusters.largest > 2 and not (
         same_sample(ours.margins[0], theirs.margins[0]) and one._estimate.problem.whole == other._estimate.problem.whole
     ):
         raise ArgumentError("The fits differ in their rows, or one is pairwise and the other not.")
     if not np.array_equal(ours.probands, theirs.probands):  # type: ignore[arg-type]
         raise ArgumentError("The fits differ in their probands.")
-    if test := one._method.compare(other._method):
+    test = one._method.compare(other._method)
+    if test:
         return test
     require_same_margins(one._frame, other._frame, "their dependence terms")
     if name_margins(one.margins) != name_margins(other.margins):
@@ -43,14 +37,16 @@ def compare(one: CopulaFit, other: CopulaFit) -> HypothesisTest:
         raise ArgumentError("One fit has common margins and one separate. anova() compares dependence terms only.")
     sides = [fit._study.dependence for fit in (other, one)]
     kept = [fit._estimate.problem.dependence.estimable for fit in (other, one)]
-    smaller, larger = (side.design.matrix[keep] for side, keep in zip(sides, kept, strict=True))
+    smaller = sides[0].design.matrix[kept[0]]
+    larger = sides[1].design.matrix[kept[1]]
     test = one.wald(nesting_contrasts(smaller, larger) @ np.eye(len(kept[1]), len(one._names))[kept[1]])
     return replace(test, hypothesis=f"dependence ~ {sides[0].text} against ~ {sides[1].text}")
 
 
-def _compare_families(one: CopulaFit, other: CopulaFit) -> HypothesisTest:
-    small, large = sorted((other, one), key=lambda fit: len(fit._method.estimate.problem.family.parameters))
-    inner, outer = (fit._method.estimate.problem for fit in (small, large))
+def _compare_families(one: FamilyChecks, other: FamilyChecks) -> HypothesisTest:
+    small, large = sorted((other, one), key=lambda fit: len(fit._estimate.problem.family.parameters))
+    inner = small._estimate.problem
+    outer = large._estimate.problem
     name = inner.family.unrotated_name
     if outer.family.unrotated_name != "bb1" or name not in WITHIN_BB1 or one.rotation != other.rotation:
         raise ArgumentError(
@@ -62,14 +58,15 @@ def _compare_families(one: CopulaFit, other: CopulaFit) -> HypothesisTest:
             "With dependence terms these families are not nested, since their links differ. The summary of the "
             "bb1 fit tests whether its delta is 1, which is Clayton's family."
         )
-    ours, theirs = (fit._method.sample.study.margins for fit in (one, other))
+    ours = one._study.margins
+    theirs = other._study.margins
     titles = {name_margins(fit._method.margin_results(fit.call)) for fit in (one, other)}
     if one.method != other.method or len(titles) > 1 or len(ours) != len(theirs):
         raise ArgumentError("anova() compares two families by one method, and with the same kind of margins.")
-    for own, another in zip(ours, theirs, strict=True):
-        if not same_sample(own, another):
+    for our_margin, their_margin in zip(ours, theirs, strict=True):
+        if not same_sample(our_margin, their_margin):
             raise ArgumentError("The fits differ in their rows.")
-        require_same_margins(own, another, "their families")
+        require_same_margins(our_margin, their_margin, "their families")
     test = large._within[WITHIN_BB1.index(name)]
     if np.isnan(test.statistic):
         raise FitError("One of the fits did not converge, or has its dependence at a boundary. See its summary.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +20,6 @@ from pairsurv._errors import (
     warn,
 )
 from pairsurv._types import Floats
-from pairsurv.frames._study import Study
 from pairsurv.inference import _joint_survival
 from pairsurv.inference._fit import Bootstrapped, Coefficients
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
@@ -28,10 +27,8 @@ from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.margins._path import CovariatePath
-from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models._subjects import covariates_of, in_observed_strata, read_newdata, reference_subjects, row_labels
 from pairsurv.models._surface_fit import PAIR_PLOTS, SurfaceFit, plot_conditional
-from pairsurv.models.interval_sampling._result import MaybeSampled
 from pairsurv.models.survcopula._adequacy import FamilyChecks
 from pairsurv.models.survcopula._comparison import compare
 from pairsurv.models.survcopula._facts import cluster_counts
@@ -51,7 +48,6 @@ from pairsurv.models.survcopula._relatives import given_relatives
 from pairsurv.models.survcopula._scales import Reported
 from pairsurv.models.survcopula._summary import summarise
 from pairsurv.numerics._segments import totals
-from pairsurv.saved._origin import derived
 from pairsurv.simulate._setting import COLUMNS, generator
 from pairsurv.solvers._estimate import CopulaEstimate
 
@@ -60,7 +56,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
+class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
     """A copula model, from :func:`survcopula`.
 
     The coefficient is the copula's parameter; with ``dependence`` terms, they are on its link scale. If the fit
@@ -77,50 +73,20 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
     0      0.55   0.48   0.61
     """
 
-    _method: Method
-
-    @property
-    def _estimate(self) -> CopulaEstimate:
-        return self._method.estimate
-
-    @property
-    def _study(self) -> Study:
-        return self._method.sample.study
-
-    @property
-    def method(self) -> str:
-        """``"two-stage"``, ``"spmle"`` or ``"mle"``."""
-        return self._method.name
-
-    @property
-    def family(self) -> str:
-        """The name of the copula."""
-        return self._estimate.problem.family.unrotated_name
-
-    @cached_property
-    @derived
-    def margins(self) -> tuple[MarginFit, ...]:
-        """The fits of the first and the second margin. Common margins are the same fit twice.
-
-        In a joint fit they are estimated with the copula, so each draws on the other member too.
-        """
-        fits = self._method.margin_results(self.call)
-        return fits[0], fits[-1]
-
     def _influence(self) -> Floats:
         return Reported(self._estimate).influence()
 
     def _record(self) -> Record:
         def cell_ends() -> Floats:
             ends = []
-            for own, margin in zip(self._method.sample.kinds, self._estimate.margins, strict=True):
-                (seen,) = own.frame.times
-                covariates = own.model.covariates
+            for kind, margin in zip(self._method.sample.kinds, self._estimate.margins, strict=True):
+                (seen,) = kind.frame.times
+                covariates = kind.model.covariates
                 before = np.where(seen.event, np.nextafter(seen.time, -np.inf), seen.time)
                 entry = np.full(len(before), -np.inf) if seen.entry is None else seen.entry
-                upper, lower, entered = (
-                    np.exp(-margin.cumulative_hazard(x, covariates)) for x in (before, seen.time, entry)
-                )
+                upper = np.exp(-margin.cumulative_hazard(before, covariates))
+                lower = np.exp(-margin.cumulative_hazard(seen.time, covariates))
+                entered = np.exp(-margin.cumulative_hazard(entry, covariates))
                 ends.append([upper, lower * seen.event, entered])
             return np.hstack(ends)
 
@@ -182,7 +148,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         if newdata is not None:
             table = read_newdata(newdata)
             return side.encoder.encode_new(table).matrix, row_labels(table)
-        if groups := observed_groups(side):
+        groups = observed_groups(side)
+        if groups:
             return groups
         raise needs_newdata(side)
 
@@ -194,12 +161,11 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
         newdata : table, optional
             Values of the ``dependence`` terms.
         """
-        (design, labels) = self._groups(newdata)
+        design, labels = self._groups(newdata)
         problem = self._estimate.problem
-        theta = zip(
-            problem.family.parameters, self._estimate.parameters(problem.dependence.transform @ design), strict=True
-        )
-        return pd.concat([pd.DataFrame({own.name: x for own, x in theta}, labels.index), labels], axis=1)
+        theta = self._estimate.parameters(problem.dependence.transform @ design)
+        columns = {parameter.name: values for parameter, values in zip(problem.family.parameters, theta, strict=True)}
+        return pd.concat([pd.DataFrame(columns, labels.index), labels], axis=1)
 
     def _measure(self, name: str, newdata: object, level: float) -> pd.DataFrame:
         design, labels = self._groups(newdata)
@@ -260,8 +226,10 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit, MaybeSampled):
             centred = scores - np.average(scores, weights=weights)
             # Under independence a cluster's pairs have uncorrelated scores, and the likelihood takes a share of each.
             pairs = problem.pairs
-            first, second = (totals(pairs.cluster, pairs.share**power, len(weights)) for power in (1, 2))
-            claimed = weights @ (centred**2 * np.divide(first, second, out=np.ones(len(first)), where=second > 0))
+            shares = totals(pairs.cluster, pairs.share, len(weights))
+            squared_shares = totals(pairs.cluster, pairs.share**2, len(weights))
+            ratio = np.divide(shares, squared_shares, out=np.ones(len(shares)), where=squared_shares > 0)
+            claimed = weights @ (centred**2 * ratio)
             statistic *= float(claimed) / (units.variances(centred[None])[0] or np.nan)
         test = chi_square_test("Likelihood-ratio test", "independence", statistic, 1, self._units.most_df)
         family = self._estimate.problem.family

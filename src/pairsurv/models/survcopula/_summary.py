@@ -1,27 +1,18 @@
 """The summary of a copula fit."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from pairsurv.families._clayton import IRREGULAR, IRREGULAR_BELOW
 from pairsurv.inference._hypotheses import outcome
 from pairsurv.inference._summary import Summary
 from pairsurv.models._margins import margin_notes, margin_tables, name_margins
+from pairsurv.models.survcopula._adequacy import FamilyChecks
 from pairsurv.models.survcopula._facts import sample_facts
-from pairsurv.models.survcopula._measures import (
-    extrapolation_notes,
-    observed_groups,
-)
+from pairsurv.models.survcopula._measures import extrapolation_notes, observed_groups
 from pairsurv.tables._values import label
 
-if TYPE_CHECKING:
-    from pairsurv.models.survcopula._result import CopulaFit
 
-
-def summarise(fit: CopulaFit, level: float) -> Summary:
+def summarise(fit: FamilyChecks, level: float) -> Summary:
     problem = fit._estimate.problem
     glance = fit.glance().iloc[0]
     margins = fit.margins[: len(fit._study.margins)]
@@ -37,20 +28,24 @@ def summarise(fit: CopulaFit, level: float) -> Summary:
         "Dependence" if problem.dependence.is_constant else f"Dependence, as {problem.family.parameters[0].link.name}"
     )
     tables = {heading: fit._table("estimate", level)}
-    unseen = []
+    extrapolation = []
     if observed_groups(fit._study.dependence):
-        tables["Kendall's tau"] = tau = _tau_table(fit, level)
-        unseen = extrapolation_notes(tau["extrapolated"].to_numpy())
+        tau = _tau_table(fit, level)
+        tables["Kendall's tau"] = tau
+        extrapolation = extrapolation_notes(tau["extrapolated"].to_numpy())
     test = fit.test_independence()
     lowest = fit._estimate.parameters(problem.dependence.matrix)[0].min()
     notes = [
         f"Log likelihood {glance['log_lik']:.2f}, AIC {glance['aic']:.2f}",
         f"{test.method} of independence: {outcome(test)}",
         *fit._family_notes(),
-        *["A dependence term that is constant or collinear has a coefficient of NaN."]
-        * (not problem.dependence.estimable.all()),
-        *[IRREGULAR] * (fit.family == "clayton" and bool(1 + lowest < IRREGULAR_BELOW)),
-        *unseen,
+    ]
+    if not problem.dependence.estimable.all():
+        notes.append("A dependence term that is constant or collinear has a coefficient of NaN.")
+    if fit.family == "clayton" and 1 + lowest < IRREGULAR_BELOW:
+        notes.append(IRREGULAR)
+    notes += [
+        *extrapolation,
         *fit._method.problems(),
         *margin_notes(margins),
         *fit._sampling_notes(),
@@ -60,7 +55,7 @@ def summarise(fit: CopulaFit, level: float) -> Summary:
     return Summary(fit.call, facts, tables, tuple(notes))
 
 
-def _tau_table(fit: CopulaFit, level: float) -> pd.DataFrame:
+def _tau_table(fit: FamilyChecks, level: float) -> pd.DataFrame:
     tau = fit._measure("tau", None, level)
     percent = f"{100 * level:g}%"
     groups = tau.iloc[:, 4:-1].to_dict("index").values()

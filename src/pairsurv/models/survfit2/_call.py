@@ -133,7 +133,7 @@ def survfit2(
         if cells > _limits.SWEPT_CELLS:
             raise ArgumentError(
                 f'method="{method}" sweeps the grid of the distinct event times, which has {cells:,} cells here; the '
-                f'limit is {_limits.SWEPT_CELLS:,}. Round the times, or under univariate censoring use '
+                f"limit is {_limits.SWEPT_CELLS:,}. Round the times, or under univariate censoring use "
                 'method="lin-ying".'
             )
     frame = cautioned(frame, of_pairs(frame))
