@@ -55,6 +55,7 @@ CALLS = {
     "spmle": Call(ps.survcopula, {"family": "frank", "method": "spmle"}),
     "parametric": Call(ps.survcopula, {"family": "frank", "dist": "weibull"}, by_ranks=False),
     "cuminc2": Call(ps.cuminc2, takes="groups", reads_causes=True, keeps_lone_members=True),
+    "cifreg": Call(ps.cifreg, on_pairs=False, reads_causes=True),
     "rmst": Call(ps.rmst, {"horizon": 0.8}, on_pairs=False, takes="groups", by_ranks=False, predicts=False),
     "survdiff": Call(ps.survdiff, on_pairs=False, takes="groups", predicts=False),
 }

@@ -15,8 +15,10 @@ import pairsurv as ps
 from tests.calls import CALLS, assert_same, each_call
 from tests.support import pairs, past_follow_up, short_follow_up
 
-# Half of the samples are rounded, of which a parametric margin rightly warns.
-pytestmark = pytest.mark.filterwarnings("ignore:.*which a parametric margin takes as exact")
+# Half of the samples are rounded, of which a parametric margin and cifreg rightly warn.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*which a parametric margin takes as exact", "ignore:The times are coarse"
+)
 quick = settings(max_examples=8, derandomize=True, deadline=None, database=None)
 few = settings(quick, max_examples=3)
 samples = st.builds(
@@ -121,7 +123,7 @@ def test_scaling_or_shifting_a_covariate(call, data, change):
     assert_allclose(changed, plain, rtol=1e-6)
 
 
-@each_call(lambda call: call.takes == "covariates" and call.function.__name__ != "crossreg")
+@each_call(lambda call: call.takes == "covariates" and call.function.__name__ not in ("crossreg", "cifreg"))
 @quick
 @given(samples)
 @past_follow_up

@@ -122,6 +122,18 @@ def survfit2(data, rng):
     return ps.survfit2(f"{PAIR} ~ {pick(rng, '1', 'g', 'cluster(id)')}", data, method, **resampling(rng))
 
 
+def cifreg(data, rng):
+    data["state"] = np.where(data["d1"], 1, 2 * data["d2"])
+    right = pick(rng, "z", "g + z", "z + strata(g)", "g + cluster(id)", "z + strata(id)", "1")
+    return ps.cifreg(f"Surv(x1, state) ~ {right}", data, censoring=pick(rng, "auto", "g"), **resampling(rng))
+
+
+def gray(data, rng):
+    data["state"] = np.where(data["d1"], 1, 2 * data["d2"])
+    right = pick(rng, "g", "g", "g + strata(z > 0)", "g + cluster(id)")
+    return ps.survdiff(f"Surv(x1, state) ~ {right}", data, pick(rng, 0, 1, -1), cause=1, weights="w")
+
+
 def registry(data, rng):
     data["birth"] = rng.integers(5, size=len(data)) - data["x1"]
     intensity = pick(rng, "constant", "exponential", "linear", "quadratic")
@@ -143,7 +155,9 @@ def use(fit, data):
     if isinstance(fit, ps.CrossRegFit):
         assert not (fit.predict(times, times, new)["estimate"] < 0).any()
         return
-    if isinstance(fit, ps.MarginFit):
+    if isinstance(fit, ps.CifRegFit):
+        tables = [fit.predict(times, new)]
+    elif isinstance(fit, ps.MarginFit):
         tables = [fit.predict(times, new)]
         fit.quantile(0.5, new)
     else:
@@ -172,6 +186,8 @@ def use(fit, data):
         crossreg,
         kendall,
         survfit2,
+        cifreg,
+        gray,
         registry,
     ],
     ids=lambda call: call.__name__,

@@ -28,6 +28,8 @@ from pairsurv.inference._fit import Fit
 from pairsurv.inference._hypotheses import HypothesisTest
 from pairsurv.inference._summary import Summary
 from pairsurv.models._margin_fit import MarginFit
+from pairsurv.models.cifreg._call import cifreg
+from pairsurv.models.cifreg._result import CifRegFit
 from pairsurv.models.coxph._call import coxph
 from pairsurv.models.coxph._result import CoxFit
 from pairsurv.models.crossratio._call import crossratio
@@ -62,6 +64,7 @@ __version__ = _version("pairsurv")
 
 __all__ = [
     "ArgumentError",
+    "CifRegFit",
     "ConvergenceWarning",
     "CopulaFit",
     "CoxFit",
@@ -97,6 +100,7 @@ __all__ = [
     "TurnbullFit",
     "UnknownArgumentError",
     "anova",
+    "cifreg",
     "compare_families",
     "coxph",
     "crossratio",

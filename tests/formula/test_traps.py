@@ -34,7 +34,7 @@ def test_declared_levels_say_how_a_status_of_ones_is_coded():
         assert_allclose(fit.predict(2)["estimate"], survival)
 
 
-@each_call(lambda call: call.function.__name__ not in ("survfit", "cuminc2"))
+@each_call(lambda call: call.function is not ps.survfit and not call.reads_causes)
 def test_two_causes_do_not_become_the_coding_from_one(call):
     with pytest.raises(ps.DataError, match="the values are 0, 1, 2"):
         call(DATA.assign(s=pd.Categorical(DATA["d1"] + 1, [0, 1, 2])), status="s")

@@ -101,6 +101,8 @@ EXAMPLES = {
     "crossratio-margin": lambda: strips().margins[1],
     "crossratio-bootstrap": lambda: ps.crossratio(f"{PAIR} ~ 1", couples(), se="bootstrap", n_boot=10),
     "crossreg": lambda: ps.crossreg(f"{PAIR} ~ x", couples(), baseline="t1"),
+    "cifreg": lambda: ps.cifreg("Surv(x1, d1) ~ z", causes(), censoring="g"),
+    "survdiff-gray": lambda: ps.survdiff("Surv(x1, d1) ~ g", causes(), cause=1),
     "cuminc2": incidence,
     "cuminc2-margin": lambda: incidence().margins[1],
     "kendall": lambda: ps.kendall(f"{PAIR} ~ g", couples(), horizon=(0.8, 0.8)),

@@ -24,6 +24,10 @@ cuminc2 <- function(formula, data, cause, margins, censoring, weights, subset, n
   fit_model("cuminc2", match.call(), environment(), parent.frame(), list(...))
 }
 
+cifreg <- function(formula, data, cause, censoring, weights, subset, na.action, ..., cluster) {
+  fit_model("cifreg", match.call(), environment(), parent.frame(), list(...))
+}
+
 # It keeps its arguments, from which each fit makes Python's design afresh.
 IntervalSampling <- function(origin, window, end = NULL, intensity = "constant", ...) {
   as_text <- function(x) if (inherits(x, "Date")) format(x) else x
@@ -62,6 +66,9 @@ fit_model <- function(name, call, frame, caller, options) {
   sides <- lapply(as.list(formula)[-1], reader$resolve, environment(formula))
   right <- list(formula = sides[[2]])
   if (!is.null(options[["dependence"]])) right$dependence <- right_side(options[["dependence"]], reader, caller)
+  if (name == "cifreg" && !is.null(options[["censoring"]]) && !identical(options[["censoring"]], "auto")) {
+    options$censoring <- formula_text(right_side(options[["censoring"]], reader, caller))
+  }
   derived <- reader$derived()
   if (length(derived)) {
     reserved <- c(all.vars(sides[[1]]), special_columns(sides[[2]]), unlist(Filter(is_name, by_row)))

@@ -15,7 +15,8 @@ from pairsurv.tables._values import Column, Factor, Unusable, as_factor, as_numb
 _EVENTS = ("dead", "death", "died", "deceased", "event", "failed", "failure", "relapse")
 _COMPETING = (
     " But if the values are competing events, such as a disease and death, that overstates the risk. Then use "
-    "survfit() with a factor status whose first level is censoring, and for pairs cuminc2() or crossreg(cause=)."
+    "survfit() with a factor status whose first level is censoring, survdiff(cause=) or cifreg(), and for pairs "
+    "cuminc2() or crossreg(cause=)."
 )
 # CDISC's CNSR is 0 for an event. "cens" and "censor" are not here, since many tables have 1 for an event in them.
 _MARKS_CENSORING = r"cnsr|^(is[_.]?)?censored\d*$"

@@ -1,6 +1,6 @@
 """Who is at risk when. Times are sorted here, once; weights come later."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,6 +48,10 @@ class RiskSets:
             entered = np.searchsorted(keys, entry_keys, side="right") - 1
         strata = Segments(np.searchsorted(keys, openings))
         return cls(opened[keys % len(opened)], strata, slot[: len(time)], entered, event)
+
+    def after_ties(self) -> "RiskSets":
+        """For the curve of censoring, whose events these are: a row that fails at their time has left before them."""
+        return replace(self, exit=self.exit - ~self.event)
 
     def __len__(self) -> int:
         return len(self.times)

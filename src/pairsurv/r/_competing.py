@@ -7,10 +7,13 @@ from pairsurv._errors import DataWarning, silenced
 from pairsurv._types import Floats
 from pairsurv.inference._fit import Fit, record
 from pairsurv.inference._units import Units
+from pairsurv.models.cifreg._result import CifRegFit
 from pairsurv.models.cuminc2._result import CumInc2
+from pairsurv.models.survdiff._result import SurvDiff
 from pairsurv.models.survfit._incidence import IncidenceFit
 from pairsurv.models.survfit._turnbull import TurnbullFit
 from pairsurv.r._comparison import Ledger
+from pairsurv.r._fine_gray import check_cifreg, check_gray
 from pairsurv.r._margins import CORRECTED, EXACT
 from pairsurv.r._script import Script
 
@@ -37,6 +40,13 @@ def check_special_fit(ledger: Ledger, script: Script, fit: Fit) -> bool:
                     _check_pairs(ledger, script, fit)
                 else:
                     _check_one(ledger, script, fit)
+    elif isinstance(fit, CifRegFit) or (isinstance(fit, SurvDiff) and fit.cause is not None):
+        with ledger.attempt("all else"):
+            if script.select_rows(source.weights[source.used[0]]):
+                if isinstance(fit, CifRegFit):
+                    check_cifreg(ledger, script, fit)
+                else:
+                    check_gray(ledger, script, fit)
     else:
         return False
     return True

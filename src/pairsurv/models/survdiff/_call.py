@@ -18,8 +18,11 @@ from pairsurv.inference._hypotheses import score_statistic
 from pairsurv.inference._summary import format_call
 from pairsurv.inference._units import Units
 from pairsurv.margins._risk_sets import RiskSets
+from pairsurv.models._causes import has_cause
 from pairsurv.models._cautions import cautioned, doubtful_counts
+from pairsurv.models._incidence import one_incidence
 from pairsurv.models.survdiff._estimator import LogRank
+from pairsurv.models.survdiff._gray import Gray
 from pairsurv.models.survdiff._result import SurvDiff
 from pairsurv.sampling._frame import refuses_sampling
 from pairsurv.saved._origin import savable
@@ -28,6 +31,9 @@ from pairsurv.tables._table import Table
 # Below these, the robust variance is itself too uncertain for the chi-square to be trusted.
 _FEWEST_EXPECTED = 10
 _FEWEST_CLUSTERS = 12
+# Gray's variance takes time in the cube of the number of groups.
+_MOST_INCIDENCES = 50
+_FEWEST_IN_STRATUM = 10  # of each group, on average
 
 
 @refuses_sampling
@@ -38,13 +44,14 @@ def survdiff(
     data: object,
     rho: float = 0,
     *,
+    cause: object = None,
     weights: str | ArrayLike | None = None,
     weight_type: str = "auto",
     subset: str | ArrayLike | None = None,
     cluster: str | ArrayLike | None = None,
     na_action: str = "omit",
 ) -> SurvDiff:
-    """Test whether groups have the same survival curve.
+    """Test whether groups have the same survival curve, or the same cumulative incidence of a cause.
 
     Parameters
     ----------
@@ -56,6 +63,10 @@ def survdiff(
     rho : float
         Each time counts as the pooled survival just before it, to this power. 0 is the log-rank test, and 1 is
         Peto and Peto's, which stresses early differences.
+    cause : label, optional
+        Ask for Gray's test of the cumulative incidence of this value of the status, with the others as competing
+        risks. The status is then a factor whose first level is censoring, or a number that is 0 for censoring, and
+        ``rho`` is the power of one less the pooled incidence. Delayed entry is refused.
     weights, weight_type, subset, cluster
         As in :func:`crossratio`.
     na_action : {"omit", "fail"}
@@ -68,6 +79,8 @@ def survdiff(
     References
     ----------
     Harrington and Fleming (1982), Biometrika 69, 553-566.
+
+    Gray (1988), The Annals of Statistics 16, 1141-1154.
 
     Examples
     --------
@@ -90,14 +103,12 @@ def survdiff(
             **rows,
             na_action=na_action,
             entry=True,
+            causes="never" if cause is None else "always",
         )
     )
     frame.require_events()
-    (times,) = frame.times
-    (groups,) = frame.sides
-    strata = frame.extras["strata"]
-    sets = RiskSets.build(times.time, times.event, strata.design.stratum, len(strata.encoder.strata), times.entry)
-    estimate = LogRank(sets, groups.design.stratum, len(groups.encoder.strata), frame.weights, float(power[0]))
+    label = None if cause is None else one_incidence(frame, cause, "Gray's test")
+    estimate = _estimate(frame, label, float(power[0]))
     if not (keep := estimate.compared).any():
         raise FitError(
             "The groups cannot be compared: no event that someone survives has two of them at risk in one stratum."
@@ -111,8 +122,21 @@ def survdiff(
     if np.isnan(statistic):
         raise FitError("The variance is singular: the clusters are too few, or the groups do not differ within any.")
     frame = cautioned(frame, [*doubtful_counts(frame), *_cautions(frame, estimate, robust)])
-    call = format_call("survdiff", formula, rho=float(power[0]) or None, **rows)
-    return SurvDiff(call, frame, float(power[0]), statistic, estimate, covariance, robust)
+    call = format_call("survdiff", formula, rho=float(power[0]) or None, cause=cause, **rows)
+    return SurvDiff(call, frame, float(power[0]), statistic, estimate, covariance, robust, label)
+
+
+def _estimate(frame: Frame, cause: str | None, rho: float) -> LogRank | Gray:
+    (times,) = frame.times
+    (groups,) = frame.sides
+    strata = frame.extras["strata"]
+    size = len(groups.encoder.strata)
+    sets = RiskSets.build(times.time, times.event, strata.design.stratum, len(strata.encoder.strata), times.entry)
+    if cause is None:
+        return LogRank(sets, groups.design.stratum, size, frame.weights, rho)
+    if size > _MOST_INCIDENCES:
+        raise FormulaError(f"{groups.text} makes {size:,} groups; the limit for Gray's test is {_MOST_INCIDENCES}.")
+    return Gray(sets, has_cause(times, cause), groups.design.stratum, size, frame.weights, rho)
 
 
 def _groups_within_strata(frame: Frame, table: Table) -> Frame:
@@ -139,7 +163,14 @@ def _groups_within_strata(frame: Frame, table: Table) -> Frame:
     return replace(frame, sides=(groups,), extras={"strata": strata}, notes=notes)
 
 
-def _cautions(frame: Frame, estimate: LogRank, robust: bool) -> list[str]:
+def _has_small_strata(frame: Frame) -> bool:
+    strata = frame.extras["strata"]
+    sizes = np.bincount(strata.design.stratum, frame.weights if frame.weights_are_counts else None)
+    is_small = sizes < _FEWEST_IN_STRATUM * len(frame.sides[0].encoder.strata)
+    return strata.encoder.has_strata and bool(sizes[is_small].sum() > sizes.sum() / 2)
+
+
+def _cautions(frame: Frame, estimate: LogRank | Gray, robust: bool) -> list[str]:
     (groups,) = frame.sides
     units = Units.of(frame)
     texts = []
@@ -147,6 +178,11 @@ def _cautions(frame: Frame, estimate: LogRank, robust: bool) -> list[str]:
         texts.append(
             "The pooled curve falls to 0 before all rows have entered, so with this rho the later events count for "
             "nothing. Use rho=0, or start follow-up when more are at risk."
+        )
+    if isinstance(estimate, Gray) and _has_small_strata(frame):
+        texts.append(
+            "Gray's test needs each group's own curves in every stratum, and these strata are too small for that, so "
+            "the p-value is unreliable. For matched sets, write cluster(id) in place of strata(id)."
         )
     if not robust:
         return texts
@@ -157,9 +193,13 @@ def _cautions(frame: Frame, estimate: LogRank, robust: bool) -> list[str]:
     if frame.cluster is not None:
         few |= units.clusters_by_group(group)[1] <= _FEWEST_CLUSTERS
     if few.any():
+        advice = (
+            "Merge small groups; or if each cluster holds several groups, write strata(id) in place of cluster(id)."
+        )
+        if isinstance(estimate, Gray):
+            advice = "Merge small groups."
         texts.append(
             f"The robust variance rests on few events or clusters in {listing(np.array(groups.encoder.strata)[few])}, "
-            "so the p-value may be too small. Merge small groups; or if each cluster holds several groups, write "
-            "strata(id) in place of cluster(id)."
+            f"so the p-value may be too small. {advice}"
         )
     return texts

@@ -12,25 +12,29 @@ from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, outc
 from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
 from pairsurv.models.survdiff._estimator import LogRank
+from pairsurv.models.survdiff._gray import Gray
 from pairsurv.saved._changes import KeyEstimate
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SurvDiff(Fit):
-    """A test of equal survival curves, from :func:`survdiff`.
+    """A test of equal survival curves, or of equal cumulative incidences, from :func:`survdiff`.
 
     Attributes
     ----------
     rho : float
     statistic : float
         The chi-square.
+    cause : str or None
+        The cause whose incidence Gray's test compares.
     """
 
     rho: float
     statistic: float
-    _estimate: LogRank
+    _estimate: LogRank | Gray
     _covariance: Floats
     _robust: bool
+    cause: str | None = None
 
     @property
     def df(self) -> int:
@@ -44,15 +48,22 @@ class SurvDiff(Fit):
 
     @property
     def method(self) -> str:
-        """``"log-rank"``, or ``"g-rho"`` if ``rho`` is not 0."""
+        """``"log-rank"``, or ``"g-rho"`` if ``rho`` is not 0, or ``"gray"`` if there is a ``cause``."""
+        if self.cause is not None:
+            return "gray"
         return "g-rho" if self.rho else "log-rank"
 
     @property
     def _se_method(self) -> str:
-        return "influence" if self._robust else "hypergeometric"
+        if self._robust:
+            return "influence"
+        return "hypergeometric" if self.cause is None else "Gray's"
 
     @property
     def _test(self) -> HypothesisTest:
+        if self.cause is not None:
+            name = f"Gray's test (rho = {self.rho:g})" if self.rho else "Gray's test"
+            return chi_square_test(name, f"equal incidences of {self.cause}", self.statistic, self.df)
         name = f"G-rho test (rho = {self.rho:g})" if self.rho else "Log-rank test"
         return chi_square_test(name, "equal curves", self.statistic, self.df)
 
@@ -85,7 +96,9 @@ class SurvDiff(Fit):
         facts = self._sample_facts()
         if (encoder := self._frame.extras["strata"].encoder).has_strata:
             facts["Strata"] = f"{len(encoder.strata):,}"
-        facts["Variance"] = "robust (sandwich)" if self._robust else "hypergeometric"
+        facts["Variance"] = "robust (sandwich)" if self._robust else self._se_method
+        if self.cause is not None:
+            facts["Cause"] = f"{self.cause}; the table counts its events, and the others compete with it"
         table = self.tidy().drop(columns="term").set_axis(self._groups)
         notes = (f"{self._test.method}: {outcome(self._test)}", *self._frame.notes)
         return Summary(self.call, facts, {"Events by group": table}, notes)

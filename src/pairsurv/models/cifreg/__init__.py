@@ -1,0 +1,1 @@
+"""Fine and Gray's regression for the cumulative incidence of one cause."""
