@@ -19,7 +19,7 @@ from pairsurv.models._edge import EDGE, held_by_the_edge
 from pairsurv.models._margins import MarginKind
 from pairsurv.models._patterns._review import review_study
 from pairsurv.models._terminal import shared_times
-from pairsurv.models.survcopula._in_order import bent_by_the_copula, seen_at_scans, varies_with_covariates
+from pairsurv.models.survcopula._in_order import moved_by_the_copula, seen_at_scans, varies_with_covariates
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._score_test import score_test
 from pairsurv.models.survcopula._ties import moved_by_ties
@@ -47,9 +47,10 @@ def cautions_of_sample(study: Study, kinds: Sequence[MarginKind], joint: bool) -
     texts = [*doubtful_counts(pairs), *review_study(study, joint)]
     if parametric and pairs.terminal is not None:
         double = pairs.times[0].event & pairs.times[1].event
-        if (tied := (shared_times(pairs).any(axis=0) & double).sum()) > max(np.sqrt(double.sum()) / 2, 2):
+        n_tied = (shared_times(pairs).any(axis=0) & double).sum()
+        if n_tied > max(np.sqrt(double.sum()) / 2, 2):
             texts.append(
-                f"In {tied:,} pairs both events have one time, which a parametric margin takes as exact. That biases "
+                f"In {n_tied:,} pairs both events have one time, which a parametric margin takes as exact. That biases "
                 "the fit. Without dist=, the likelihood allows for a unit of time that holds both."
             )
     clusters = study.clusters
@@ -77,7 +78,7 @@ def cautions_of_fit(method: Method) -> list[str]:
         *_too_negative(method),
         *(_nobody_enters_early(method) or _carried_back(method)),
         *moved_by_ties(method),
-        *bent_by_the_copula(method),
+        *moved_by_the_copula(method),
         *varies_with_covariates(method),
         *_wrong_shape(method),
     ]
@@ -156,7 +157,7 @@ def _nobody_enters_early(method: Method) -> list[str]:
 
 
 def _carried_back(method: Method) -> list[str]:
-    """The same for a named distribution, which does say how many failed unseen, but cannot be checked there."""
+    """Warn of late entry under a named distribution, which says how many failed unseen but cannot be checked there."""
     estimate = method.estimate
     family = estimate.problem.family.name
     if family == "clayton" or estimate.no_maximum:
@@ -197,14 +198,20 @@ def _shift_of_coefficients(method: Method) -> float:
 
 
 def _unseen_hazard(seen: Observations, entry: Floats) -> float:
-    """Roughly: the rate of the first events, carried back to time 0 along a power of time that does not fall."""
+    """A rough guess of the cumulative hazard before the first entry.
+
+    The rate of the first events is carried back to time 0, along a power of time that does not fall.
+    """
+
+    def rate(event_times: Floats) -> float:
+        exposure = np.maximum(np.minimum(seen.time, event_times[-1]) - entry, 0.0).sum()
+        return len(event_times) / (exposure or np.nan)
+
     ends = np.sort((seen.time if seen.upper is None else seen.upper)[seen.event])
     early = ends[:_FIRST_EVENTS]
-    every = ends
-    first, overall = (
-        len(x) / (np.maximum(np.minimum(seen.time, x[-1]) - entry, 0.0).sum() or np.nan) for x in (early, every)
-    )
-    power = np.log(overall / first) / (np.log(every.mean() / early.mean()) or np.inf)
+    first = rate(early)
+    overall = rate(ends)
+    power = np.log(overall / first) / (np.log(ends.mean() / early.mean()) or np.inf)
     return float(first * entry.min() / (1 + max(power, 0.0)))
 
 
@@ -218,10 +225,13 @@ def _too_negative(method: Method) -> list[str]:
     theta = np.broadcast_arrays(*estimate.parameters(estimate.problem.dependence.matrix), sizes)[:-1]
     negative = np.flatnonzero((family.tau(tuple(theta)) < 0) & (sizes > 2))
     for size in np.unique(sizes[negative])[::-1][:20]:
-        own = negative[sizes[negative] == size]
-        lowest = tuple(x[own[np.argmin(family.tau(tuple(y[own] for y in theta)))]] for x in theta)
+        of_this_size = negative[sizes[negative] == size]
+        taus = family.tau(tuple(values[of_this_size] for values in theta))
+        most_negative = of_this_size[np.argmin(taus)]
+        lowest = tuple(values[most_negative] for values in theta)
         # For these two families the bound is known exactly, and is that of the parameter.
-        if (lowest[0] if family.name in ("clayton", "normal") else family.spearman(lowest)) < -1 / (size - 1):
+        correlation = lowest[0] if family.name in ("clayton", "normal") else family.spearman(lowest)
+        if correlation < -1 / (size - 1):
             return [
                 f"The dependence is more negative than {size} members of one cluster can all have with each other, so "
                 "no joint distribution has this fit. It may differ with the size of the cluster: see dependence=."
@@ -243,7 +253,7 @@ def _at_the_edge(method: Method) -> list[str]:
     advice = 'Use family="frank" or "normal", or crossreg(), which have no such edge.'
     if problem.clusters.largest <= 2 and sides.width is None and not problem.is_selected:
         held = held_by_the_edge(pairs.of(sides.start), pairs.of(sides.event), alpha[rows], rows, method.errors.units)
-        return [f"{EDGE} {advice}"] * held
+        return [f"{EDGE} {advice}"] if held else []
     # That test is for whole pairs of exact times. Otherwise, being near the edge must do.
     if problem.whole:
         clusters = problem.clusters
@@ -274,12 +284,15 @@ def _missing_from_margins(method: Method) -> list[str]:
         profiles = Covariates(np.vstack([covariates.matrix, new]), covariates.offset, covariates.stratum)
         models.append(model.with_covariates(profiles) if len(new) else model)
         added.append(np.arange(len(profiles.matrix)) >= len(covariates.matrix))
+    if not any(map(np.any, added)):
+        return []
     with suppress(FitError):  # too few events to tell
-        if any(map(np.any, added)) and (p := _p_value(method, models, added)) < _LEVEL:
+        p_value = _p_value(method, models, added)
+        if p_value < _LEVEL:
             names = listing(method.sample.study.dependence.variables)
             return [
                 f"The dependence varies with {names}, which the margins lack in part or whole, and which changes "
-                f"them too ({quote_p(p)}). A difference in the margins then passes for "
+                f"them too ({quote_p(p_value)}). A difference in the margins then passes for "
                 "one in the dependence. Add the same terms to the right of ~, or for a factor strata()."
             ]
     return []
@@ -302,9 +315,10 @@ def _p_value(method: Method, models: Sequence[MarginModel], added: Sequence[np.n
     if isinstance(estimate, Joint) and not all(_is_valid_alone(method, k) for k in range(len(models))):
         # Fitted alone, a margin that its partner censors or selects would show any difference in the dependence.
         joint = estimate.of(problem, fits, estimate.weights)
-        coefficients = [own.coefficients for own in joint.margins]
+        coefficients = [margin.coefficients for margin in joint.margins]
         slopes = [
-            joint.gradient_in(x.span, x.to_coefficients[own]) for x, own in zip(joint.margins, chosen, strict=True)
+            joint.gradient_in(margin.span, margin.to_coefficients[tested])
+            for margin, tested in zip(joint.margins, chosen, strict=True)
         ]
         influence = joint.influence_of(np.vstack(slopes))
     else:

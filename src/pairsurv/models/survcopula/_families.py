@@ -50,7 +50,10 @@ def compare_families(fit: CopulaFit, families: str | Sequence[str] | None = None
     if isinstance(families, str) and families == "all":
         ordered = method.sample.study.has_roles
         families = [name for name, family in (FAMILIES | ROTATED).items() if ordered or family.is_exchangeable]
-    names = USUAL if families is None else [families] if isinstance(families, str) else families
+    if families is None:
+        names: Sequence[str] = list(USUAL)
+    else:
+        names = [families] if isinstance(families, str) else families
     if not len(names):
         raise ArgumentError("families is empty.")
     for family in [get_family(name) for name in names]:

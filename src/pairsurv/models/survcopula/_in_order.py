@@ -58,7 +58,7 @@ def _share_tied(times: Floats) -> float:
     return float(counts @ (counts - 1) / max(len(times) * (len(times) - 1), 1))
 
 
-def bent_by_the_copula(method: Method) -> list[str]:
+def moved_by_the_copula(method: Method) -> list[str]:
     """Warn if a joint fit has moved the margin that can be estimated alone by more than chance would."""
     estimate = method.estimate
     which = method.sample.valid_alone

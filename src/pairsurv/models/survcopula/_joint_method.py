@@ -45,6 +45,8 @@ from pairsurv.solvers._profile import Profile
 
 
 class JointMethod(Method):
+    """A method that fits the margins and the copula by one likelihood. ``layout`` arranges its parameters."""
+
     layout: ClassVar[type[JointLayout]]
     estimate: Joint
 
@@ -102,7 +104,8 @@ class JointMethod(Method):
         return {f"{heading}, fitted alone": table for heading, table in tables.items()}
 
     def problems(self) -> list[str]:
-        if failure := self.estimate.search.failure:
+        failure = self.estimate.search.failure
+        if failure:
             note = f"The fit did not converge: {failure}. Its values are not estimates, and have no standard errors."
             return [note + self._likely_cause()]
         return super().problems()
@@ -123,7 +126,8 @@ class JointMethod(Method):
     def warnings(self) -> list[str]:
         if self.estimate.search.failure:
             return self.problems()
-        return super().warnings() + [TOO_FEW_UNITS] * self._lacks_variance
+        notes = super().warnings()
+        return [*notes, TOO_FEW_UNITS] if self._lacks_variance else notes
 
     @cached_property
     def _lacks_variance(self) -> bool:
@@ -145,7 +149,12 @@ class JointMethod(Method):
 
     def facts(self) -> dict[str, str]:
         report = self.convergence()
-        state = "stopped" if self.estimate.search.failure else "converged" if self.converged else "at a boundary"
+        if self.estimate.search.failure:
+            state = "stopped"
+        elif self.converged:
+            state = "converged"
+        else:
+            state = "at a boundary"
         jumps = f", with {report['n_jumps']:,} hazard jumps" if "n_jumps" in report else ""
         caution = {"Caution": TOO_FEW_UNITS} if self._lacks_variance else {}
         return {"Solver": f"{state} after {report['iterations']} Newton steps{jumps}"} | caution
@@ -160,10 +169,10 @@ class JointMethod(Method):
             contrast = reported.contrasts[term]
             gradient = estimate.gradient(contrast[None])
             model = estimate.model_variances(gradient)[0] or np.nan
-            own = self.errors.variances(gradient)[0]
+            variance = self.errors.variances(gradient)[0]
             # Where the sandwich is needed, the statistic is chi-square times the ratio of the two variances.
             root = float(critical_value(level, self.errors.df(gradient)[0]))
-            root *= np.sqrt(own / model) if isinstance(self.errors, Robust) else 1.0
+            root *= np.sqrt(variance / model) if isinstance(self.errors, Robust) else 1.0
             if np.isfinite(root):
                 profile = Profile(estimate, contrast)
                 step = np.nan_to_num(1.1 * root * np.sqrt(model), nan=5.0)
@@ -207,14 +216,15 @@ class JointMethod(Method):
         )
 
     def _same_baselines(self, other: JointMethod) -> bool:
-        ours, theirs = ([model.covariates for model in method.estimate.problem.models] for method in (self, other))
+        ours = [model.covariates for model in self.estimate.problem.models]
+        theirs = [model.covariates for model in other.estimate.problem.models]
         return len(ours) == len(theirs) and all(
             np.array_equal(a.stratum, b.stratum) and np.array_equal(a.offset, b.offset)
             for a, b in zip(ours, theirs, strict=True)
         )
 
     def _require_within(self, smaller: JointMethod) -> None:
-        """For fits whose baselines differ."""
+        """Raise unless ``smaller``, whose baselines differ, is a special case of this fit."""
         raise ArgumentError(
             "The fits differ in their baselines (strata, or common and separate margins) or offsets. "
             "anova() compares covariates and dependence terms only."
@@ -230,17 +240,17 @@ class JointMethod(Method):
         from scipy.linalg import block_diag
 
         problem = self.estimate.problem
-        margins = zip(problem.models, self.estimate.margins, strict=True)
         blocks = [
-            centred_within(model.covariates.stratum, model.covariates.matrix[own.estimable]) for model, own in margins
+            centred_within(model.covariates.stratum, model.covariates.matrix[margin.estimable])
+            for model, margin in zip(problem.models, self.estimate.margins, strict=True)
         ]
         return block_diag(*blocks, problem.dependence.matrix[:, problem.pairs.complete])
 
     def _slopes(self) -> Floats:
-        """From the few parameters to the coefficients of ``_design``."""
+        """The derivatives of the coefficients of ``_design`` in the parameters other than the hazard jumps."""
         estimate = self.estimate
         unit = np.eye(self.estimate.n_parameters)
-        margins = [own.to_coefficients[own.estimable] @ unit[own.span] for own in estimate.margins]
+        margins = [margin.to_coefficients[margin.estimable] @ unit[margin.span] for margin in estimate.margins]
         return np.vstack([*margins, unit[len(estimate.layout.lower) :][estimate.problem.spans[0]]])
 
     def _terms(self) -> str:
@@ -249,6 +259,8 @@ class JointMethod(Method):
 
 
 class SpmleMethod(JointMethod):
+    """The joint fit with margins of steps, each of whose jumps is a parameter."""
+
     name = "spmle"
     title = "semiparametric maximum likelihood"
     layout = JumpLayout
@@ -268,6 +280,8 @@ class SpmleMethod(JointMethod):
 
 
 class MleMethod(JointMethod):
+    """The joint fit with parametric margins."""
+
     name = "mle"
     title = "maximum likelihood"
     layout = ParametricLayout
@@ -298,7 +312,8 @@ class MleMethod(JointMethod):
 
     def _terms(self) -> str:
         names = " and ".join(dict.fromkeys(model.distribution.title for model in _models(self)))
-        return f"{('common', 'separate')[len(_models(self)) - 1]} {names} margins {super()._terms()}"
+        sharing = "common" if len(_models(self)) == 1 else "separate"
+        return f"{sharing} {names} margins {super()._terms()}"
 
 
 def _models(method: JointMethod) -> list[ParametricModel]:

@@ -72,8 +72,9 @@ def extrapolated(estimate: CopulaEstimate, design: Floats) -> Floats:
 
 
 def extrapolation_notes(shares: Floats) -> list[str]:
+    share = f"Up to {shares.max():.0%}" if len(shares) > 1 else f"{shares.max():.0%}"
     text = (
-        f"{'Up to ' * (len(shares) > 1)}{shares.max():.0%} of Kendall's tau is extrapolation: follow-up is too "
+        f"{share} of Kendall's tau is extrapolation: follow-up is too "
         "short to order that share of all couples of pairs, and the family alone says how they would fall. See how it "
         "changes in compare_families(), or report kendall(horizon=...), which the data determine."
     )
@@ -95,13 +96,16 @@ def measure(
     theta = [np.broadcast_to(x, matrix.shape[1]) for x in estimate.parameters(matrix)]
 
     def at(k: int, values: Floats) -> Floats:
+        """The measure, with parameter ``k`` at these values."""
         moved = (*theta[:k], np.clip(np.nan_to_num(values), *family.parameters[k].bounds), *theta[k + 1 :])
         return np.where(np.isnan(values), np.nan, function(moved))
 
     steepness = []
-    for k, (own, x) in enumerate(zip(family.parameters, theta, strict=True)):
-        step = 1e-5 * np.abs(own.link.inverse(own.link(x))[1] + own.independence_is_edge)
-        below, above = (np.clip(x + sign * step, *own.bounds) for sign in (-1, 1))
+    for k, (parameter, x) in enumerate(zip(family.parameters, theta, strict=True)):
+        link_slope = parameter.link.inverse(parameter.link(x))[1]
+        step = 1e-5 * np.abs(link_slope + 1 if parameter.independence_is_edge else link_slope)
+        below = np.clip(x - step, *parameter.bounds)
+        above = np.clip(x + step, *parameter.bounds)
         steepness.append((at(k, above) - at(k, below)) / (above - below))
     keep = reported.has_maximum
     variance = coefficients.variance

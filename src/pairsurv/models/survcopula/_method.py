@@ -45,7 +45,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Errors(ABC):
-    """From an estimate's gradients to variances."""
+    """Turns the gradients of quantities, a row for each, into their variances."""
 
     estimate: CopulaEstimate
     units: Units
@@ -69,6 +69,8 @@ class Errors(ABC):
 
 
 class Sandwich(Errors):
+    """Variances from the influence of each cluster."""
+
     method = "influence"
     description = "from the influence function"
 
@@ -104,7 +106,7 @@ class Method(ABC):
 
     @abstractmethod
     def profile_limits(self, level: float) -> Floats:
-        """(q, 2), for the reported coefficients."""
+        """The lower and the upper limit of each of the q reported coefficients, as (q, 2)."""
 
     def compare(self, other: Method) -> HypothesisTest | None:
         """The method's own test between nested fits, if it has one."""
@@ -115,7 +117,7 @@ class Method(ABC):
         return {}
 
     def further_tables(self, level: float) -> dict[str, pd.DataFrame]:
-        """Those that follow the margins' own in the summary."""
+        """The tables that follow those of the margins in the summary."""
         return {}
 
     @property
@@ -173,6 +175,8 @@ class Method(ABC):
 
 
 class TwoStageMethod(Method):
+    """Fits each margin alone, and then the copula with the margins held fixed."""
+
     name = "two-stage"
     title = "two-stage fit"
 
@@ -186,7 +190,8 @@ class TwoStageMethod(Method):
         return tuple(map(self.sample.result_alone, range(len(self.sample.kinds))))
 
     def convention(self) -> str:
-        return f"; {MIDPOINT}" * (self.sample.alone[0].log_likelihood is None)
+        has_steps = self.sample.alone[0].log_likelihood is None
+        return f"; {MIDPOINT}" if has_steps else ""
 
     def profile_limits(self, level: float) -> Floats:
         raise ArgumentError(

@@ -27,10 +27,11 @@ def on_the_edge(test: HypothesisTest, n_edges: int = 1) -> HypothesisTest:
     """
     p_value = test.p_value / 2
     if n_edges == 2:
-        small = test.denominator_df < np.inf
-        p_value += (
-            special.fdtrc(2, test.denominator_df, test.statistic / 2) if small else special.chdtrc(2, test.statistic)
-        ) / 4
+        if test.denominator_df < np.inf:
+            both_inside = special.fdtrc(2, test.denominator_df, test.statistic / 2)
+        else:
+            both_inside = special.chdtrc(2, test.statistic)
+        p_value += both_inside / 4
     p_value = 1.0 if test.statistic == 0 else float(p_value)
     return replace(test, method="One-sided likelihood-ratio test", df=n_edges, p_value=p_value)
 
@@ -41,7 +42,8 @@ def within_bb1(method: Method) -> dict[int, HypothesisTest]:
     if problem.family.unrotated_name != "bb1":
         return {}
     estimate = on_whole_jumps(method.estimate, method.errors.units.are_counts)
-    return {k: _drops_out(method, estimate, k) for k in range(not problem.dependence.is_constant, 2)}
+    tested = (0, 1) if problem.dependence.is_constant else (1,)
+    return {k: _drops_out(method, estimate, k) for k in tested}
 
 
 def _drops_out(method: Method, estimate: CopulaEstimate, k: int) -> HypothesisTest:

@@ -36,15 +36,17 @@ def plot_cross_ratio(ax: Axes | None, method: Method, level: float) -> Axes:
         )
     if frame.serial:
         raise ArgumentError("This plot's model-free estimate is biased for serial times. Use test_fit().")
-    if (groups := observed_groups(method.sample.study.dependence)) is None:
+    groups = observed_groups(method.sample.study.dependence)
+    if groups is None:
         raise ArgumentError("This plot needs groups of pairs with one copula each, and the dependence has too many.")
     if frame.terminal is not None and not _one_curve_each(method):
         raise ArgumentError("With terminal=, this plot needs margins without covariates or strata. Use test_fit().")
     tables = {}
     for column, values in zip(groups[0].T, groups[1].to_dict("index").values(), strict=True):
         name = ", ".join(f"{name}={label(value)}" for name, value in values.items())
-        if (table := along_time(method, problem.dependence.transform @ column, level)) is not None:
-            tables[f", {name}" * bool(name)] = table
+        table = along_time(method, problem.dependence.transform @ column, level)
+        if table is not None:
+            tables[f", {name}" if name else ""] = table
     if not tables:
         raise FitError("No pair has both events, so there is no cross-ratio to draw.")
     time = frame.times[0].name if method.sample.study.has_roles else method.sample.study.margins[0].times[0].name
@@ -60,8 +62,8 @@ def plot_cross_ratio(ax: Axes | None, method: Method, level: float) -> Axes:
 
 def _one_curve_each(method: Method) -> bool:
     """Whether a member's hazard is a function of its time alone."""
-    whos = [model.covariates for model in method.estimate.problem.models]
-    return not any(len(covariates.matrix) or covariates.offset.any() or covariates.stratum.any() for covariates in whos)
+    margins = [model.covariates for model in method.estimate.problem.models]
+    return not any(len(x.matrix) or x.offset.any() or x.stratum.any() for x in margins)
 
 
 def along_time(method: Method, design: Floats, level: float) -> pd.DataFrame | None:

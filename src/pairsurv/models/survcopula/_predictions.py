@@ -16,7 +16,7 @@ from pairsurv.solvers._estimate import CopulaEstimate, HazardSlopes
 
 @dataclass(frozen=True)
 class CopulaSurface:
-    """Gradients are those of the estimate."""
+    """The fitted joint survival of some pairs. Its gradients are in the parameters of ``estimate``."""
 
     estimate: CopulaEstimate
     paths: Sequence[CovariatePath]  # one for each member
@@ -45,7 +45,8 @@ class CopulaSurface:
 
     def second_times(self, subject: int) -> Floats | None:
         strata = {piece.stratum[subject] for piece in self.paths[1].pieces}
-        steps = [times for stratum in strata if (times := self.margin(1).steps(stratum)) is not None]
+        of_strata = [self.margin(1).steps(stratum) for stratum in strata]
+        steps = [times for times in of_strata if times is not None]
         return np.unique(np.concatenate(steps)) if steps else None
 
     def evaluate(self, what: str, t1: Floats, t2: Floats, subject: Ints, gradient: bool) -> Linear:
@@ -59,7 +60,8 @@ class CopulaSurface:
         if not family.is_smooth_at_one:
             for k in range({"joint": 0, "given_event": 1, "crossratio": 2}[what]):
                 times[k] = np.maximum(times[k], self.margin(k).first_times[paths[k].pieces[0].stratum])
-        a, b = (paths[k].cumulative_hazard(self.margin(k), times[k]) for k in (0, 1))
+        a = paths[0].cumulative_hazard(self.margin(0), times[0])
+        b = paths[1].cumulative_hazard(self.margin(1), times[1])
         forms = {"joint": family.log_distribution, "given_event": family.log_conditional}
         terms = forms.get(what, family.log_cross_ratio)(
             a, b, estimate.parameters(design), "first" if gradient else "none"
@@ -70,7 +72,7 @@ class CopulaSurface:
         if not gradient:
             return Linear(value)
         margins = estimate.problem.clusters.margin_of
-        (in_a, in_b, *in_theta) = terms.first.values()
+        in_a, in_b, *in_theta = terms.first.values()
         hazards = [
             HazardSlopes(margin, end, piece, sign * slopes)
             for margin, path, time, slopes in zip(margins, paths, times, (in_a, in_b), strict=True)

@@ -19,16 +19,19 @@ class Reported:
     terms: tuple[str, ...] = ()  # their names
 
     @property
-    def _own(self) -> list[Parameter | None]:
+    def _parameters(self) -> list[Parameter | None]:
         """The parameter that each coefficient is; None for one of a regression."""
         dependence = self.estimate.problem.dependence
-        (first, *others) = self.estimate.problem.family.parameters
+        first, *others = self.estimate.problem.family.parameters
         regressed: list[Parameter | None] = [first if dependence.is_constant else None] * len(dependence.estimable)
         return [*regressed, *others]
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(own.name if own else "".join(self.terms[k : k + 1]) for k, own in enumerate(self._own))
+        return tuple(
+            parameter.name if parameter else "".join(self.terms[k : k + 1])
+            for k, parameter in enumerate(self._parameters)
+        )
 
     @property
     def contrasts(self) -> Floats:
@@ -72,13 +75,18 @@ class Reported:
 
     def from_links(self, values: Floats, order: int = 0) -> Floats:
         """Each row as its coefficient is reported, or with ``order`` 1 the slope of that."""
-        rows = zip(self._own, values, strict=True)
-        return np.array([own.link.inverse(x)[order] if own else x ** (1 - order) for own, x in rows])
+        rows = []
+        for parameter, x in zip(self._parameters, values, strict=True):
+            if parameter:
+                rows.append(parameter.link.inverse(x)[order])
+            else:
+                rows.append(x if order == 0 else np.ones_like(x))
+        return np.array(rows)
 
     @property
     def values(self) -> Floats:
         values = np.where(self.estimable, self.from_links(self.contrasts @ self.estimate.point), np.nan)
-        return np.where(self._reduced & [own is not None for own in self._own], self.null, values)
+        return np.where(self._reduced & [own is not None for own in self._parameters], self.null, values)
 
     @property
     def slopes(self) -> Floats:
@@ -91,26 +99,29 @@ class Reported:
 
     @property
     def scale(self) -> Scale:
-        return side_by_side([parameter_scale(own) if own else IDENTITY for own in self._own])
+        return side_by_side([parameter_scale(own) if own else IDENTITY for own in self._parameters])
 
     @property
     def null(self) -> Floats:
-        return np.array([own.independence if own else 0.0 for own in self._own])
+        return np.array([own.independence if own else 0.0 for own in self._parameters])
 
 
 def dropped_out(estimate: CopulaEstimate) -> list[str]:
     """A note on each parameter that ran to the end of its range, while another did not."""
     return [
-        f"The parameter {own.name} is at the end of its range, {own.independence:g}, where it drops out of the family. "
-        "It has no standard error, and the others take it as known."
-        for own, reduced in zip(estimate.problem.family.parameters, estimate.reduced, strict=True)
+        f"The parameter {parameter.name} is at the end of its range, {parameter.independence:g}, where it drops out of "
+        "the family. It has no standard error, and the others take it as known."
+        for parameter, reduced in zip(estimate.problem.family.parameters, estimate.reduced, strict=True)
         if reduced
     ]
 
 
 def parameter_scale(own: Parameter) -> Scale:
-    """The link. But where independence ends the range the link puts it at minus infinity, and an interval could
-    never reach it; so there the scale is the log of 1 plus the excess over independence, and is cut off at 0."""
+    """The scale of a parameter's intervals, which is usually its link.
+
+    Where independence ends the range, the link puts it at minus infinity, and an interval could never reach it. So
+    there the scale is the log of 1 plus the excess over independence, and is cut off at 0.
+    """
     if own.independence_is_edge:
         return Scale(partial(_log_from, own), partial(_exp_from, own), partial(_slope_from, own))
     return Scale(own.link, partial(_inverse_link, own), partial(_link_slope, own))

@@ -13,7 +13,8 @@ def moved_by_ties(method: Method) -> list[str]:
     estimate = method.estimate
     if estimate.no_maximum or not _mostly_tied(method):
         return []
-    if (exact := on_whole_jumps(estimate, method.errors.units.are_counts)) is estimate or exact.no_maximum:
+    exact = on_whole_jumps(estimate, method.errors.units.are_counts)
+    if exact is estimate or exact.no_maximum:
         return []
     reported = Reported(estimate)
     se = np.sqrt(method.errors.variances(estimate.gradient(reported.slopes)))

@@ -13,6 +13,8 @@ from pairsurv.solvers._joint import Joint
 
 @dataclass(frozen=True)
 class Information(Errors):
+    """Variances from the inverse of the observed information."""
+
     estimate: Joint
     method: ClassVar[str] = "information"
     description: ClassVar[str] = "from the observed information"
@@ -25,7 +27,7 @@ class Information(Errors):
 
 
 class Robust(Sandwich):
-    """NaN where it vanishes, which would pass for precision.
+    """The sandwich variance of a joint fit. It is NaN where it vanishes, which would pass for precision.
 
     Influences cancel within clusters for a parameter that one cluster alone informs. And in a tiny sample every
     pair's score can be 0, which only the information shows; that costs a solve, so it is kept for coefficients.
