@@ -209,7 +209,7 @@ def test_bad_input():
         (F, data.assign(d1=data["d1"] / 2), {}, "values 0.5.*0 for censoring"),
         (F, data.assign(d1=data["d1"].map({0: "a", 1: "b", 2: "c"})), {}, "first level is censoring"),
         ("Surv2(x1, factor(d1), x2, factor(pmax(d2, 1))) ~ 1", data, {}, "first levels differ"),
-        ("Surv2(x1, d1, x2, d2, entry1=share, entry2=share) ~ 1", data, {}, "cannot honour entry"),
+        ("Surv2(x1, d1, x2, d2, entry1=share, entry2=share / 2) ~ 1", data, {}, "must enter together"),
         (F, data.assign(x1=data["x1"].where(data["zygosity"] == "MZ")), {}, "both members in 'zygosity=DZ'"),
         (F, data.assign(x1=data["x1"].where(data["id"] > 0)), {"na_action": "fail"}, "x1 is missing"),
         (LONG, as_long(data, "x", "d"), {"margins": "separate"}, r"Add strata\(member\)"),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, FitError, check_choice, explains_arguments, listing
-from pairsurv._types import Floats, Ints, Rows
+from pairsurv._types import Ints, Rows
 from pairsurv.frames._frame import Frame
 from pairsurv.frames._read import model_frame
 from pairsurv.inference._parallel import whole_seed
@@ -17,12 +17,13 @@ from pairsurv.inference._summary import format_call
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.margins._joint_censoring import SCHEMES
-from pairsurv.models._causes import chosen_causes, has_cause
+from pairsurv.models._causes import chosen_causes
 from pairsurv.models._cautions import cautioned, doubtful_counts
 from pairsurv.models._patterns._review import review_pairs
-from pairsurv.models.cuminc2._estimator import IncidenceSample
-from pairsurv.models.cuminc2._predictions import IncidenceGroup
-from pairsurv.models.cuminc2._result import CumInc2, Settings
+from pairsurv.models._shared_entry import entry_cautions, has_entry, read_start
+from pairsurv.models.cuminc2._groups import Settings, entered_group, entries, group_from_zero
+from pairsurv.models.cuminc2._predictions import Group
+from pairsurv.models.cuminc2._result import CumInc2
 from pairsurv.models.survfit2._sample import is_univariate, require_univariate
 from pairsurv.numerics._ties import merge_near_ties
 from pairsurv.sampling._frame import refuses_sampling
@@ -39,6 +40,7 @@ def cuminc2(
     margins: str = "auto",
     censoring: str = "auto",
     *,
+    start_time: float | None = None,
     weights: str | ArrayLike | None = None,
     weight_type: str = "auto",
     subset: str | ArrayLike | None = None,
@@ -57,7 +59,8 @@ def cuminc2(
     formula : str
         ``"Surv2(x1, d1, x2, d2) ~ group"``, or with one row for each member
         ``"Surv(time, status) ~ group + cluster(id)"``, to which ``strata(member)`` may be added. A status of 0 is
-        censoring, and other whole numbers are causes. Of a factor, the first level is censoring.
+        censoring, and other whole numbers are causes. Of a factor, the first level is censoring. Pairs that enter late
+        have ``entry1=`` and ``entry2=``, or ``Surv(entry, time, status)``, with one entry for both members.
     data : table
         A pair of which only one member is known informs the margins.
     cause : int, str or a pair of them
@@ -67,7 +70,10 @@ def cuminc2(
         both orders, and the result does not depend on the order. ``"auto"`` is that for one row a member without
         ``strata(member)``, and otherwise ``"separate"``.
     censoring : {"auto", "independent", "univariate", "general"}
-        As in :func:`kendall`. ``"auto"`` is univariate if every pair allows it, and otherwise general.
+        As in :func:`kendall`. ``"auto"`` is univariate if every pair allows it, and otherwise general. With
+        entry times it is always general.
+    start_time : float, optional
+        Estimate for the pairs in which both members are free of all events just before this time.
     weights, weight_type, subset, cluster
         As in :func:`crossratio`.
     na_action : {"omit", "fail"}
@@ -107,6 +113,7 @@ def cuminc2(
         right="groups",
         causes="always",
         lone=True,
+        entry=True,
         **rows,
         na_action=na_action,
     )
@@ -123,21 +130,31 @@ def cuminc2(
     complete = np.flatnonzero(frame.present.all(axis=0))
     first = frame.times[0].take(complete)
     second = frame.times[1].take(complete)
+    start = read_start(frame, start_time)
+    late = has_entry(frame) or bool(start)
+    if late and censoring not in ("auto", "general"):
+        raise ArgumentError(f'With entry times or start_time, censoring is "general"; got {censoring!r}.')
     if censoring == "univariate":
         named = replace(frame, index=frame.index[complete])
         require_univariate(named, first, second, 'censoring="univariate"', 'Use censoring="auto" or "general".')
     scheme = censoring
     if censoring == "auto":
-        scheme = "univariate" if is_univariate(first, second) else "general"
+        scheme = "univariate" if not late and is_univariate(first, second) else "general"
     frame = cautioned(frame, [*doubtful_counts(frame), *review_pairs(frame, alike=common, causes=causes)])
     group = frame.sides[0].design.stratum
     units = options.units(frame, group)
     order = np.argsort(group, kind="stable")
-    settings = Settings(causes, common, scheme, censoring == "auto")
-    groups = tuple(_group(frame, part, settings, units) for part in np.split(order, np.cumsum(np.bincount(group))[:-1]))
+    parts = np.split(order, np.cumsum(np.bincount(group))[:-1])
+    settings = Settings(causes, common, scheme, censoring == "auto" and not late, late, start)
+    if late:
+        frame, groups = _late_groups(frame, parts, settings, units)
+    else:
+        groups = tuple(group_from_zero(frame, own, settings, units) for own in parts)
     if se == "bootstrap":
         options = replace(options, seed=whole_seed(seed))
-    call = format_call("cuminc2", formula, cause=cause, margins=margins, censoring=censoring, **rows, se=se)
+    call = format_call(
+        "cuminc2", formula, cause=cause, margins=margins, censoring=censoring, start_time=start, **rows, se=se
+    )
     return CumInc2(call, frame, settings, groups, options)
 
 
@@ -155,26 +172,16 @@ def _prepared(frame: Frame, common: bool) -> Frame:
     return replace(frame, present=present)
 
 
-def _group(frame: Frame, rows: Ints, settings: Settings, units: Units) -> IncidenceGroup:
+def _late_groups(
+    frame: Frame, parts: Sequence[Ints], settings: Settings, units: Units
+) -> tuple[Frame, tuple[Group, ...]]:
+    """The groups of pairs that enter late, and the frame with what must be said of them."""
     assert frame.present is not None
-    members = [times.take(rows) for times in frame.times]
-    time = np.array([x.time for x in members])
-    event = np.array([x.event for x in members])
-    wanted = np.array([[has_cause(x, cause) for x in members] for cause in settings.causes])
-    sample = IncidenceSample(time, event, wanted, frame.present[:, rows], settings.common)
-    joint = sample.joint(settings.scheme, frame.weights[rows] if frame.weights_are_counts else np.ones(len(rows)))
-    first = sample.margin(0)
-    second = first if settings.common and len(set(settings.causes)) == 1 else sample.margin(1)
-    return IncidenceGroup(rows, (joint, first, second), _frontier(sample), units)
-
-
-def _frontier(sample: IncidenceSample) -> Floats:
-    """Return the times (2, m) of the complete pairs that no other outlasts in both members, by rising first time."""
-    complete = sample.present.all(axis=0)
-    if sample.event[:, complete].all():
-        return np.full((2, 1), np.inf)
-    time = sample.time[:, complete]
-    time = np.hstack([time, time[::-1]]) if sample.common else time
-    time = time[:, time.max(axis=0) >= time.min(axis=0).max()]
-    time = time[:, np.argsort(time[0])]
-    return time[:, time[1] >= np.maximum.accumulate(time[1, ::-1])[::-1]]
+    entry = entries(frame, settings)
+    groups = tuple(entered_group(frame, rows, settings, units, entry[rows]) for rows in parts)
+    if not frame.present.all():
+        note = "Lone members are not used: their partners may have had an event before the entry."
+        frame = replace(frame, notes=(*frame.notes, note))
+    for name, group in zip(frame.sides[0].encoder.strata, groups, strict=True):
+        frame = cautioned(frame, entry_cautions(group.histories, frame.weights[group.rows], [name], settings.start))
+    return frame, groups

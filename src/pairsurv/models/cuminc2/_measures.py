@@ -21,6 +21,14 @@ def _joint(shares: Floats) -> tuple[Floats, Floats]:
     return shares[0], np.broadcast_to([[1.0], [0.0], [0.0]], shares.shape)
 
 
+def _first(shares: Floats) -> tuple[Floats, Floats]:
+    return shares[1], np.broadcast_to([[0.0], [1.0], [0.0]], shares.shape)
+
+
+def _second(shares: Floats) -> tuple[Floats, Floats]:
+    return shares[2], np.broadcast_to([[0.0], [0.0], [1.0]], shares.shape)
+
+
 def _casewise(shares: Floats) -> tuple[Floats, Floats]:
     both, first, _ = shares
     return both / first, np.array([1 / first, -both / first**2, np.zeros(len(both))])
@@ -88,3 +96,11 @@ MEASURES = {
     "cross_odds": Measure("Cross-odds ratio", _cross_odds, LOG, (0, np.inf)),
     "correlation": Measure("Correlation of liabilities", _correlation, FISHER, (-1, 1)),
 }
+
+# Of these, the first share is the risk itself.
+GIVEN = {
+    "given_event": Measure("Risk after the partner's event", _joint, SURVIVAL_SCALES["logit"], (0, 1), 1),
+    "given_survival": Measure("Risk with a well partner", _joint, SURVIVAL_SCALES["logit"], (0, 1), 1),
+}
+TYPES = MEASURES | GIVEN
+INCIDENCES = tuple(Measure("Incidence", share, SURVIVAL_SCALES["logit"], (0, 1)) for share in (_first, _second))

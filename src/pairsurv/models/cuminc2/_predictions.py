@@ -1,5 +1,6 @@
 """The measures of each group at any times, with their errors."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -7,6 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from pairsurv._errors import DataWarning, warn
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.inference._joint_survival import in_blocks
 from pairsurv.inference._units import Units
@@ -22,20 +24,70 @@ _VANISHED = 1e-16
 
 
 @dataclass(frozen=True)
-class IncidenceGroup:
-    """The pairs of one group.
-
-    ``cases`` are the joint ones and each member's; the last two may be one object. ``units`` are the whole fit's.
-    """
+class Group(ABC):
+    """The n pairs of one group, and an estimator of their shares. ``units`` are the whole fit's."""
 
     rows: Ints
-    cases: tuple[IncidentCases, IncidentCases, IncidentCases]
+    complete: Bools  # (n,): the pairs that count in the joint incidence
     frontier: Floats  # (2, m): the corners of the region to which some pair is followed
     units: Units
 
     def reaches(self, times: Floats) -> Bools:
         corner = np.searchsorted(self.frontier[0] * (1 + TOLERANCE), times[0])
         return times[1] <= np.append(self.frontier[1] * (1 + TOLERANCE), -np.inf)[corner]
+
+    @cached_property
+    def group_units(self) -> Units | None:
+        """None if the complete pairs lie in one unit, whose influence sums to zero."""
+        units = self.units
+        complete = self.complete
+        weights = units.weights[self.rows]
+        cluster = units.cluster
+        if cluster is None:
+            n = weights[complete].sum() if units.are_counts else complete.sum()
+            return replace(units, weights=weights, rows_are_units=not units.are_counts) if n > 1 else None
+        cluster = np.unique(cluster[self.rows], return_inverse=True)[1]
+        return replace(units, weights=weights, cluster=cluster) if np.ptp(cluster[complete]) else None
+
+    @abstractmethod
+    def shares(self, times: Floats, uses: int, weights: Floats | None = None) -> Floats:
+        """The joint incidence and the two marginal ones (3, k), at k points. Only the first ``uses`` are computed."""
+
+    @abstractmethod
+    def influence(self, times: Floats, slopes: Floats) -> Floats:
+        """The influence (k, n) of a measure with these slopes in the first shares."""
+
+    def joint(self, times: Floats) -> Floats:
+        return self.shares(times, 1)[0]
+
+    def steps(self, times: Floats, uses: int) -> Floats:
+        """Columns that are equal for any two points at which the shares are sure to be."""
+        return times
+
+    def variances(self, times: Floats, slopes: Floats) -> Floats:
+        """(2, k): those of the measure, and their degrees of freedom."""
+        units = self.group_units
+        assert units is not None
+
+        def compute(block: slice) -> Floats:
+            influence = self.influence(times[:, block], slopes[:, block])
+            return np.array([units.variances(influence), units.df(influence)])
+
+        return in_blocks(times.shape[1], len(self.rows), compute)
+
+
+@dataclass(frozen=True)
+class IncidenceGroup(Group):
+    """Pairs who are followed from time 0. ``cases`` are the joint ones and each member's, which may be one object."""
+
+    cases: tuple[IncidentCases, IncidentCases, IncidentCases]
+
+    def joint(self, times: Floats) -> Floats:
+        # Not through ``fits``, which would fit the margins too, and keep all three to be saved.
+        return Incidence(self.cases[0], self.units.weights[self.rows]).at(times)
+
+    def steps(self, times: Floats, uses: int) -> Floats:
+        return np.vstack([fit.latest(times[own]) for fit, own in zip(self.fits[:uses], _TIMES, strict=False)])
 
     def fit(self, weights: Floats) -> list[Incidence]:
         fits = {id(cases): cases for cases in self.cases}
@@ -46,21 +98,7 @@ class IncidenceGroup:
     def fits(self) -> list[Incidence]:
         return self.fit(self.units.weights)
 
-    @cached_property
-    def group_units(self) -> Units | None:
-        """The units of this group. None if the complete pairs lie in one unit, whose influence sums to zero."""
-        units = self.units
-        complete = self.cases[0].size > 0
-        weights = units.weights[self.rows]
-        cluster = units.cluster
-        if cluster is None:
-            n = weights[complete].sum() if units.are_counts else complete.sum()
-            return replace(units, weights=weights, rows_are_units=not units.are_counts) if n > 1 else None
-        cluster = np.unique(cluster[self.rows], return_inverse=True)[1]
-        return replace(units, weights=weights, cluster=cluster) if np.ptp(cluster[complete]) else None
-
     def shares(self, times: Floats, uses: int, weights: Floats | None = None) -> Floats:
-        """Return the three shares (3, k) at ``times`` (2, k). Only the first ``uses`` are computed."""
         shares = np.zeros((3, times.shape[1]))
         fits = self.fits if weights is None else self.fit(weights)
         for share, fit, cases, axes in zip(shares[:uses], fits, self.cases, _TIMES, strict=False):
@@ -112,16 +150,35 @@ def _at(fit: Incidence, points: Floats, block: slice) -> Floats:
     return fit.at(points[:, block])
 
 
-def _replicate(groups: Sequence[IncidenceGroup], times: Floats, uses: int, weights: Floats) -> Floats:
+def end_of_follow_up(groups: Sequence[Group]) -> float:
+    """The latest time to which every group has a pair with both members followed."""
+    return float(min(group.frontier.min(axis=0).max() for group in groups))
+
+
+def warn_if_unreached(groups: Sequence[Group], times: Floats) -> None:
+    past = sum(int((~group.reaches(times)).sum()) for group in groups)
+    if not past:
+        return
+    reason = (
+        "among the pairs that they rest on, or those with an early first event, nobody is followed so far. The "
+        "estimate lacks any later cases, and the interval does not allow for that."
+    )
+    if isinstance(groups[0], IncidenceGroup):
+        reason = (
+            "no pair has both members followed so far. The joint incidence lacks any later cases, and the interval "
+            f"does not allow for that. Along t1 = t2, follow-up ends at {end_of_follow_up(groups):.6g}."
+        )
+    warn(f"{past:,} result(s) are past the end of follow-up: {reason}", DataWarning)
+
+
+def _replicate(groups: Sequence[Group], times: Floats, uses: int, weights: Floats) -> Floats:
     return np.ravel([group.shares(times, uses, weights) for group in groups])
 
 
 class Estimates:
     """A measure in g groups at k times (2, k). ``values`` is (g, k), and each error is NaN at the end of a range."""
 
-    def __init__(
-        self, groups: Sequence[IncidenceGroup], measure: Measure, times: Floats, options: VarianceOptions
-    ) -> None:
+    def __init__(self, groups: Sequence[Group], measure: Measure, times: Floats, options: VarianceOptions) -> None:
         self._groups = groups
         self._times = times
         self._options = options
@@ -153,8 +210,7 @@ class Estimates:
                 wanted = np.flatnonzero(~self.lacking[g])
                 if len(wanted):
                     # A curve is level between its cases, and so is its error.
-                    fits = zip(group.fits[: self._uses], _TIMES, strict=False)
-                    steps = np.vstack([fit.latest(self._times[axes, wanted]) for fit, axes in fits])
+                    steps = group.steps(self._times[:, wanted], self._uses)
                     new = np.append(True, (steps[:, 1:] != steps[:, :-1]).any(axis=0))
                     kept = np.flatnonzero(new)
                     which = np.cumsum(new) - 1

@@ -34,13 +34,16 @@ from pairsurv.inference._summary import Summary
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.margins._joint_censoring import SCHEMES
 from pairsurv.models._causes import has_cause
+from pairsurv.models._shared_entry import describe_entry, earliest_entries, round_ages
 from pairsurv.models._subjects import subjects
-from pairsurv.models.cuminc2._estimator import Incidence
+from pairsurv.models.cuminc2._entered import EnteredGroup
+from pairsurv.models.cuminc2._entered_margin import PairIncidenceFit
+from pairsurv.models.cuminc2._groups import Settings, given_group
 from pairsurv.models.cuminc2._heritability import Shares
 from pairsurv.models.cuminc2._margins import margin
-from pairsurv.models.cuminc2._measures import MEASURES
+from pairsurv.models.cuminc2._measures import GIVEN, MEASURES, TYPES
 from pairsurv.models.cuminc2._plots import draw
-from pairsurv.models.cuminc2._predictions import Estimates, IncidenceGroup
+from pairsurv.models.cuminc2._predictions import Estimates, Group, end_of_follow_up, warn_if_unreached
 from pairsurv.models.survfit._incidence import IncidenceFit
 from pairsurv.saved._changes import KeyEstimate, on_curves
 from pairsurv.saved._origin import derived
@@ -50,16 +53,7 @@ if TYPE_CHECKING:
 
 _MISFIT = float(special.chdtri(1, 0.05))
 _PLOTTED = 100
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The causes, the margins and the scheme of censoring that the call's arguments led to."""
-
-    causes: tuple[str, str]
-    common: bool
-    scheme: str
-    chosen: bool  # whether the data chose the scheme
+_QUARTILES = (0.25, 0.5, 0.75)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,7 +72,7 @@ class CumInc2(Fit):
     """
 
     _settings: Settings
-    _groups: tuple[IncidenceGroup, ...]
+    _groups: tuple[Group, ...]
     _options: VarianceOptions
 
     @property
@@ -98,8 +92,15 @@ class CumInc2(Fit):
 
     @cached_property
     @derived
-    def margins(self) -> tuple[IncidenceFit, IncidenceFit]:
-        """Each member's incidence of every cause. Common margins are one fit, twice."""
+    def margins(self) -> tuple[IncidenceFit, IncidenceFit] | tuple[PairIncidenceFit, PairIncidenceFit]:
+        """Each member's incidence of every cause, or with entry times of its own. Common margins are one fit, twice."""
+        if self._settings.late:
+            ages = self._round_ages(_QUARTILES).tolist()
+            first, second = (
+                PairIncidenceFit(self.call, self._frame, self._groups, self._options, member, cause, ages)
+                for member, cause in enumerate(self.cause)
+            )
+            return first, (first if self._settings.common and len(set(self.cause)) == 1 else second)
         if self._settings.common:
             return (margin(self._frame, (0, 1), self._corrected),) * 2
         return margin(self._frame, (0,), self._corrected), margin(self._frame, (1,), self._corrected)
@@ -118,9 +119,7 @@ class CumInc2(Fit):
 
     def _key_estimates(self, times: list[float]) -> list[KeyEstimate]:
         diagonal = np.array([times, times])
-        # Not Group.fits, which would fit the margins too, and keep all three to be saved.
-        values = [Incidence(x.cases[0], x.units.weights[x.rows]).at(diagonal) for x in self._groups]
-        return on_curves(self._names, times, values)
+        return on_curves(self._names, times, [group.joint(diagonal) for group in self._groups])
 
     def _group(self, argument: str, name: object) -> int:
         """By its label, as in "zygosity=MZ", or by the level alone."""
@@ -132,21 +131,38 @@ class CumInc2(Fit):
             check_choice(argument, wanted, self._names)
         return (levels if wanted in levels else list(self._names)).index(wanted)
 
-    def _estimates(self, groups: ArrayLike, type: str, t1: ArrayLike, t2: ArrayLike | None) -> tuple[Floats, Estimates]:
-        check_choice("type", type, tuple(MEASURES))
-        times = _points("joint", t1, t1 if t2 is None else t2, None, None, frame=self._frame)[:2]
+    def _estimates(
+        self,
+        groups: ArrayLike,
+        type: str,
+        t1: ArrayLike,
+        t2: ArrayLike | None,
+        after: ArrayLike | None = None,
+        bandwidth: float | None = None,
+    ) -> tuple[Floats, Estimates]:
+        """The points' two times (2, k), and the estimates there."""
+        check_choice("type", type, tuple(TYPES))
+        if bandwidth is not None:
+            widths = self._frame.times[0].check_times("bandwidth", bandwidth)
+            if type != "given_event" or widths.shape != (1,) or widths[0] < 0:
+                raise ArgumentError('bandwidth is one number that is not negative, and goes with type="given_event".')
+            bandwidth = float(widths[0])
         chosen = [self._groups[k] for k in np.ravel(groups)]
-        check_size(times.shape[1] * len(chosen))
-        found = Estimates(chosen, MEASURES[type], times, self._options)
-        past = sum(int((~group.reaches(times)).sum()) for group in chosen)
-        if past:
-            warn(
-                f"{past:,} result(s) are past the end of follow-up: no pair has both members followed so far. The "
-                "joint incidence lacks any later cases, and the interval does not allow for that. Along t1 = t2, "
-                f"follow-up ends at {_end(chosen):.6g}.",
-                DataWarning,
-            )
-        return times, found
+        if type in GIVEN:
+            if t2 is None:
+                raise ArgumentError(f'type="{type}" needs t2, the time by which the risk is wanted.')
+            points = _points("joint", t1, t2, None, t1 if after is None else after, frame=self._frame)[[0, 1, 3]]
+            if (points[2] < points[0]).any():
+                raise ArgumentError("after cannot be earlier than t1: the partner's state must be known by then.")
+            chosen = [given_group(self._frame, group, self._settings, type, bandwidth) for group in chosen]
+        elif after is not None:
+            raise ArgumentError('after= goes with type="given_event" or "given_survival".')
+        else:
+            points = _points("joint", t1, t1 if t2 is None else t2, None, None, frame=self._frame)[:2]
+        check_size(points.shape[1] * len(chosen))
+        found = Estimates(chosen, TYPES[type], points, self._options)
+        warn_if_unreached(chosen, points)
+        return points[:2], found
 
     def predict(
         self,
@@ -155,8 +171,11 @@ class CumInc2(Fit):
         newdata: object = None,
         type: str = "joint",
         level: float = 0.95,
+        *,
+        after: ArrayLike | None = None,
+        bandwidth: float | None = None,
     ) -> pd.DataFrame:
-        """The joint incidence, or a measure of dependence that follows from it.
+        """The joint incidence, a measure of dependence that follows from it, or a member's risk given the partner.
 
         Parameters
         ----------
@@ -164,12 +183,19 @@ class CumInc2(Fit):
             They broadcast against each other. By default ``t2`` is ``t1``.
         newdata : table, optional
             The group of each of its rows, named in a column ``row``. Without it, all groups.
-        type : {"joint", "casewise", "relative_risk", "cross_odds", "correlation"}
+        type : {"joint", "casewise", "relative_risk", "cross_odds", "correlation", "given_event", "given_survival"}
             ``"joint"``: the chance that both members have had their cause, the first by t1 and the second by t2.
             ``"casewise"``: the chance that the second has, given that the first has. ``"relative_risk"``: that over
             the second's own chance. ``"cross_odds"``: the same ratio of odds. ``"correlation"``: that of two normal
-            liabilities which would give the three chances.
+            liabilities which would give the three chances. ``"given_event"``: the chance that the second member,
+            who is free of all events at ``after``, has the cause by t2, given that the first had it at t1.
+            ``"given_survival"``: the same, given that the first was free of all events at t1.
         level : float
+        after : array, optional
+            For the last two types. It is t1 by default, and cannot be earlier.
+        bandwidth : float, optional
+            For ``"given_event"``, an event within this distance of t1 counts as one at t1. The default shrinks as the
+            events grow in number.
 
         Returns
         -------
@@ -179,7 +205,7 @@ class CumInc2(Fit):
         check_level(level)
         (covariates, _), labels = subjects(self._frame, newdata)
         groups, which = np.unique(covariates.stratum, return_inverse=True)
-        times, found = self._estimates(groups, type, t1, t2)
+        times, found = self._estimates(groups, type, t1, t2, after, bandwidth)
         check_size(times.shape[1] * len(which))
         se, df = found.errors()
         estimate = found.values[which].ravel()
@@ -192,7 +218,7 @@ class CumInc2(Fit):
                 "then, in one member or in both. Predict at later times, or merge groups.",
                 DataWarning,
             )
-        lower, upper = MEASURES[type].scale.interval(estimate, se, level, df)
+        lower, upper = TYPES[type].scale.interval(estimate, se, level, df)
         t1, t2 = np.tile(times, len(which))
         table = pd.DataFrame({"t1": t1, "t2": t2, "estimate": estimate, "se": se, "lower": lower, "upper": upper})
         return table.assign(**{name: np.repeat(x.to_numpy(), times.shape[1]) for name, x in labels.items()})
@@ -257,12 +283,12 @@ class CumInc2(Fit):
             raise ArgumentError("test_equality() needs two or more groups, which stand to the right of ~.")
         times, found = self._estimates_within_limit(chosen, type, t1, t2)
         covariance, df = self._covariance(found)
-        scale = MEASURES[type].scale
+        scale = TYPES[type].scale
         values = found.values.ravel()
         contrasts = np.kron(np.diff(np.eye(len(chosen)), axis=0), np.eye(times.shape[1]))
         slopes = scale.slope(values)
         points = ", ".join(f"{a:g}" if a == b else f"({a:g}, {b:g})" for a, b in times.T)
-        hypothesis = f"equal {MEASURES[type].title.lower()} at {points} in {listing(self._names[k] for k in chosen)}"
+        hypothesis = f"equal {TYPES[type].title.lower()} at {points} in {listing(self._names[k] for k in chosen)}"
         covariance = covariance * np.outer(slopes, slopes)
         return wald_test(
             scale.forward(values), covariance, contrasts.astype(float), np.zeros(len(contrasts)), hypothesis, df
@@ -324,14 +350,20 @@ class CumInc2(Fit):
             )
         return pd.concat(tables, ignore_index=True)
 
-    def _ages(self, probs: Floats | list[float]) -> Floats:
-        """Quantiles of the times of the causes, within every group's follow-up."""
+    def _times_of_cause(self) -> Floats:
         times = np.concatenate([x.time[has_cause(x, name)] for x in self._frame.times for name in set(self.cause)])
-        ages = np.quantile(times if len(times) else self._frame.times[0].time, probs, method="inverted_cdf")
-        return np.unique(np.minimum(ages, _end(self._groups)))
+        return times if len(times) else self._frame.times[0].time
+
+    def _ages(self, probs: Floats) -> Floats:
+        """Quantiles of the times of the causes, within every group's follow-up."""
+        ages = np.quantile(self._times_of_cause(), probs, method="inverted_cdf")
+        return np.unique(np.minimum(ages, end_of_follow_up(self._groups)))
+
+    def _round_ages(self, probs: Sequence[float]) -> Floats:
+        return round_ages(self._times_of_cause(), probs, end_of_follow_up(self._groups))
 
     def tidy(self, level: float = 0.95, *, times: ArrayLike | None = None) -> pd.DataFrame:
-        """Every ``type`` of :meth:`predict` at ``times``, which by default are the quartiles of the cause's times.
+        """The joint incidence and the measures of dependence. The default ``times`` are the cause's quartiles.
 
         Parameters
         ----------
@@ -340,7 +372,7 @@ class CumInc2(Fit):
         times : float or array, optional
         """
         with _quiet(times is None):
-            ages = self._ages([0.25, 0.5, 0.75]) if times is None else times
+            ages = self._ages(np.array(_QUARTILES)) if times is None else times
             table = pd.concat([self.predict(ages, type=x, level=level).assign(type=x) for x in MEASURES])
         names = {"se": "std_error", "lower": "conf_low", "upper": "conf_high"}
         return table.rename(columns=names).reset_index(drop=True)
@@ -373,7 +405,7 @@ class CumInc2(Fit):
         )
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The sample, the conventions, and the concordances at the upper quartile of the cause's times.
+        """The sample, the conventions, and the concordances at a round age near the cause's upper quartile.
 
         Parameters
         ----------
@@ -381,7 +413,7 @@ class CumInc2(Fit):
             The confidence level.
         """
         settings = self._settings
-        (age,) = self._ages([0.75])
+        (age,) = self._round_ages([0.75])
         percent = f"{100 * level:g}%"
         errors = {
             "influence": f"from the influence function, with the weights' share{self._units.correction}",
@@ -395,6 +427,10 @@ class CumInc2(Fit):
             "Censoring": SCHEMES[settings.scheme] + (", chosen from the data" if settings.chosen else ""),
             "Errors": errors[self._se_method],
         }
+        if settings.late:
+            histories = [group.histories for group in self._groups if isinstance(group, EnteredGroup)]
+            facts["Entry"] = describe_entry(np.concatenate([earliest_entries(own) for own in histories]))
+            facts["Margins"] = facts["Margins"].replace("Aalen-Johansen", "with the weights of the pairs")
         del facts["Events"]  # of any cause; the first table counts those of the cause
         tables = {"Pairs, by the members seen to have the cause": self._counts()}
         for type in ("joint", "casewise"):
@@ -449,10 +485,6 @@ class CumInc2(Fit):
                     label += f" in member {k + 1}"
                 curves[label] = self.margins[k].predict(ages, None, level, cause=self.cause[k])
         return draw(ax, self._frame, kind, ages, curves, conf_int)
-
-
-def _end(groups: Sequence[IncidenceGroup]) -> float:
-    return float(min(group.frontier.min(axis=0).max() for group in groups))
 
 
 def _quiet(ours: bool) -> AbstractContextManager[None]:
