@@ -86,7 +86,7 @@ class Reported:
     @property
     def values(self) -> Floats:
         values = np.where(self.estimable, self.from_links(self.contrasts @ self.estimate.point), np.nan)
-        return np.where(self._reduced & [own is not None for own in self._parameters], self.null, values)
+        return np.where(self._reduced & [parameter is not None for parameter in self._parameters], self.null, values)
 
     @property
     def slopes(self) -> Floats:
@@ -99,11 +99,11 @@ class Reported:
 
     @property
     def scale(self) -> Scale:
-        return side_by_side([parameter_scale(own) if own else IDENTITY for own in self._parameters])
+        return side_by_side([parameter_scale(parameter) if parameter else IDENTITY for parameter in self._parameters])
 
     @property
     def null(self) -> Floats:
-        return np.array([own.independence if own else 0.0 for own in self._parameters])
+        return np.array([parameter.independence if parameter else 0.0 for parameter in self._parameters])
 
 
 def dropped_out(estimate: CopulaEstimate) -> list[str]:
@@ -116,32 +116,32 @@ def dropped_out(estimate: CopulaEstimate) -> list[str]:
     ]
 
 
-def parameter_scale(own: Parameter) -> Scale:
+def parameter_scale(parameter: Parameter) -> Scale:
     """The scale of a parameter's intervals, which is usually its link.
 
     Where independence ends the range, the link puts it at minus infinity, and an interval could never reach it. So
     there the scale is the log of 1 plus the excess over independence, and is cut off at 0.
     """
-    if own.independence_is_edge:
-        return Scale(partial(_log_from, own), partial(_exp_from, own), partial(_slope_from, own))
-    return Scale(own.link, partial(_inverse_link, own), partial(_link_slope, own))
+    if parameter.independence_is_edge:
+        return Scale(partial(_log_from, parameter), partial(_exp_from, parameter), partial(_slope_from, parameter))
+    return Scale(parameter.link, partial(_inverse_link, parameter), partial(_link_slope, parameter))
 
 
-def _log_from(own: Parameter, theta: Floats) -> Floats:
-    return np.log1p(theta - own.independence)
+def _log_from(parameter: Parameter, theta: Floats) -> Floats:
+    return np.log1p(theta - parameter.independence)
 
 
-def _exp_from(own: Parameter, x: Floats) -> Floats:
-    return own.independence + np.maximum(np.expm1(x), 0.0)
+def _exp_from(parameter: Parameter, x: Floats) -> Floats:
+    return parameter.independence + np.maximum(np.expm1(x), 0.0)
 
 
-def _slope_from(own: Parameter, theta: Floats) -> Floats:
-    return 1 / (1 + theta - own.independence)
+def _slope_from(parameter: Parameter, theta: Floats) -> Floats:
+    return 1 / (1 + theta - parameter.independence)
 
 
-def _inverse_link(own: Parameter, predictor: Floats) -> Floats:
-    return own.link.inverse(predictor)[0]
+def _inverse_link(parameter: Parameter, predictor: Floats) -> Floats:
+    return parameter.link.inverse(predictor)[0]
 
 
-def _link_slope(own: Parameter, theta: Floats) -> Floats:
-    return 1 / own.link.inverse(own.link(theta))[1]
+def _link_slope(parameter: Parameter, theta: Floats) -> Floats:
+    return 1 / parameter.link.inverse(parameter.link(theta))[1]
