@@ -32,10 +32,12 @@ class Joint(CopulaEstimate):
         self.problem = problem
         self.weights = weights
         self.alone = alone
-        self.layout = layout = kind(problem, alone, weights)
+        layout = kind(problem, alone, weights)
+        self.layout = layout
         first, self.n_double = rough_start(problem, problem.hazard_intervals(alone), weights)
         start = kind.first_guess(problem, alone, weights, first)
-        self.search = search = self._search(start)
+        search = self._search(start)
+        self.search = search
         self.finite: Floats = search.point[layout.n_jumps :]
         self.point = self.finite[len(layout.lower) :]
         self.n_parameters = len(self.finite)
@@ -47,14 +49,14 @@ class Joint(CopulaEstimate):
             self.no_maximum = True
 
     def _search(self, start: Floats | None) -> Search:
-        """From the first guess; or, if there is none or it leads nowhere, from weak dependence."""
+        """Search from the first guess; or, if there is none or it leads nowhere, from weak dependence."""
         problem = self.problem
         margins = self.layout.start()
         found = [] if start is None else [self.layout.maximise(problem, np.append(margins, start))]
         if not found or found[0].failure:
             weak = problem.point_at(problem.family.start(0.1))
             found.append(self.layout.maximise(problem, np.append(margins, weak)))
-        best = max(found, key=lambda search: search.value - 1e-6 * bool(search.failure))
+        best = max(found, key=lambda search: search.value - 1e-6 if search.failure else search.value)
         if best.value == -np.inf:
             raise FitError("The likelihood overflows at the start. Look for a covariate with an extreme value.")
         return best
@@ -97,7 +99,7 @@ class Joint(CopulaEstimate):
         return gradient
 
     def gradient_in(self, span: slice, slopes: Floats) -> Floats:
-        """From derivatives in some of the few parameters."""
+        """A gradient in the whole point, from derivatives in a ``span`` of the parameters that follow the jumps."""
         gradient = np.zeros((len(slopes), len(self.search.point)))
         gradient[:, self.layout.n_jumps :][:, span] = slopes
         return gradient
@@ -112,13 +114,13 @@ class Joint(CopulaEstimate):
         return (at, parts) if at and parts else None
 
     def _solve(self, gradient: Floats) -> Floats:
-        """The inverse information times each row. NaN for one that involves an unsettled parameter."""
+        """The inverse information times each row. It is NaN for a row that involves a parameter with no maximum."""
         size = self.layout.n_jumps
         lower = self.layout.lower
         result = np.full(gradient.shape, np.nan)
         if self._information is None:
             return result
-        (at, parts) = self._information
+        at, parts = self._information
         free = ~self.layout.stuck(self.search)
         free[len(lower) :] &= ~self.held
         held_jumps, held_coefficients = self.layout.first_stage
@@ -127,7 +129,8 @@ class Joint(CopulaEstimate):
         good = np.isfinite(gradient).all(axis=1) & ~gradient[:, size:][:, ~free & ~known].any(axis=1)
         in_jumps, finite = np.split(gradient[good], [size], axis=1)
         in_jumps[:, held_jumps] = 0.0
-        if found := solve(self.layout.in_second_stage(at).multiplier(), at.diagonal, in_jumps):
+        found = solve(self.layout.in_second_stage(at).multiplier(), at.diagonal, in_jumps)
+        if found:
             finite = (finite - in_jumps @ parts.response.T) * free
             finite[:, free] = finite[:, free] @ inverse(parts.profile[np.ix_(free, free)])
             result[good] = np.hstack([found.values - finite @ parts.response, finite])

@@ -1,7 +1,7 @@
 """What the joint solver needs of a kind of margin.
 
-A point has K jumps of baseline hazards, if there are any. The few other parameters follow: the margins' coefficients,
-and then the dependence.
+A point starts with the K jumps of the baseline hazards, if there are any. The finite-dimensional parameters follow: the
+margins' coefficients, and then the dependence.
 """
 
 from abc import ABC, abstractmethod
@@ -18,6 +18,8 @@ from pairsurv.solvers._problem import CopulaProblem
 
 
 class JointExpansion(Expansion, Protocol):
+    """An ``Expansion`` that also gives the score of each cluster."""
+
     def scores_along(self, directions: Floats) -> Floats:
         """(r, n): each cluster's own derivative along each of r directions."""
 
@@ -25,7 +27,7 @@ class JointExpansion(Expansion, Protocol):
 class JointCurves(Curves):
     """One margin of a joint fit."""
 
-    span: slice  # its coefficients among the few parameters
+    span: slice  # its coefficients among the parameters that follow the jumps
 
     @property
     @abstractmethod
@@ -38,7 +40,10 @@ class JointCurves(Curves):
 
 
 class JointLayout(ABC):
-    """``alone`` are the margins' own fits. The likelihood has the weights over ``unit``."""
+    """Arranges the parameters of one kind of margin in a point, and expands the joint likelihood there.
+
+    ``alone`` are the margins' separate fits. The likelihood divides the weights by ``unit``, their mean.
+    """
 
     n_jumps: int
     lower: Floats  # the bound of each of the margins' coefficients, at which the others' errors take it as known
@@ -93,12 +98,12 @@ class JointLayout(ABC):
     def curves(self, search: Search) -> Sequence[JointCurves]: ...
 
     def stuck(self, search: Search) -> Bools:
-        """The few parameters that the information leaves out."""
+        """Among the parameters that follow the jumps, those that the information leaves out."""
         return search.no_maximum
 
     def maximise(self, problem: CopulaProblem, start: Floats, fixed: Bools | bool = False) -> Search:
         """The maximum from ``start``, over all but the ``fixed`` coordinates of the dependence."""
-        (low, high, longest) = problem.limits()
+        low, high, longest = problem.limits()
         size = len(self.lower)
 
         def objective(point: Floats) -> Expansion | None:

@@ -15,7 +15,7 @@ from pairsurv.numerics._segments import totals
 _BINS = 200
 _DOUBLES_A_STRIP = 40
 _MOST_STRIPS = 8
-_REACH = 10.0
+_LARGEST_LOG_RATIO = 10.0
 
 
 class BinnedPairs:
@@ -29,12 +29,14 @@ class BinnedPairs:
         self.bins = [np.searchsorted(edges, x, side="right") for edges, x in zip(self.edges, hazards, strict=True)]
         self.shape = len(self.edges[0]) + 1, len(self.edges[1]) + 1
         self.centres = [
-            np.bincount(own[seen], (weights * x)[seen], size)
-            / np.maximum(np.bincount(own[seen], weights[seen], size), 1e-300)
-            for own, x, seen, size in zip(self.bins, hazards, events, self.shape, strict=True)
+            np.bincount(bins[seen], (weights * x)[seen], size)
+            / np.maximum(np.bincount(bins[seen], weights[seen], size), 1e-300)
+            for bins, x, seen, size in zip(self.bins, hazards, events, self.shape, strict=True)
         ]
-        self.at_risk, self.both = _onward(_onward(self._count(True), 0), 1), self._count(events[0] & events[1])
-        self.first, self.second = _onward(self._count(events[0]), 1), _onward(self._count(events[1]), 0)
+        self.at_risk = _onward(_onward(self._count(True), 0), 1)
+        self.both = self._count(events[0] & events[1])
+        self.first = _onward(self._count(events[0]), 1)
+        self.second = _onward(self._count(events[1]), 0)
 
     def _count(self, which: Bools | bool) -> Floats:
         cell = np.ravel_multi_index((self.bins[0], self.bins[1]), self.shape)
@@ -49,13 +51,15 @@ class BinnedPairs:
     def in_weights(self, at_risk: Floats, first: Floats, second: Floats, both: Floats) -> Floats:
         """(m,): from a gradient in the four counts to one in the pairs' weights."""
         cell = tuple(self.bins)
-        (one, other) = self._events
+        one, other = self._events
         by_events = one * first.cumsum(1)[cell] + other * second.cumsum(0)[cell] + (one & other) * both[cell]
         return at_risk.cumsum(0).cumsum(1)[cell] + by_events
 
 
 @dataclass(frozen=True)
 class Strips:
+    """The log cross-ratio of m pairs in each of k strips: as observed, and as the model expects it."""
+
     starts: Ints  # (k,) bins
     observed: Floats  # (k,) log cross-ratios; NaN where the data give 0 or infinity
     expected: Floats
@@ -88,14 +92,14 @@ def in_strips(cells: BinnedPairs, used: Bools, log_cross_ratio: Callable[[Floats
             value, slope = doubles(totals(which, x, len(starts))[strip])
             return (value - target)[which], slope[which]
 
-        root = solve_increasing(gap, np.zeros(len(starts)), -_REACH, _REACH)
-        return np.where((np.abs(root) < _REACH - 1e-6) & (doubles(root[strip])[1] > 0), root, np.nan)
+        root = solve_increasing(gap, np.zeros(len(starts)), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
+        return np.where((np.abs(root) < _LARGEST_LOG_RATIO - 1e-6) & (doubles(root[strip])[1] > 0), root, np.nan)
 
     with np.errstate(all="ignore"):
         observed = solve(totals(strip, 2 * cells.both[live], len(starts)))
         model = np.clip(log_cross_ratio(cells.centres[0][rows], cells.centres[1][columns]), -30.0, 30.0)
         expected = solve(doubles(model)[0])
-        (p, q) = chances(observed[strip])
+        p, q = chances(observed[strip])
         ratio = np.exp(observed[strip])
         # The derivatives of second * p and of first * q are these, times the count of events or of those at risk.
         x = second * (p / first) ** 2 / ratio
@@ -110,6 +114,7 @@ def in_strips(cells: BinnedPairs, used: Bools, log_cross_ratio: Callable[[Floats
 
 
 def _onward(counts: Floats, axis: int) -> Floats:
+    """The sums from each cell to the end of the axis."""
     return np.flip(np.flip(counts, axis).cumsum(axis), axis)
 
 

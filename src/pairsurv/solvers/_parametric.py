@@ -28,11 +28,15 @@ CopulaPart = Callable[[CopulaProblem, Floats], Summand]
 
 
 class JointParametricCurves(ParametricCurves, JointCurves):
+    """One parametric margin of a joint fit."""
+
     def add_gradient(self, times: Floats, slopes: Floats, covariates: Covariates, out: Floats) -> None:
         out[:, self.span] += self.gradient_at(times, covariates) * slopes[:, None]
 
 
 class ParametricLayout(JointLayout):
+    """The layout for parametric margins. The point holds each margin's parameters in turn, and then the dependence."""
+
     n_jumps = 0
 
     def __init__(self, problem: CopulaProblem, alone: Sequence[Margin], weights: Floats) -> None:

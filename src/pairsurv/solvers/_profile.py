@@ -21,7 +21,7 @@ class Profile:
         self._scale = float(np.linalg.norm(contrast))
         size = len(estimate.problem.dependence.matrix)
         rotation = np.eye(len(contrast))
-        self._which = int(np.flatnonzero(contrast)[-1]) * (not contrast[:size].any())
+        self._which = 0 if contrast[:size].any() else int(np.flatnonzero(contrast)[-1])
         if not self._which:
             rotation[:size, :size] = np.linalg.qr(contrast[:size, None], mode="complete")[0].T
             rotation[0] = contrast / self._scale
@@ -43,7 +43,8 @@ class Profile:
             for near in sorted(self._known, key=lambda known: abs(known - value))[:3]:
                 start = self._known[near][0].copy()
                 start[self._place] = value
-                if not (found := estimate.layout.maximise(self._problem, start, self._fixed)).failure:
+                found = estimate.layout.maximise(self._problem, start, self._fixed)
+                if not found.failure:
                     loss = estimate.layout.unit * (estimate.search.value - found.value)
                     self._known[value] = found.point, float(np.sqrt(2 * max(loss, 0.0)))
                     break

@@ -26,6 +26,8 @@ from pairsurv.solvers._two_stage import TwoStage
 
 
 class AddedScores(NamedTuple):
+    """The two arrays (r, n) that this module's docstring describes."""
+
     influence: Floats
     direct: Floats
 

@@ -35,7 +35,7 @@ def rough_start(problem: CopulaProblem, hazard_intervals: HazardIntervals, weigh
 
 
 class TwoStage(CopulaEstimate):
-    """Its gradients are influences."""
+    """The estimate of the two-stage solver. What it calls a gradient is already the influence (m, n)."""
 
     margins: Sequence[Margin]
 
@@ -80,12 +80,12 @@ class TwoStage(CopulaEstimate):
         weights = self._weights
         gradient = np.empty(designs[-1][0].stop)
         hessian = np.empty((designs[-1][0].stop,) * 2)
-        for (i, (own, matrix)), (j, (other, columns)) in product(enumerate(designs), repeat=2):
+        for (i, (span, matrix)), (j, (other_span, columns)) in product(enumerate(designs), repeat=2):
             second = terms.curvature[i][j] * (at.slopes[i] * at.slopes[j])
             if i == j:
                 second += terms.score[i] * at.curvatures[i]
-                gradient[own] = matrix @ (weights * terms.score[i] * at.slopes[i])
-            hessian[own, other] = matrix * (weights * second) @ columns.T
+                gradient[span] = matrix @ (weights * terms.score[i] * at.slopes[i])
+            hessian[span, other_span] = matrix * (weights * second) @ columns.T
         return float(weights @ terms.value), gradient, hessian
 
     def _objective(self, point: Floats) -> Derivatives | None:
@@ -98,10 +98,9 @@ class TwoStage(CopulaEstimate):
 
     @cached_property
     def _gain(self) -> float:
-        """Over independence."""
-        return self._log_likelihood(self.parameters(self._matrix)) - self._log_likelihood(
-            self.problem.family.independence
-        )
+        """The gain in log likelihood over independence."""
+        fitted = self._log_likelihood(self.parameters(self._matrix))
+        return fitted - self._log_likelihood(self.problem.family.independence)
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -152,7 +151,7 @@ class TwoStage(CopulaEstimate):
         free = ~self.held
         if self.no_maximum:
             return np.full(shape, np.nan)
-        (total, hessian) = self._equations(self.point)
+        total, hessian = self._equations(self.point)
         influence = np.zeros(shape)
         influence[free] = -inverse(hessian[np.ix_(free, free)]) @ total[free]
         return influence

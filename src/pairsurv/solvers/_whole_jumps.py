@@ -21,7 +21,7 @@ class _WholeJumps:
 
     def __init__(self, margin: StepMargin) -> None:
         self._margin = margin
-        (before, after) = margin.hazard(margin.pseudo.slots)
+        before, after = margin.hazard(margin.pseudo.slots)
         # An event that takes all that is left is the same as survival to just before it.
         event = margin.risk_sets.event & (after < np.inf)
         self._intervals = HazardIntervals(

@@ -25,7 +25,8 @@ def fill(links: Links, vector: Floats, table: Floats) -> None:
     running = 0.0
     for k in range(len(vector)):
         running = running + vector[k] * jumps[k] if is_jump[k] else 0.0
-        table[k, 0], table[k, 1] = running * per_hazard[k], vector[min(k + 1, len(vector) - 1)]
+        table[k, 0] = running * per_hazard[k]
+        table[k, 1] = vector[min(k + 1, len(vector) - 1)]
 
 
 @compiled
@@ -75,7 +76,8 @@ def gather(links: Links, values: Floats, scale: Floats, workspace: Workspace) ->
     for i in range(len(scale)):
         sums[rows[i], 0] += values[0, i] * scale[i]
         sums[rows[i], 1] += values[1, i] * scale[i]
-        second[i, 0], second[i, 1] = values[2, i] * scale[i], values[3, i] * scale[i]
+        second[i, 0] = values[2, i] * scale[i]
+        second[i, 1] = values[3, i] * scale[i]
     _add_second(links, workspace)
 
 
@@ -110,7 +112,7 @@ def product(
 ) -> None:
     """Add to ``out`` the product of each row of ``vectors`` with the pairs' ``matrices`` (m, 10), and with a further
     information ``hazard_information`` (K,) in the log of each hazard."""
-    (table, sums, second) = workspace
+    table, sums, second = workspace
     batch = np.empty((_BATCH, 2))
     for r in range(len(vectors)):
         fill(links, vectors[r], table)
@@ -119,7 +121,7 @@ def product(
             sums[k, 1] = 0.0
         for start in range(0, len(matrices), _BATCH):
             rows = links.before[0, start : start + _BATCH]
-            own = matrices[start:]
+            of_batch = matrices[start:]
             held = second[start:]
             _fetch(table, links.before[1, start : start + _BATCH], batch)
             for i in range(len(rows)):
@@ -127,7 +129,7 @@ def product(
                 x = table[np.uintp(rows[i]), 1]
                 y = batch[i, 0]
                 z = batch[i, 1]
-                batch[i, 0], batch[i, 1], held[i, 0], held[i, 1] = _times(own, i, w, x, y, z)
+                batch[i, 0], batch[i, 1], held[i, 0], held[i, 1] = _times(of_batch, i, w, x, y, z)
             _add(batch, rows, sums)
         _add_second(links, workspace)
         drain(links, sums, out[r])

@@ -22,12 +22,15 @@ from pairsurv.solvers._two_stage import TwoStage
 
 
 class JumpLayout(JointLayout):
+    """The layout for margins of steps. The point holds the logs of all jumps, the coefficients and the dependence."""
+
     def __init__(self, problem: CopulaProblem, alone: Sequence[Margin], weights: Floats) -> None:
         super().__init__(problem, alone, weights)
         self._alone = alone
         self._row_weights = [problem.clusters.row_weights(k, weights) for k in range(len(alone))]
         self.margins: list[MarginLayout] = []
-        self.n_jumps = n_coefficients = 0
+        self.n_jumps = 0
+        n_coefficients = 0
         for fit, row_weights in zip(alone, self._row_weights, strict=True):
             margin = MarginLayout.build(fit, row_weights, self.n_jumps, n_coefficients)
             self.margins.append(margin)
@@ -129,13 +132,13 @@ class JumpLayout(JointLayout):
         """Among the ``chosen`` rows of all margins, those that are censored at the time of one of their jumps."""
         found = []
         for k, margin in enumerate(self.margins):
-            own = chosen[problem.clusters.span(k)]
+            in_margin = chosen[problem.clusters.span(k)]
             sets = margin.risk_sets
             present = (self._row_weights[k] > 0).astype(float)
             # With nobody known to outlast a jump, it would be infinite.
-            outlasting = sets.at_risk(present) - sets.leaving(present * (sets.event | own))
+            outlasting = sets.at_risk(present) - sets.leaving(present * (sets.event | in_margin))
             has_jump = np.diff(margin.position, prepend=margin.position[0]) > 0
-            found.append((has_jump & (outlasting > 0))[sets.exit] & own & ~sets.event)
+            found.append((has_jump & (outlasting > 0))[sets.exit] & in_margin & ~sets.event)
         return problem.clusters.together(found)
 
     def _entries(self, problem: CopulaProblem) -> Ints:
@@ -144,7 +147,8 @@ class JumpLayout(JointLayout):
         for margin, weights in zip(self.margins, self._row_weights, strict=True):
             sets = margin.risk_sets
             slots = sets.strata.bounds[sets.stratum[sets.exit]] if sets.entry is None else sets.entry
-            if (late := margin.exhausted[slots] & (weights > 0)).any():
+            late = margin.exhausted[slots] & (weights > 0)
+            if late.any():
                 time = sets.times[margin.exhausted & (sets.stratum == sets.stratum[slots[late][0]])][0]
                 raise FitError(
                     f"All members at risk fail at time {time:.6g}, and {late.sum():,} row(s) enter later, so a curve "
@@ -164,9 +168,10 @@ class JumpLayout(JointLayout):
     def _under_independence(self) -> Floats:
         jumps = []
         coefficients = []
-        for fit, own, weights in zip(self._alone, self.margins, self._row_weights, strict=True):
-            coefficients.append((fit.coefficients * own.scale)[fit.estimable] * (not fit.no_maximum.any()))
-            jumps.append(own.log_jumps(coefficients[-1], weights))
+        for fit, layout, weights in zip(self._alone, self.margins, self._row_weights, strict=True):
+            standardised = (fit.coefficients * layout.scale)[fit.estimable]
+            coefficients.append(0.0 * standardised if fit.no_maximum.any() else standardised)
+            jumps.append(layout.log_jumps(coefficients[-1], weights))
         return np.concatenate(jumps + coefficients)
 
     def _step_margin(self, margin: int) -> StepMargin:
@@ -176,26 +181,26 @@ class JumpLayout(JointLayout):
 
     def _jumps_alone(self, margin: int) -> tuple[Ints, Floats]:
         """The coordinates of a margin's jumps, and the jumps of its fit alone, which are 1 at the openings."""
-        own = self.margins[margin]
-        coordinates = own.position[own.knots]
-        jumps = np.diff(self._step_margin(margin).baseline(own.knots), prepend=0.0)
+        layout = self.margins[margin]
+        coordinates = layout.position[layout.knots]
+        jumps = np.diff(self._step_margin(margin).baseline(layout.knots), prepend=0.0)
         return coordinates, np.where(self.is_jump[coordinates], np.maximum(jumps, 1e-300), 1.0)
 
     def _alone_in_point(self, margin: int) -> tuple[Ints, Floats]:
-        own = self.margins[margin]
+        layout = self.margins[margin]
         coordinates, jumps = self._jumps_alone(margin)
-        of_coefficients = self.n_jumps + np.arange(own.coefficients.start, own.coefficients.stop)
-        coefficients = (self._alone[margin].coefficients * own.scale)[own.estimable]
+        of_coefficients = self.n_jumps + np.arange(layout.coefficients.start, layout.coefficients.stop)
+        coefficients = (self._alone[margin].coefficients * layout.scale)[layout.estimable]
         return np.append(coordinates, of_coefficients), np.append(np.log(jumps), coefficients)
 
     def influence_alone(self, margin: int, gradient: Floats) -> Floats:
-        own = self.margins[margin]
+        layout = self.margins[margin]
         coordinates, jumps = self._jumps_alone(margin)
         in_jumps = gradient[:, coordinates] * self.is_jump[coordinates] / jumps
         # The baseline at a knot ends that knot's jump, and starts the next one.
         in_baseline = -np.diff(in_jumps, axis=1, append=0.0)
-        in_coefficients = gradient[:, self.n_jumps :][:, own.coefficients]
-        return self._step_margin(margin).influence_of_pull(Pull(own.knots, in_baseline, in_coefficients))
+        in_coefficients = gradient[:, self.n_jumps :][:, layout.coefficients]
+        return self._step_margin(margin).influence_of_pull(Pull(layout.knots, in_baseline, in_coefficients))
 
     def expand(self, problem: CopulaProblem, point: Floats) -> JointExpansion | None:
         if self.terms.sums is not None:

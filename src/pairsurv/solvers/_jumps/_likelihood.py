@@ -34,7 +34,7 @@ def expand(problem: CopulaProblem, terms: JumpTerms, point: Floats) -> "JumpLike
         at = JumpLikelihood(terms, jumps, hazards, designs)
         for first in range(0, len(terms.weights), _BLOCK):
             span = slice(first, first + _BLOCK)
-            scores = [finite[own] @ covariates[:, span] for own, covariates in terms.designs]
+            scores = [finite[coordinates] @ covariates[:, span] for coordinates, covariates in terms.designs]
             parameters = problem.parameters(finite[terms.n_coefficients :], matrix[:, span])
             risk = np.exp(scores + terms.offset[:, span])
             start = hazards.take(terms.before[:, span]) * risk
@@ -51,7 +51,10 @@ def expand(problem: CopulaProblem, terms: JumpTerms, point: Floats) -> "JumpLike
 
 
 class JumpLikelihood:
-    """An ``Expansion``, with weights of mean one, once all pairs are added and it is finished."""
+    """The ``Expansion`` of the joint likelihood, with weights of mean one.
+
+    Call ``add`` for all pairs, then ``finish``.
+    """
 
     border: Floats
     diagonal: Floats
@@ -73,7 +76,7 @@ class JumpLikelihood:
         self._own_information = np.zeros(len(jumps))
 
     def add(self, span: slice, cells: LogMass, at: Parameters) -> None:
-        """Some of the pairs. It overwrites the arrays of ``cells``."""
+        """Add the pairs in ``span``. This overwrites the arrays of ``cells``."""
         weights = self._terms.weights[span]
         scores = cells.gradient
         information = cells.hessian
@@ -89,12 +92,12 @@ class JumpLikelihood:
         np.add.at(self._own_information, self._terms.own_jump[:, span].ravel(), information[[1, 3], [1, 3]].ravel())
 
         self.value += float(weights @ cells.value)
-        designs = [(own, matrix[:, span]) for own, matrix in self._designs]
-        for (own, matrix), moved in zip(designs, _MOVED, strict=False):
-            self.gradient[self._terms.n_jumps :][own] += matrix @ (scores[moved].sum(axis=0) * weights)
+        designs = [(coordinates, matrix[:, span]) for coordinates, matrix in self._designs]
+        for (coordinates, matrix), moved in zip(designs, _MOVED, strict=False):
+            self.gradient[self._terms.n_jumps :][coordinates] += matrix @ (scores[moved].sum(axis=0) * weights)
             cross = information[moved].sum(axis=0)
             for (other, columns), also in zip(designs, _MOVED, strict=False):
-                self.corner[own, other] += matrix * cross[also].sum(axis=0) @ columns.T
+                self.corner[coordinates, other] += matrix * cross[also].sum(axis=0) @ columns.T
 
     def finish(self) -> None:
         terms = self._terms
@@ -104,11 +107,14 @@ class JumpLikelihood:
         self.border = np.zeros((len(self.corner), terms.n_jumps))
         in_jumps = self.gradient[: terms.n_jumps]
         for k, out in enumerate(self.border):
-            moves = [x[k - own.start] if own.start <= k < own.stop else absent for own, x in self._designs]
+            moves = [
+                x[k - coordinates.start] if coordinates.start <= k < coordinates.stop else absent
+                for coordinates, x in self._designs
+            ]
             if k < terms.n_coefficients:
                 gather_along(links, self._pairs, moves[0], moves[1], workspace)
             else:
-                which = sum(own.stop <= k for own, _ in self._designs[2:])
+                which = sum(coordinates.stop <= k for coordinates, _ in self._designs[2:])
                 gather(links, self._crossed[which], moves[2 + which], workspace)
             drain(links, workspace.sums, out)
         gather(links, self._scores, terms.weights, workspace)
@@ -138,6 +144,6 @@ class JumpLikelihood:
             fill(self._links, vector, table)
             changes = table.take(self._terms.before, axis=0)
             np.einsum("imj,ijm->m", changes, self._scores[:4].reshape(2, 2, -1), out=out)
-        for (own, matrix), moved in zip(self._designs, _MOVED, strict=False):
-            along += finite[:, own] @ matrix * self._scores[moved].sum(axis=0)
+        for (coordinates, matrix), moved in zip(self._designs, _MOVED, strict=False):
+            along += finite[:, coordinates] @ matrix * self._scores[moved].sum(axis=0)
         return totals(self._terms.pairs.cluster, along * self._terms.pairs.share, self._terms.n_clusters)

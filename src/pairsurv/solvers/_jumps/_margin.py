@@ -17,12 +17,14 @@ from pairsurv.solvers._layout import JointCurves
 
 @dataclass(frozen=True)
 class MarginLayout:
+    """Where one margin's jumps and its p coefficients stand in the point of the joint likelihood."""
+
     risk_sets: RiskSets
     data: CoxData | None
     estimable: Bools  # (p,)
     scale: Floats  # (p,)
-    knots: Ints  # the slots that have an entry: the openings, and the times of events that someone survives
-    position: Ints  # (slots,): the entry in force at each
+    knots: Ints  # the slots that have a coordinate: the openings, and the times of events that someone survives
+    position: Ints  # (slots,): the coordinate in force at each
     exhausted: Bools  # (slots,): the last rows at risk have all failed, so survival is 0 and needs no parameter
     coefficients: slice  # among the parameters that follow the jumps
 
@@ -35,28 +37,31 @@ class MarginLayout:
         data = alone.data if isinstance(alone, Cox) else None
         estimable = alone.estimable
         exhausted = counts.minus_log_survival == np.inf
-        has_entry = ((counts.events > 0) & ~exhausted) | (sets.times == -np.inf)
-        position = first_jump + np.cumsum(has_entry) - 1
+        is_knot = ((counts.events > 0) & ~exhausted) | (sets.times == -np.inf)
+        position = first_jump + np.cumsum(is_knot) - 1
         coefficients = slice(first_coefficient, first_coefficient + int(estimable.sum()))
         scale = np.ones(0) if data is None else data.scale
-        return cls(sets, data, estimable, scale, np.flatnonzero(has_entry), position, exhausted, coefficients)
+        return cls(sets, data, estimable, scale, np.flatnonzero(is_knot), position, exhausted, coefficients)
 
     def covariates(self, covariates: Covariates | None = None) -> tuple[Floats, Floats]:
         """The estimable covariates, standardised, and the offset: of these subjects, or of the margin's rows."""
         if self.data is None:
             size = len(self.risk_sets.exit if covariates is None else covariates)
             return np.zeros((0, size)), np.zeros(size)
-        matrix, offset = (
-            (self.data.matrix, self.data.offset) if covariates is None else self.data.standardise(covariates)
-        )
+        if covariates is None:
+            matrix = self.data.matrix
+            offset = self.data.offset
+        else:
+            matrix, offset = self.data.standardise(covariates)
         return matrix if self.estimable.all() else matrix[self.estimable], offset
 
     def log_jumps(self, coefficients: Floats, weights: Floats) -> Floats:
         """The maximum under independence, exactly so unless tied events differ in their risks."""
         sets = self.risk_sets
-        (matrix, offset) = self.covariates()
+        matrix, offset = self.covariates()
         risk = weights * np.exp(coefficients @ matrix + offset)
-        count, failing = (sets.leaving(x * sets.event)[self.knots] for x in (weights, risk))
+        count = sets.leaving(weights * sets.event)[self.knots]
+        failing = sets.leaving(risk * sets.event)[self.knots]
         # Those who stay are summed, since taking the events from those at risk can cancel.
         later = np.append(sets.at_risk(risk)[1:] * np.isfinite(sets.times[1:]), 0.0)
         surviving = (later + sets.leaving(risk * ~sets.event))[self.knots]
@@ -97,10 +102,11 @@ class JumpCurves(StepCurves, JointCurves):
 
     def add_gradient(self, times: Floats, slopes: Floats, covariates: Covariates, out: Floats) -> None:
         slots = self.risk_sets.locate(times, covariates.stratum)
-        (in_jumps, finite) = np.split(out, [len(self._jumps)], axis=1)
+        in_jumps, finite = np.split(out, [len(self._jumps)], axis=1)
         alive = ~self.layout.exhausted[slots]
         placed = np.zeros(in_jumps.shape)
-        placed[np.arange(len(slots)), self.layout.position[slots]] = scaled = slopes * self._risk(covariates) * alive
+        scaled = slopes * self._risk(covariates) * alive
+        placed[np.arange(len(slots)), self.layout.position[slots]] = scaled
         in_jumps += self._strata.cumsum(placed, reverse=True) * self._jumps
         finite[:, self.span] += (
             self.layout.covariates(covariates)[0] * scaled * np.where(alive, self.baseline[slots], 0.0)
