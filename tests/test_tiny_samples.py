@@ -14,7 +14,8 @@ from tests.support import FAMILIES, PAIR
 DISTS = ["exponential", "weibull", "loglogistic", "lognormal", "gompertz", "spline"]
 SAMPLES = int(os.environ.get("PAIRSURV_TINY_SAMPLES", 40))
 # Many samples have one distinct time or no event, and must be refused. A third of crossratio's calls have three strips.
-LEAST_FITTED = {"crossratio": 1 / 3}
+# A second gap has an event only after a first.
+LEAST_FITTED = {"crossratio": 1 / 3, "gaps": 1 / 3}
 
 
 def tiny(rng):
@@ -122,6 +123,14 @@ def survfit2(data, rng):
     return ps.survfit2(f"{PAIR} ~ {pick(rng, '1', 'g', 'cluster(id)')}", data, method, **resampling(rng))
 
 
+def gaps(data, rng):
+    formula = f"Surv2(x1, d1, x2 * d1, d2 & d1, serial=TRUE) ~ {pick(rng, '1', '1', 'g', 'cluster(id)')}"
+    if rng.random() < 0.5:
+        return ps.survfit2(formula, data, **resampling(rng))
+    horizon = data.loc[data["w"] > 0, ["x1", "x2"]].quantile(0.6).fillna(0) + 0.5
+    return ps.kendall(formula, data, horizon=horizon.tolist(), **resampling(rng))
+
+
 def cifreg(data, rng):
     data["state"] = np.where(data["d1"], 1, 2 * data["d2"])
     right = pick(rng, "z", "g + z", "z + strata(g)", "g + cluster(id)", "z + strata(id)", "1")
@@ -155,7 +164,9 @@ def use(fit, data):
     if isinstance(fit, ps.CrossRegFit):
         assert not (fit.predict(times, times, new)["estimate"] < 0).any()
         return
-    if isinstance(fit, ps.CifRegFit):
+    if fit.method == "lin-sun-ying":
+        tables = [fit.predict(0, times, new, "distribution")[:1]]
+    elif isinstance(fit, ps.CifRegFit):
         tables = [fit.predict(times, new)]
     elif isinstance(fit, ps.MarginFit):
         tables = [fit.predict(times, new)]
@@ -186,6 +197,7 @@ def use(fit, data):
         crossreg,
         kendall,
         survfit2,
+        gaps,
         cifreg,
         gray,
         registry,

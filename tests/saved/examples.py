@@ -71,10 +71,16 @@ def strips():
     return ps.crossratio(f"{PAIR} ~ z", couples(), [0.4])
 
 
+def gap_times():
+    data = couples()
+    return data.assign(x2=data["x2"] * data["d1"], d2=data["d2"] * data["d1"])
+
+
 def incidence():
     return ps.cuminc2(f"{PAIR} ~ 1", causes(), cause=1)
 
 
+SERIAL = "Surv2(x1, d1, x2, d2, serial=TRUE) ~ 1"
 EXAMPLES = {
     "survfit": lambda: ps.survfit("Surv(entry, time, status) ~ sex", rows(), weights="count"),
     "survfit-causes": lambda: ps.survfit("Surv(x1, factor(d1)) ~ g", causes()),
@@ -107,6 +113,8 @@ EXAMPLES = {
     "cuminc2-margin": lambda: incidence().margins[1],
     "kendall": lambda: ps.kendall(f"{PAIR} ~ g", couples(), horizon=(0.8, 0.8)),
     "kendall_matrix": lambda: ps.kendall_matrix({"a": "Surv(x1, d1)", "b": "Surv(x2, d2)"}, couples()),
+    "kendall-gaps": lambda: ps.kendall(SERIAL, gap_times(), horizon=(0.6, 0.6)),
+    "survfit2-gaps": lambda: ps.survfit2(SERIAL, gap_times()),
     "survfit2": surface,
     "survfit2-margin": lambda: surface().margins[1],
     "survcopula": lambda: ps.survcopula(f"{PAIR} ~ z", couples(), "gumbel"),

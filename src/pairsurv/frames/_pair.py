@@ -10,13 +10,20 @@ from pairsurv import _limits
 from pairsurv._errors import ArgumentError, DataError, DataWarning, check_flag, listing, warn
 from pairsurv._types import Ints
 from pairsurv.formula._spellings import alike_labels, describe_alike
+from pairsurv.frames._gaps import first_two_gaps
 from pairsurv.observations._clusters import Clusters
 from pairsurv.tables._table import Table, as_frame
 from pairsurv.tables._values import Factor, as_factor, label
 
 
 def pair(
-    data: object, id: str, member: str | None = None, *, order: Sequence[Any] | None = None, all_pairs: bool = False
+    data: object,
+    id: str,
+    member: str | None = None,
+    *,
+    order: Sequence[Any] | None = None,
+    all_pairs: bool = False,
+    gaps: str | None = None,
 ) -> pd.DataFrame:
     """Turn a table with one row for each member into one with a row for each pair.
 
@@ -34,6 +41,11 @@ def pair(
     all_pairs : bool
         For clusters of any size: a row for every two members of each, the earlier one first. ``member`` then only
         orders them, and a cluster of one has no row. Fit the result with ``cluster(id)``.
+    gaps : str, optional
+        For a table of recurrent events, its response: ``"Surv(start, stop, status)"``, or ``"Surv(time, status)"``
+        with times since the start of follow-up, in the order of the rows or of ``member``. The result has each
+        subject's first two gaps as ``gap1, d1, gap2, d2``, for ``Surv2(gap1, d1, gap2, d2, serial=TRUE)``. The other
+        columns are those of the row with which each gap starts.
 
     Returns
     -------
@@ -60,6 +72,10 @@ def pair(
         warn(describe_alike(id, alike), DataWarning)
     number, _ = pd.factorize(ids.codes)
     check_flag("all_pairs", all_pairs)
+    if gaps is not None:
+        if order is not None or all_pairs:
+            raise ArgumentError("gaps takes the first two gaps in time, and cannot go with order or all_pairs.")
+        return first_two_gaps(frame, table, number, None if member is None else _key(table, member).codes, gaps)
     if order is not None and (member is None or all_pairs):
         raise ArgumentError("order needs member, the column whose two values it orders, and no all_pairs.")
     if not all_pairs and (crowded := np.bincount(number)[number] > 2).any():

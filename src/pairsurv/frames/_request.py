@@ -149,7 +149,7 @@ def _check_response(takes: Takes, wanted: Sequence[Outcome]) -> None:
     if not takes.serial and any(outcome.serial for outcome in wanted):
         raise FormulaError(
             f"{call}() cannot honour serial=TRUE: a long first gap leaves less follow-up for the second, which would "
-            "bias it. survcopula() allows for that."
+            "bias it. survcopula(), survfit2() and kendall() allow for that, without sampling=."
         )
     if not takes.entry and any(outcome.entry is not None for outcome in wanted):
         names = "entry1= and entry2=" if len(wanted) == 2 and call != "kendall_matrix" else "Surv(start, stop, status)"

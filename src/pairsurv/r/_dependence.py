@@ -261,7 +261,7 @@ def check_kendall(ledger: Ledger, script: Script, fit: KendallFit, sampled: bool
         quantity = "tau" if name == "tau" else f"tau {name}"
         if not (first.event & second.event)[rows].all() or np.ptp(frame.weights[rows]):
             ledger.skip(quantity, "R's cor() takes neither censored times nor weights.", tau)
-        elif fit.method not in ("ipcw", "ipcw-bounded", "oakes", "brown"):
+        elif fit.method not in ("ipcw", "ipcw-bounded", "oakes", "brown") or (frame.serial and fit.horizon):
             ledger.skip(quantity, NO_COUNTERPART, tau)
         elif rows.sum() > MOST_QUADRATIC_ROWS:
             ledger.skip(quantity, TOO_MANY, tau)

@@ -58,7 +58,8 @@ def shortened_follow_up(members: Members, names: tuple[str, str]) -> str:
     return (
         f"{first} is never censored, and the later it is, the sooner {second} is censored, which biases this fit. If "
         f"{second} is a gap that starts when {first} ends, put back any pairs with a censored {first}, and write "
-        "Surv2(..., serial=TRUE) in survcopula(). If the pairs are the cases of a registry, use sampling=."
+        "Surv2(..., serial=TRUE) in survcopula(), survfit2() or kendall(). If the pairs are the cases of a registry, "
+        "use sampling=."
     )
 
 

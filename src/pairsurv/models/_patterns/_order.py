@@ -112,7 +112,7 @@ def second_never_began(event: Bools, absent: Bools, names: tuple[str, str]) -> s
         f"{second} is missing or 0 in {n_unbegun:,} of the {n_censored:,} pairs in which {first} is censored. If "
         f"{second} is a gap that starts when {first} ends, a long first gap leaves less follow-up for the second, "
         f"which biases this fit. Keep those pairs, and write Surv2({first}, ..., {second}, ..., serial=TRUE) in "
-        "survcopula()."
+        "survcopula(), survfit2() or kendall()."
     )
 
 
@@ -129,8 +129,8 @@ def gaps_in_rows(event: Bools, cluster: Ints) -> str:
     return (
         f"{lone.sum():,} of the {len(lone):,} clusters with one row are censored, and {_almost(others.max() > 1)}no "
         "cluster has two censored rows. If the rows are successive gaps of one subject, a long gap leaves less "
-        "follow-up for the next, which biases this fit. Put the first two gaps of each subject in one row, and write "
-        "Surv2(..., serial=TRUE)."
+        "follow-up for the next, which biases this fit. Put the first two gaps of each subject in one row, as "
+        "pair(gaps=) does, and write Surv2(..., serial=TRUE) in survcopula(), survfit2() or kendall()."
     )
 
 

@@ -72,7 +72,7 @@ class TauFit(Bootstrapped):
     @cached_property
     def _scores(self) -> Floats:
         """Oakes's z for each tau; NaN if its variance is not positive."""
-        return np.array([oakes_z(problem, Units.of(self._frame)) for problem in self._taus.problems])
+        return np.array([oakes_z(problem.tested, Units.of(self._frame)) for problem in self._taus.problems])
 
     def _wald(self, contrasts: Floats, null: Floats, hypothesis: str) -> HypothesisTest:
         for text in self._taus.shares.unlike(contrasts):
@@ -170,6 +170,11 @@ class TauFit(Bootstrapped):
             "Ties": "tau-b; a censoring comes after an event at the same time",
             "Errors": f"{self._coefficients.variance.description}; intervals and z on the atanh scale",
         }
+        if self._frame.serial:
+            facts["Method"] = (
+                f"{self.method}: subjects, weighted by the inverse probability of being seen to the horizon"
+            )
+            facts["Censoring"] = "one follow-up censors the sum of the gaps"
         if self._taus.problems[0].relatives is not None:
             facts["Members"] = "they recur within clusters, so only pairs of different clusters are compared"
         follow_up = self.follow_up()
@@ -183,7 +188,11 @@ class TauFit(Bootstrapped):
                 {"z": self._scores, "p": two_sided_p(self._scores)}, self._names
             ),
         }
-        notes = [*notes, self._follow_up_key(), *self._taus.cautions, *self._notes()]
+        if self._frame.serial:  # the horizon leaves no couple out of reach
+            del tables["Follow-up"]
+        else:
+            notes = [*notes, self._follow_up_key()]
+        notes = [*notes, *self._taus.cautions, *self._notes()]
         return Summary(self.call, self._sample_facts() | facts, tables, tuple(notes))
 
     def _follow_up_key(self) -> str:

@@ -13,7 +13,9 @@ from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models._cautions import cautioned, of_pairs
 from pairsurv.models.kendall._result import KendallFit
+from pairsurv.models.kendall._serial import check_serial_options
 from pairsurv.models.kendall._taus import SE_METHODS, Target, check_method, fit_taus
+from pairsurv.models.survfit2._gaps._checks import unbegun_gaps_deleted
 from pairsurv.models.survfit2._sample import group_rows
 from pairsurv.numerics._ties import snap
 from pairsurv.observations._observations import Observations
@@ -64,7 +66,8 @@ def kendall(
         is univariate if every row allows it; otherwise general, unless the data agree with independent censoring.
     horizon : pair of float, optional
         Estimate the tau of min(T1, t1) and min(T2, t2). Short follow-up determines this, and not the tau of the whole
-        times. One number serves both members, and infinity leaves a member uncut.
+        times. One number serves both members, and infinity leaves a member uncut. Under ``serial=TRUE`` it is the tau
+        among those whose first gap ended by t1, with the second cut off at t2. Follow-up must reach t1 + t2.
     sampling : IntervalSampling, optional
         The design of a registry. Each group gets its own intensity, whose share the standard errors include.
     weights, weight_type, subset, cluster
@@ -110,6 +113,7 @@ def kendall(
         call="kendall",
         response=["Surv2"],
         right="groups",
+        serial=sampling is None,
         **rows,
         na_action=na_action,
     )
@@ -117,11 +121,13 @@ def kendall(
     frame.require_events()
     first, second = frame.times
     names = frame.sides[0].encoder.strata
-    frame = cautioned(frame, of_pairs(frame))
-    if limits is not None:
+    frame = cautioned(frame, unbegun_gaps_deleted(frame) or of_pairs(frame))
+    if frame.serial:
+        check_serial_options(method, censoring)
+    elif limits is not None:
         first, second = map(_cut_off, frame.times, limits)
     groups = zip(names, group_rows(frame), strict=True)
-    targets = [Target(name or "tau", first, second, group, limits is not None) for name, group in groups]
+    targets = [Target(name or "tau", first, second, group, limits) for name, group in groups]
     call = format_call(
         "kendall",
         formula,

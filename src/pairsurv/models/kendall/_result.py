@@ -54,7 +54,13 @@ class KendallFit(TauFit, MaybeSampled):
         """
         notes = self._equality_notes() if len(self._names) > 1 and self.se().notna().all() else []
         facts = {}
-        if self.horizon is not None:
+        if self.horizon is not None and self._frame.serial:
+            first, second = self._frame.times
+            facts["Horizon"] = (
+                f"the tau among those whose {first.name} ended by {self.horizon[0]:g}, with {second.name} cut off at "
+                f"{self.horizon[1]:g}"
+            )
+        elif self.horizon is not None:
             limits = [f"{x.name} at {t:g}" for x, t in zip(self._frame.times, self.horizon, strict=True) if t < np.inf]
             facts["Horizon"] = f"the tau of the times cut off, {' and '.join(limits)}; those beyond are tied there"
         return self._summary(level, {}, [*notes, *self._sampling_notes()], **facts)

@@ -29,6 +29,7 @@ from pairsurv.models.kendall._estimator._problem import (
     replicate,
 )
 from pairsurv.models.kendall._reach import OrderableShares
+from pairsurv.models.kendall._serial import gap_problem
 from pairsurv.models.kendall._shared import relatives_among
 from pairsurv.models.survfit2._sample import members, require_univariate
 from pairsurv.observations._observations import Observations
@@ -51,7 +52,7 @@ class Target:
     first: Observations
     second: Observations
     rows: Ints
-    cut_off: bool = False  # at a horizon
+    horizon: tuple[float, float] | None = None  # the times are already cut off there, unless they are serial
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ def fit_taus(
         description += " (this estimate has no influence in closed form)"
     cautions = [(_doubt(targets[k], tau[k]), ConvergenceWarning) for k in np.flatnonzero(~has_maximum).tolist()]
     short = [_unplaced(x, e) for x, e in zip(targets, estimates, strict=True) if _falls_short(e)]
-    short += taus.shares.cautions(targets[0].cut_off)
+    short += taus.shares.cautions(targets[0].horizon is not None)
     for text, category in [*cautions, *((text, DataWarning) for text in short)]:
         warn(text, category)
     variance = replace(variance.without(~has_maximum), description=description)
@@ -132,6 +133,8 @@ def _weighted_problems(
     """The problem of each tau; for an unweighted method, that of "ipcw", which tells how far follow-up reaches."""
     counted = units.are_counts or frame.weight_type == "counts"
     copies = units.case_weights if counted else np.ones(len(frame))
+    if frame.serial:
+        return [gap_problem(frame, x.name, x.rows, copies[x.rows], x.horizon, method) for x in targets]
     problems = []
     for _, grouped in groupby(targets, lambda x: (id(x.first), id(x.second))):
         same_times = list(grouped)

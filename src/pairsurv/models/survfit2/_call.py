@@ -18,6 +18,8 @@ from pairsurv.models.survfit2._estimator._hazards import HazardSurface
 from pairsurv.models.survfit2._estimator._lin_ying import LinYing
 from pairsurv.models.survfit2._estimator._member import Member
 from pairsurv.models.survfit2._estimator._steps import Steps
+from pairsurv.models.survfit2._gaps._checks import unbegun_gaps_deleted
+from pairsurv.models.survfit2._gaps._result import GapFit, gap_fit
 from pairsurv.models.survfit2._predictions import Group
 from pairsurv.models.survfit2._result import METHODS, WITH_INFLUENCE, SurvFit2
 from pairsurv.models.survfit2._sample import group_rows, members, require_univariate
@@ -47,7 +49,7 @@ def survfit2(
     seed: int | np.random.Generator | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-) -> SurvFit2:
+) -> SurvFit2 | GapFit:
     """The joint survival function of two censored times, without a model: Kaplan-Meier in the plane.
 
     The call only sorts the data. The surface and its errors are computed at the points that are asked for.
@@ -56,7 +58,8 @@ def survfit2(
     ----------
     formula : str
         ``"Surv2(x1, d1, x2, d2) ~ group"``. ``~ 1`` gives one surface, and ``+ cluster(id)`` errors that allow for
-        pairs that belong together.
+        pairs that belong together. With ``serial=TRUE`` inside ``Surv2`` the times are successive gaps, and the
+        estimator is Lin, Sun and Ying's.
     data : table
         One row for each pair.
     method : {"dabrowska", "prentice-cai", "volterra", "lin-ying", "complete-case"}
@@ -78,7 +81,7 @@ def survfit2(
 
     Returns
     -------
-    SurvFit2
+    SurvFit2, or GapFit under ``serial=TRUE``
 
     References
     ----------
@@ -87,6 +90,8 @@ def survfit2(
     Prentice and Cai (1992), Biometrika 79, 495-512.
 
     Lin and Ying (1993), Biometrika 80, 573-581.
+
+    Lin, Sun and Ying (1999), Biometrika 86, 59-70.
 
     Examples
     --------
@@ -113,10 +118,16 @@ def survfit2(
         call="survfit2",
         response=["Surv2"],
         right="groups",
+        serial=sampling is None,
         **rows,
         na_action=na_action,
     )
     frame.require_events()
+    if frame.serial:
+        if method != "dabrowska":
+            raise ArgumentError(f'method="{method}" cannot honour serial=TRUE. Leave method out.')
+        call = format_call("survfit2", formula, **rows, se=se)
+        return gap_fit(call, cautioned(frame, unbegun_gaps_deleted(frame) or of_pairs(frame)), options)
     first, second = frame.times
     units = options.units(frame, frame.sides[0].design.stratum)
     if method == "lin-ying":

@@ -59,6 +59,11 @@ class TauProblem:
         if method in ("brown", "wang-wells"):
             self._other = Brown(couples) if method == "brown" else WangWells(couples)
 
+    @property
+    def tested(self) -> "TauProblem":
+        """The problem whose couples Oakes's test counts."""
+        return self
+
     def tau(self, weights: Floats, counts: bool = False) -> float:
         """NaN if undefined. With ``counts`` the weights are the numbers of copies, as after deleting a subject."""
         each = np.minimum(weights, 1.0) if counts else weights / self.copies

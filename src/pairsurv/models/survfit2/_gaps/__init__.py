@@ -1,0 +1,1 @@
+"""Two gap times, of which the second starts when the first ends."""
