@@ -81,15 +81,16 @@ class Bench:
         self.speeds, self.memories, self.growths, self.misses, self._growing = [], [], [], [], []
 
     def _add(self, table, work, figures, target, holds):
-        table.append(f"| {work} | {figures} | {target}{'' if holds else ', **missed**'} |")
-        print(table[-1], flush=True)
+        row = [work, *figures, str(target), "met" if holds else "missed"]
+        table.append(row)
+        print(" | ".join(row), flush=True)
         if not holds:
-            self.misses.append(table[-1])
+            self.misses.append(" | ".join(row))
 
     def speed(self, work, seconds, peer, peer_seconds, target):
         """``target`` is the least acceptable ratio of the peer's time to ours."""
         ratio = peer_seconds / seconds
-        figures = f"{seconds:.3g} | {peer} | {peer_seconds:.3g} | {ratio:.3g}"
+        figures = [f"{seconds:.3g}", peer, f"{peer_seconds:.3g}", f"{ratio:.3g}"]
         self._add(self.speeds, work, figures, f"{target:.3g}", ratio >= target)
 
     def threads(self, work, call):
@@ -101,7 +102,7 @@ class Bench:
     def memory(self, work, call, n, target):
         """``target`` is the most bytes for each of the ``n`` pairs."""
         each = peak_megabytes(call) * 1e6 / n
-        self._add(self.memories, work, f"{n:,} | {each:,.0f}", f"{target:,}", each <= target)
+        self._add(self.memories, work, [str(n), f"{each:.0f}"], target, each <= target)
 
     def growth(self, work, make_data, fit, n, quadratic=False):
         """Note a call whose time and memory are to be measured at ``n`` rows and at a tenth of that."""
@@ -116,6 +117,6 @@ class Bench:
             (brief, _), (seconds, _) = timed(small, 2), timed(large, 1)
             if seconds < ENOUGH_SECONDS:
                 brief, seconds = min(brief, timed(small, 1)[0]), min(seconds, timed(large, 1)[0])
-            figures = f"{n:,} | {seconds:.3g} | {more:,.0f} | {more / less:.1f} | {seconds / brief:.1f}"
+            figures = [str(n), f"{seconds:.3g}", f"{more:.0f}", f"{more / less:.1f}", f"{seconds / brief:.1f}"]
             target = "quadratic" if quadratic else MOST_GROWTH
             self._add(self.growths, work, figures, target, quadratic or seconds / brief <= MOST_GROWTH)

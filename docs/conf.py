@@ -12,7 +12,7 @@ release = pairsurv.__version__
 # The last puts MathJax into the site, so that equations show without a network.
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 root_doc = "docs/index"
-include_patterns = ["docs/*.md", "docs/*.rst", "docs/validation/*.md", "vignettes/*.md"]
+include_patterns = ["docs/*.md", "docs/*.rst", "vignettes/*.md"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

@@ -1,43 +1,67 @@
-"""Collects a method's tables and checks, and writes them as a page of the manual."""
+"""Collects a study's tables and checks, prints them, and writes them as a data file that the manual links to.
 
+The file is JSON. Its ``parts`` are in the order of reading, and each is a heading, a text, a table or a check.
+"""
+
+import json
 from pathlib import Path
 
 import numpy as np
 
-PAGES = Path(__file__).parent.parent / "docs" / "validation"
+FOLDER = Path(__file__).parent.parent / "docs" / "validation"
 
 
-def markdown(table, digits=3):
-    """A DataFrame as a Markdown table; the index is its first column."""
+def _cell(value, digits):
+    if isinstance(value, (float, np.floating)):
+        return None if np.isnan(value) else round(float(value), digits)
+    if isinstance(value, (int, np.integer)):
+        return int(value)
+    return str(value)
 
-    def cell(value):
-        if isinstance(value, float):
-            return "" if np.isnan(value) else f"{value:.{digits}f}"
-        return str(value).replace("|", r"\|")
 
-    lines = [[table.index.name or "", *table.columns], ["---"] + ["---:"] * table.shape[1]]
-    lines += table.itertuples(name=None)
-    return "\n".join("| " + " | ".join(map(cell, line)) + " |" for line in lines)
+def _json(value):
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _lines(part):
+    """One part as JSON. A table gets a line for each row, so that it can be read and compared as text."""
+    if "rows" not in part:
+        return f"  {_json(part)}"
+    rows = ",\n".join(f"    {_json(row)}" for row in part["rows"])
+    return f'  {{"columns": {_json(part["columns"])},\n   "rows": [\n{rows}\n  ]}}'
 
 
 class Report:
     def __init__(self, name):
-        self.name, self.blocks, self.missed = name, [], []
+        self.name = name
+        self.parts = []
+        self.missed = []
 
     def text(self, block):
-        self.blocks.append(block)
+        """Add paragraphs. One that starts with ``#`` is a heading, whose level is the number of those signs."""
         print(block, end="\n\n", flush=True)
+        for paragraph in block.split("\n\n"):
+            level = len(paragraph) - len(paragraph.lstrip("#"))
+            if level:
+                self.parts.append({"heading": paragraph[level:].strip(), "level": level})
+            else:
+                self.parts.append({"text": paragraph})
 
     def table(self, table, digits=3):
-        self.text(markdown(table, digits))
+        """Add a DataFrame. Its index becomes the first column."""
+        print(table.round(digits).to_string(), end="\n\n", flush=True)
+        columns = [str(name) for name in (table.index.name or "", *table.columns)]
+        rows = [[_cell(value, digits) for value in row] for row in table.itertuples(name=None)]
+        self.parts.append({"columns": columns, "rows": rows})
 
     def check(self, claim, holds, known=()):
         """State a target, and whether all of ``holds`` is true. A miss makes ``make validate`` fail.
 
-        ``known`` are labels of ``holds`` whose miss the page explains. They are still shown as missed.
+        ``known`` are labels of ``holds`` whose miss the study explains. They are still recorded as missed.
         """
         met = bool(np.all(holds))
-        self.text(f"- {'Met' if met else '**Missed**'}: {claim}.")
+        print(f"{'Met' if met else 'MISSED'}: {claim}.", end="\n\n", flush=True)
+        self.parts.append({"check": claim, "met": met})
         if not np.all(holds.drop(list(known)) if known else holds):
             self.missed.append(f"{self.name}: {claim}")
 
@@ -46,6 +70,8 @@ class Report:
         self.check(f"95% intervals cover {low:.0%} to {high:.0%}", (coverage >= low) & (coverage <= high))
 
     def write(self):
-        PAGES.mkdir(parents=True, exist_ok=True)
-        credit = f"All data on this page are simulated. `make validate ONLY={self.name}` writes it."
-        (PAGES / f"{self.name}.md").write_text("\n\n".join([self.blocks[0], credit, *self.blocks[1:]]) + "\n")
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        source = f"The data are simulated unless a text says otherwise. `make validate ONLY={self.name}` writes this."
+        parts = ",\n".join(_lines(part) for part in self.parts)
+        content = f'{{"source": {_json(source)},\n "parts": [\n{parts}\n]}}\n'
+        (FOLDER / f"{self.name}.json").write_text(content, encoding="utf-8")

@@ -143,7 +143,7 @@ def weighted_tables(report):
         "Unit exponential times whose distribution functions are joined by Clayton's copula. The paper calls its "
         "censoring times exponential, with a parameter that sets the censored fraction. We take that parameter for a "
         "shift: a censoring time is a unit exponential plus log(50 / percent). Only then do its tables reproduce; "
-        "[with a rate](#censoring-that-starts-at-0) they do not."
+        "with a rate, as under Censoring that starts at 0, they do not."
     )
     report.text(
         f"Bias, rmse, sd and se are times 1,000. The paper has {PAPER_RUNS:,} runs. We have {4 * RUNS:,} at 20% "

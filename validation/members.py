@@ -54,7 +54,7 @@ def run(report):
     report.text("# Validation: changing covariates, sampled members and probands")
     report.text(
         "Every design has Clayton's copula, and `validation/_families.py` has the generators. The columns are those "
-        "of [the study of events in order](order.md)."
+        "of the study of events in order, `order.json`."
     )
     for heading, designs in DESIGNS.items():
         report.text(f"## {heading}")

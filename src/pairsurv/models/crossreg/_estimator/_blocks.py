@@ -10,7 +10,7 @@ from pairsurv._types import Floats, Ints
 from pairsurv.margins._risk_scores import without_tails
 from pairsurv.numerics._segments import totals
 
-# docs/validation/crossreg.md measures these choices.
+# docs/validation/crossreg.json measures these choices.
 LARGEST = 100
 _BLOCKS_PER_SLOPE = 12
 # A block is split if the standard deviation of a log hazard within it exceeds _UNLIKE. If it has _SMALLEST_SPLIT
