@@ -58,6 +58,8 @@ from pairsurv.models.survfit2._call import survfit2
 from pairsurv.models.survfit2._result import SurvFit2
 from pairsurv.models.survreg._call import survreg
 from pairsurv.models.survreg._result import SurvRegFit
+from pairsurv.relatives._pedigree import Pedigree
+from pairsurv.relatives._twins import Twins
 from pairsurv.sampling._design import IntervalSampling
 
 __version__ = _version("pairsurv")
@@ -87,6 +89,7 @@ __all__ = [
     "MarginFit",
     "PairsurvError",
     "PairsurvWarning",
+    "Pedigree",
     "RmstContrast",
     "RmstFit",
     "SamplingFit",
@@ -98,6 +101,7 @@ __all__ = [
     "SurvFit2",
     "SurvRegFit",
     "TurnbullFit",
+    "Twins",
     "UnknownArgumentError",
     "anova",
     "cifreg",

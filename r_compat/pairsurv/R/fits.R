@@ -62,7 +62,7 @@ fit_model <- function(name, call, frame, caller, options) {
     if (is_column(key)) as.character(call[[key]]) else in_table(key)
   })
 
-  reader <- formula_reader(data)
+  reader <- formula_reader(if (is.null(options[["relatives"]])) data else with_pair_terms(data))
   sides <- lapply(as.list(formula)[-1], reader$resolve, environment(formula))
   right <- list(formula = sides[[2]])
   if (!is.null(options[["dependence"]])) right$dependence <- right_side(options[["dependence"]], reader, caller)

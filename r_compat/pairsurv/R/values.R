@@ -31,6 +31,7 @@ encode_argument <- function(x) {
   if (is.null(x)) return(list(kind = "null"))
   if (inherits(x, "pairsurv")) return(list(kind = "object", object = handle(x)))
   if (inherits(x, "pairsurv_sampling")) x <- invoke(NULL, "IntervalSampling", x$arguments)
+  if (inherits(x, "pairsurv_relatives")) x <- invoke(NULL, x$name, x$arguments)
   if (inherits(x, "python.builtin.object")) return(list(kind = "object", object = x))
   if (is.data.frame(x)) {
     return(list(

@@ -63,7 +63,8 @@ cuminc2(formula, data, cause, margins, censoring, weights, subset, na.action, ..
   \item{\dots}{Further named arguments of the Python call, such as \code{dist}, \code{df}, \code{likelihood},
     \code{rotation}, \code{ties}, \code{weight_type},
     \code{se = "bootstrap"}, \code{n_boot}
-    and \code{n_jobs}, or \code{sampling = \link{IntervalSampling}(...)}.
+    and \code{n_jobs}, or \code{sampling = \link{IntervalSampling}(...)}, or \code{relatives = \link{Pedigree}(...)} with
+    \code{id = "person"} and \code{components}.
     A dot in a name may stand for an underscore. Without \code{seed}, a bootstrap follows
     \code{\link{set.seed}}.}
 }

@@ -1,11 +1,13 @@
 """The normal copula: the normal scores of ``u`` and ``v`` are jointly normal with correlation ``rho``."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from pairsurv._types import Floats
 from pairsurv.families._formulas import FormulaFamily
-from pairsurv.families._links import ATANH, Parameter
+from pairsurv.families._links import ATANH, IDENTITY, Parameter
 from pairsurv.numerics._bivariate_normal import log_bivariate_normal
 from pairsurv.numerics._jet import Jet, compose, log, sqrt
 
@@ -108,3 +110,9 @@ class Normal(FormulaFamily):
 
     def _spearman(self, rho: Floats) -> Floats:
         return 6 / np.pi * np.arcsin(rho / 2)
+
+
+class LinearNormal(Normal):
+    """The correlation is itself the linear predictor, as it is for variance components."""
+
+    parameters = (replace(Normal.parameters[0], link=replace(IDENTITY, name="rho")),)

@@ -23,6 +23,7 @@ from pairsurv.frames._members import WEIGHTS_ADVICE, id_index, require_equal, re
 from pairsurv.frames._paths import read_paths
 from pairsurv.frames._stacking import Stacking, shared_name
 from pairsurv.observations._clusters import Clusters, Pairs
+from pairsurv.relatives._base import Relatives
 from pairsurv.tables._table import Table
 from pairsurv.tables._values import Factor, as_factor
 
@@ -62,6 +63,8 @@ class Study(ABC):
     has_roles: bool  # whether something says which member of a pair is the first
     of_survivors: bool = False  # each cluster holds whoever was alive at its entry
     probands: Bools | None = None  # the last rows of the members through whom their clusters were found
+    relatives: Relatives | None = None  # who set the pairs, if not the clusters alone
+    shares: str = ""  # the letters of the variance components, if the dependence is made of those
 
     @property
     def has_two_outcomes(self) -> bool:
@@ -358,7 +361,8 @@ def with_probands(study: Study, is_proband: Bools) -> Study:
     if (counts == 0).any():
         raise DataError(
             f"proband= needs one proband in each cluster, and {listing(index[counts == 0])} has none among its "
-            "complete rows. Without its proband's outcome a cluster cannot be used, so drop it."
+            "complete rows. Without its proband's outcome a cluster cannot be used, so drop it. With a pedigree, add "
+            "cluster(family) to the formula, to join those who are no relatives of anyone in their family."
         )
     if (counts > 1).any():
         raise DataError(

@@ -46,6 +46,8 @@ def obstacle(fit: Any) -> str:
         return "The script in R forms no groups of clusters, no weights of pairs, and no pairs from larger clusters."
     if study is not None and (study.probands is not None or study.clusters.switches is not None):
         return "The likelihood in R has neither probands nor several rows for a member."
+    if study is not None and study.relatives is not None:
+        return "R has no copula model whose pairs come from relatives=."
     if any(x.composite and x.type != "right" for x in outcomes):
         return "R has no rule for a composite time that lies in an interval."
     return NO_ENTRY if any(x.type != "right" and x.entry is not None for x in outcomes) else ""

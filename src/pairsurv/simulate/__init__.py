@@ -2,9 +2,10 @@
 
 from pairsurv.simulate._clusters import clusters
 from pairsurv.simulate._copula import copula
+from pairsurv.simulate._pedigrees import pedigrees, probands
 from pairsurv.simulate._piecewise import piecewise
 from pairsurv.simulate._registry import registry
 from pairsurv.simulate._study import study
 from pairsurv.simulate._twins import twins
 
-__all__ = ["clusters", "copula", "piecewise", "registry", "study", "twins"]
+__all__ = ["clusters", "copula", "pedigrees", "piecewise", "probands", "registry", "study", "twins"]

@@ -39,6 +39,7 @@ class CopulaEstimate(ABC):
 
     def _judge(self, ran_away: Bools) -> None:
         problem = self.problem
+        ran_away = ran_away & ~self.pinned
         flags = []
         predictors = problem.predictors(self.point, problem.dependence.matrix[:, self.informative])
         for own, span, predictor in zip(problem.family.parameters, problem.spans, predictors, strict=True):
@@ -65,9 +66,14 @@ class CopulaEstimate(ABC):
         return bool(self.reduced.all())
 
     @property
+    def pinned(self) -> Bools:
+        """The coordinates that are shares, and whose maximum is at 0 or 1."""
+        return ((self.point <= 0) | (self.point >= 1)) & self.problem.dependence.are_shares
+
+    @property
     def held(self) -> Bools:
-        """The coordinates of the ``reduced`` parameters. The errors of the others take them as known."""
-        return np.repeat(self.reduced, [span.stop - span.start for span in self.problem.spans])
+        """The coordinates that are ``pinned`` or ``reduced``. The errors of the others take them as known."""
+        return self.pinned | np.repeat(self.reduced, [span.stop - span.start for span in self.problem.spans])
 
     def parameters(self, matrix: Floats) -> tuple[Floats, ...]:
         """For the columns of a whitened design. One that ran to the end of its range is exactly that."""

@@ -24,14 +24,20 @@ Designs: TypeAlias = list[tuple[slice, Floats]]  # for each predictor: its coord
 
 
 class Dependence:
-    """The design of the copula's parameter. Estimators work in its whitened coordinates, k of them."""
+    """The design of the copula's parameter. Estimators work in its whitened coordinates, k of them.
 
-    def __init__(self, matrix: Floats, complete: Bools) -> None:
+    But coefficients that ``are_shares`` are their own coordinates, so that a search can hold each between 0 and 1.
+    """
+
+    def __init__(self, matrix: Floats, complete: Bools, are_shares: bool = False) -> None:
+        self.are_shares = are_shares
         self.transform, self.estimable = whitening(matrix[:, complete])
+        if are_shares:
+            self.transform = np.eye(len(matrix))
         if not self.estimable.any():
             raise FitError("dependence has no term that is not 0. For one parameter, write dependence='1'.")
         self.matrix = self.transform @ matrix  # (k, m)
-        self.is_constant = len(matrix) == 1 and bool((matrix == 1).all())
+        self.is_constant = len(matrix) == 1 and bool((matrix == 1).all()) and not are_shares
 
 
 class Parameters(NamedTuple):
@@ -126,6 +132,8 @@ class CopulaProblem:
         low, high = np.repeat([own.link_bounds for own in self.family.parameters], sizes, axis=0).T
         free = (np.arange(len(low)) < sizes[0]) & (not self.dependence.is_constant)
         longest = (high - low) / 10
+        if self.dependence.are_shares:
+            return np.zeros(len(low)), np.ones(len(low)), longest
         if self.whole:  # below this it is no distribution
             low = np.maximum(low, self.family.parameters[0].link(-1 / (self.clusters.largest - 1)))
         return np.where(free, -np.inf, low), np.where(free, np.inf, high), longest
@@ -134,6 +142,9 @@ class CopulaProblem:
         """The point that comes nearest to giving all clusters these parameters."""
         parts = zip(self.family.parameters, theta, strict=True)
         first, *others = (np.clip(own.link(x), *own.link_bounds) for own, x in parts)
+        if self.dependence.are_shares:
+            n_shares = len(self.dependence.matrix)
+            return np.full(n_shares, np.clip(first, 0.1, 0.5) / n_shares)
         return np.append(self.dependence.matrix[:, self.pairs.complete].mean(axis=1) * first, others)
 
     def with_one_parameter(self) -> "CopulaProblem":

@@ -14,6 +14,7 @@ from pairsurv.models.survcopula._members import refit
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._nested import within_bb1
 from pairsurv.models.survcopula._score_test import score_test
+from pairsurv.models.survcopula._shares import Shares
 from pairsurv.solvers._scores import of_drift
 from pairsurv.solvers._whole_jumps import on_whole_jumps
 
@@ -96,6 +97,10 @@ class FamilyChecks(CopulaBase):
     @cached_property
     def _drift_test(self) -> HypothesisTest:
         return drift_test(self._method)
+
+    @cached_property
+    def _shares(self) -> Shares:
+        return Shares(self._method, self._coefficients.variance)
 
     @cached_property
     def _within(self) -> dict[int, HypothesisTest]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,9 +27,12 @@ from pairsurv.margins._cox import TIES
 from pairsurv.models._cautions import cautioned
 from pairsurv.models.survcopula import _choices
 from pairsurv.models.survcopula._checks import cautions_of_fit, cautions_of_sample
+from pairsurv.models.survcopula._kin import Relations, read_kin
 from pairsurv.models.survcopula._members import require_told_apart
 from pairsurv.models.survcopula._method import Sample, TwoStageMethod
 from pairsurv.models.survcopula._result import CopulaFit, copula_result
+from pairsurv.relatives._pedigree import Pedigree
+from pairsurv.relatives._twins import Twins
 from pairsurv.sampling._design import IntervalSampling
 from pairsurv.sampling._frame import read_sampled
 from pairsurv.saved._origin import savable
@@ -47,6 +51,8 @@ def survcopula(
     dependence: str = "1",
     *,
     id: str | ArrayLike | None = None,
+    relatives: Pedigree | Twins | None = None,
+    components: str | None = None,
     proband: str | None = None,
     dist: str | Sequence[str | None] | None = None,
     df: int | None = None,
@@ -96,6 +102,12 @@ def survcopula(
     dependence : str
         A right-hand side for the copula's parameter, on its link scale, such as ``"zygosity"``. For ``"bb1"`` it
         is ``log(theta)`` that is regressed, and ``delta`` is the same for all.
+    relatives : Pedigree or Twins, optional
+        Makes the likelihood that of the related pairs. A pedigree needs ``id``. ``dependence`` may then use each
+        pair's ``relation`` and ``kinship``, as in ``"0 + relation"``.
+    components : str, optional
+        With ``relatives`` and the normal family, in place of ``dependence``: E with any of A (additive genes), C (a
+        shared home) and D (dominance), as in ``"ACE"``. See :meth:`CopulaFit.heritability`.
     rotation : {0, 90, 180, 270}
         Swaps early and late for the first member (90), for the second (270), or for both (180). By 90 or 270 the
         dependence changes sign. Frank's, Plackett's and the normal family gain nothing by it, and refuse it.
@@ -163,7 +175,12 @@ def survcopula(
     if not isinstance(proband, str | None):
         raise ArgumentError(f'proband must name a column, as in proband="is_proband"; got a {type(proband).__name__}.')
     proband_node = None if proband is None else parse_right_side(proband, "proband")
-    frame, table = read_sampled(
+    if sampling is not None and relatives is not None:
+        raise ArgumentError("sampling= is for two times of one subject, and cannot honour relatives=.")
+    kin = read_kin(relatives, components, dependence, chosen, data)
+    also = () if proband_node is None else (proband_node,)
+    read = partial(
+        read_sampled,
         formula,
         data,
         sampling,
@@ -172,9 +189,9 @@ def survcopula(
         right="margins",
         **rows,
         id=id,
-        also=() if proband_node is None else (proband_node,),
+        also=also if kin is None else also + kin.variables,
         na_action=na_action,
-        extras={"dependence": dependence},
+        extras={"dependence": dependence if kin is None else "1"},
         entry=sampling is None,
         terminal=True,
         composite=True,
@@ -182,10 +199,23 @@ def survcopula(
         lone_entrants=likelihood == "full",
         intervals=sampling is None,
     )
-    study = _with_probands(read_study(frame, table, margins), table, proband_node)
+    frame, table = read()
+    relations = None
+    if kin is None:
+        study = read_study(frame, table, margins)
+    else:
+        relations = Relations.of(kin, frame, table)
+        if likelihood != "full":
+            relations = relations.without_lone_entrants(read)
+        table = relations.table
+        study = relations.study(margins, cluster)
+    study = _with_probands(study, table, proband_node)
     kinds = _choices.choose_margins(study, dist, df, ties)
     solver, first_stage = _choices.choose_method(method, study, kinds)
-    study = _choices.choose_likelihood(likelihood, study, chosen, solver)
+    if relations is None:
+        study = _choices.choose_likelihood(likelihood, study, chosen, solver)
+    else:
+        study = relations.in_pairs(study, likelihood)
     in_stages = solver is TwoStageMethod or first_stage is not None
     frame = cautioned(study.by_cluster, cautions_of_sample(study, kinds, not in_stages))
     study = replace(study, by_cluster=frame)
@@ -203,6 +233,8 @@ def survcopula(
         margins=margins,
         dependence=unless(dependence, "1"),
         id=id,
+        relatives=relatives,
+        components=components,
         proband=proband,
         dist=dist,
         df=df,

@@ -8,6 +8,8 @@ import numpy as np
 
 from pairsurv._errors import FitError, listing
 from pairsurv._types import Floats
+from pairsurv.formula._syntax import column_names
+from pairsurv.frames._related import PAIR_TERMS
 from pairsurv.frames._study import Study
 from pairsurv.inference._hypotheses import wald_test
 from pairsurv.inference._summary import quote_p
@@ -22,10 +24,11 @@ from pairsurv.models._terminal import shared_times
 from pairsurv.models.survcopula._in_order import moved_by_the_copula, seen_at_scans, varies_with_covariates
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._score_test import score_test
+from pairsurv.models.survcopula._shares import too_alike
 from pairsurv.models.survcopula._ties import moved_by_ties
 from pairsurv.models.survreg._kind import ParametricKind, coarse_times
 from pairsurv.numerics._linalg import independent_columns
-from pairsurv.numerics._segments import centred_within
+from pairsurv.numerics._segments import centred_within, totals
 from pairsurv.observations._observations import Observations
 from pairsurv.solvers._joint import Joint
 from pairsurv.solvers._scores import AddedScores, of_shape_alone, of_shape_in_joint_fit
@@ -76,6 +79,7 @@ def cautions_of_fit(method: Method) -> list[str]:
         *_missing_from_margins(method),
         *_at_the_edge(method),
         *_too_negative(method),
+        *too_alike(method),
         *(_nobody_enters_early(method) or _carried_back(method)),
         *moved_by_ties(method),
         *moved_by_the_copula(method),
@@ -220,7 +224,7 @@ def _too_negative(method: Method) -> list[str]:
     estimate = method.estimate
     family = method.estimate.problem.family
     sizes = estimate.problem.clusters.sizes[estimate.problem.pairs.cluster]
-    if not estimate.problem.is_composite:
+    if not estimate.problem.is_composite or method.sample.study.relatives is not None:
         return []
     theta = np.broadcast_arrays(*estimate.parameters(estimate.problem.dependence.matrix), sizes)[:-1]
     negative = np.flatnonzero((family.tau(tuple(theta)) < 0) & (sizes > 2))
@@ -273,13 +277,14 @@ def _at_the_edge(method: Method) -> list[str]:
 def _missing_from_margins(method: Method) -> list[str]:
     """A margin that lacks a covariate mixes unlike pairs, and the copula's coefficient takes up the difference."""
     problem = method.estimate.problem
-    if problem.dependence.is_constant:
+    design = _terms_of_clusters(method)
+    if problem.dependence.is_constant or not len(design):
         return []
     models = []
     added = []
     for k, model in enumerate(problem.models):
         covariates = model.covariates
-        terms = problem.design_of_clusters[:, problem.clusters.of_row[problem.clusters.span(k)]]
+        terms = design[:, problem.clusters.of_row[problem.clusters.span(k)]]
         new = terms[_beyond(covariates.matrix, terms, covariates.stratum)]
         profiles = Covariates(np.vstack([covariates.matrix, new]), covariates.offset, covariates.stratum)
         models.append(model.with_covariates(profiles) if len(new) else model)
@@ -296,6 +301,24 @@ def _missing_from_margins(method: Method) -> list[str]:
                 "one in the dependence. Add the same terms to the right of ~, or for a factor strata()."
             ]
     return []
+
+
+def _terms_of_clusters(method: Method) -> Floats:
+    """(p, n): the dependence's terms that a margin could have. How two people are related is none of them."""
+    study = method.sample.study
+    if study.relatives is None:
+        return method.estimate.problem.design_of_clusters
+    side = study.dependence
+    of_pairs = [str(node) for node in side.encoder.terms.covariates if set(column_names(node)) & set(PAIR_TERMS)]
+    keep = [not (study.shares or any(text in name for text in of_pairs)) for name in side.design.names]
+    pairs = study.pairs
+    n_pairs = totals(pairs.cluster, pairs.complete.astype(float), len(study.clusters))
+    terms = side.design.matrix[np.array(keep) & (np.ptp(side.design.matrix, axis=1) > 0)]
+    if not len(terms):
+        return terms
+    sums = totals(pairs.cluster, terms * pairs.complete, len(study.clusters))
+    # A term of its own sets apart the clusters that have no pair, and so no value.
+    return np.vstack([sums / np.maximum(n_pairs, 1), n_pairs == 0])
 
 
 def _beyond(known: Floats, terms: Floats, stratum: np.ndarray) -> np.ndarray:

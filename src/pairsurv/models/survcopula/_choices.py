@@ -7,6 +7,7 @@ import numpy as np
 
 from pairsurv._errors import ArgumentError
 from pairsurv.families._family import Family
+from pairsurv.families._normal import LinearNormal
 from pairsurv.frames._pair import check_pairs
 from pairsurv.frames._study import Study
 from pairsurv.inference._units import FEW_CLUSTERS, Units
@@ -147,8 +148,8 @@ def problem_of(study: Study, kinds: Sequence[MarginKind], family: Family, first_
         models=[kind.model for kind in kinds],
         clusters=study.clusters,
         pairs=study.pairs,
-        dependence=Dependence(study.dependence.design.matrix, study.pairs.complete),
-        family=family,
+        dependence=Dependence(study.dependence.design.matrix, study.pairs.complete, bool(study.shares)),
+        family=LinearNormal() if study.shares else family,
         entered=study.entered,
         probands=study.probands,
         shared=shared,

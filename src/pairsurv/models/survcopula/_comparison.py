@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pairsurv._errors import ArgumentError, FitError
+from pairsurv._types import Ints
+from pairsurv.frames._study import Study
 from pairsurv.inference._anova import nesting_contrasts, require_same_margins, same_sample
 from pairsurv.inference._hypotheses import HypothesisTest
 from pairsurv.models._margins import name_margins
@@ -27,6 +29,11 @@ def compare(one: FamilyChecks, other: FamilyChecks) -> HypothesisTest:
         raise ArgumentError("The fits differ in their rows, or one is pairwise and the other not.")
     if not np.array_equal(ours.probands, theirs.probands):  # type: ignore[arg-type]
         raise ArgumentError("The fits differ in their probands.")
+    columns: tuple[Ints | slice, Ints | slice] = (slice(None), slice(None))
+    if ours.relatives is not None or theirs.relatives is not None:
+        columns = _common_pairs(theirs, ours, one.method == "two-stage")
+        if ours.shares != theirs.shares:
+            return _compare_components(one, other)
     test = one._method.compare(other._method)
     if test:
         return test
@@ -37,10 +44,30 @@ def compare(one: FamilyChecks, other: FamilyChecks) -> HypothesisTest:
         raise ArgumentError("One fit has common margins and one separate. anova() compares dependence terms only.")
     sides = [fit._study.dependence for fit in (other, one)]
     kept = [fit._estimate.problem.dependence.estimable for fit in (other, one)]
-    smaller = sides[0].design.matrix[kept[0]]
-    larger = sides[1].design.matrix[kept[1]]
+    smaller = sides[0].design.matrix[kept[0]][:, columns[0]]
+    larger = sides[1].design.matrix[kept[1]][:, columns[1]]
     test = one.wald(nesting_contrasts(smaller, larger) @ np.eye(len(kept[1]), len(one._names))[kept[1]])
     return replace(test, hypothesis=f"dependence ~ {sides[0].text} against ~ {sides[1].text}")
+
+
+def _common_pairs(smaller: Study, larger: Study, by_wald: bool) -> tuple[Ints, Ints]:
+    """The places of the larger fit's pairs in each study. It lacks those of a relation that has no double event."""
+    keys = [(study.pairs.rows[0] * len(study.clusters.of_row) + study.pairs.rows[1]) for study in (smaller, larger)]
+    inner, outer = (np.flatnonzero(study.pairs.complete) for study in (smaller, larger))
+    found = np.flatnonzero(np.isin(keys[0][inner], keys[1][outer]))
+    may_lack = by_wald and smaller.relatives is not None and "relation" in larger.dependence.variables
+    if smaller.whole or larger.whole or len(found) < len(outer) or (len(found) < len(inner) and not may_lack):
+        raise ArgumentError("The fits differ in their pairs. Give both the same relatives=.")
+    return inner[found], outer
+
+
+def _compare_components(one: FamilyChecks, other: FamilyChecks) -> HypothesisTest:
+    if not (one._study.shares and other._study.shares):
+        raise ArgumentError("A fit with components= is not nested with one that has dependence=. Compare their AIC.")
+    require_same_margins(one._frame, other._frame, "their components")
+    if name_margins(one.margins) != name_margins(other.margins) or len(one._study.margins) != len(other._study.margins):
+        raise ArgumentError("The fits have different margins. anova() compares their components only.")
+    return one._shares.test_against(other._study.shares)
 
 
 def _compare_families(one: FamilyChecks, other: FamilyChecks) -> HypothesisTest:

@@ -60,8 +60,10 @@ def _likelihood(study: Study) -> str:
         share = "by its members' weights"
     elif (study.pairs.share == 1).all():
         share = "alike"
-    with_proband = "" if study.probands is None else " of a proband and a relative"
-    return f"pairwise, over {study.pairs.complete.sum():,} pairs{with_proband}; each counts {share}"
+    kind = "" if study.probands is None else " of a proband and a relative"
+    if study.relatives is not None and study.probands is None:
+        kind = " of relatives"
+    return f"pairwise, over {study.pairs.complete.sum():,} pairs{kind}; each counts {share}"
 
 
 def _entry(method: Method) -> str:

@@ -31,6 +31,8 @@ def refit(method: Method, family: Family) -> Method:
     sample = method.sample
     problem = method.estimate.problem
     require_told_apart(family, sample.study)
+    if sample.study.shares:
+        raise ArgumentError("components= is for the normal family alone. To compare families, use dependence=.")
     if problem.whole:
         if sample.study.has_entry:
             raise ArgumentError(

@@ -48,6 +48,7 @@ from pairsurv.models.survcopula._relatives import given_relatives
 from pairsurv.models.survcopula._scales import Reported
 from pairsurv.models.survcopula._summary import summarise
 from pairsurv.numerics._segments import totals
+from pairsurv.relatives._pedigree import Pedigree
 from pairsurv.simulate._setting import COLUMNS, generator
 from pairsurv.solvers._estimate import CopulaEstimate
 
@@ -124,6 +125,10 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
             the range.
         """
         check_choice("method", method, ("wald", "profile"))
+        if self._study.shares:
+            if method == "profile":
+                raise ArgumentError("Variance components have no profile intervals. See heritability().")
+            return self.heritability(level).iloc[:-1][["lower", "upper"]].set_axis(self.coef().index)
         if method == "wald":
             return super().confint(level)
         check_level(level)
@@ -133,6 +138,24 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
                 "A limit is NaN: the likelihood has no proper maximum at the estimate, or near it.", ConvergenceWarning
             )
         return pd.DataFrame(limits, self._names, ["lower", "upper"])
+
+    def heritability(self, level: float = 0.95) -> pd.DataFrame:
+        """For a fit with ``components``: the share of each in the variance of the normal scores. A is the heritability.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            ``component, estimate, se, lower, upper``. The shares and their limits lie in [0, 1]. If a share is 0, there
+            are no standard errors.
+        """
+        if not self._study.shares:
+            raise ArgumentError('heritability() needs a fit with family="normal", relatives= and components=.')
+        return self._shares.table(level)
 
     def convergence(self) -> pd.Series:
         """How the search ended: ``converged``, a ``message``, and the number of Newton ``iterations``.
@@ -214,6 +237,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
         time, and the p-value allows for that. With clusters of pairs, sampling weights or a pairwise likelihood,
         the statistic is divided by the design effect of the score.
         """
+        if self._study.shares and self._shares.has_errors:
+            return replace(self._shares.test_against(""), hypothesis="independence")
         statistic, scores = self._estimate.against_independence()
         problem = self._estimate.problem
         units = self._method.errors.units
@@ -254,6 +279,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
             Whether to report ratios, for coefficients that are their logarithms.
         """
         table = super().tidy(level, exponentiate=exponentiate)
+        if self._study.shares:
+            return self._shares.in_tidy(table)
         problem = self._estimate.problem
         if problem.dependence.is_constant and problem.family.independence_is_edge:
             test = self.test_independence()
@@ -288,9 +315,18 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
         return _joint_survival.quantile(*self._surface(newdata), probs, t1, level, after, self._frame)
 
     def given_relatives(
-        self, times: ArrayLike, relatives: object, newdata: object = None, level: float = 0.95, *, after: float = 0.0
+        self,
+        times: ArrayLike,
+        relatives: object,
+        newdata: object = None,
+        level: float = 0.95,
+        *,
+        after: float = 0.0,
+        pedigree: Pedigree | None = None,
     ) -> pd.DataFrame:
-        """A member's survival, given all that is known of the others in its cluster. It needs Clayton's family.
+        """A member's survival, given all that is known of the others in its cluster.
+
+        It needs Clayton's or the normal family. With a pedigree it needs the normal, and both tables have the ``id``.
 
         Parameters
         ----------
@@ -302,6 +338,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
         level : float
         after : float
             Also condition on the member's being free of the event at this time.
+        pedigree : Pedigree, optional
+            That of a new family, in place of the fit's.
 
         Returns
         -------
@@ -317,7 +355,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
            estimate  lower  upper
         0      0.78   0.66   0.86
         """
-        return given_relatives(self._method, self._se_method != "none", times, relatives, newdata, level, after)
+        with_errors = self._se_method != "none"
+        return given_relatives(self._method, with_errors, times, relatives, newdata, level, after, pedigree)
 
     def simulate(
         self, n: int | None = None, newdata: object = None, *, seed: int | np.random.Generator | None = None
@@ -343,6 +382,8 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
         rng = generator(seed)
         shares = None
         if newdata is None:
+            if isinstance(self._study.relatives, Pedigree):
+                raise ArgumentError("In a pedigree the pairs differ. Pass newdata, or see ps.simulate.pedigrees().")
             if self._study.clusters.switches is not None:
                 raise ArgumentError(
                     "The fitted members' covariates are known only while they were followed. Pass newdata."

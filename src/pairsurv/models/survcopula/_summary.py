@@ -29,7 +29,11 @@ def summarise(fit: FamilyChecks, level: float) -> Summary:
     )
     tables = {heading: fit._table("estimate", level)}
     extrapolation = []
-    if observed_groups(fit._study.dependence):
+    if fit._study.shares:
+        percent = f"{100 * level:g}%"
+        shares = fit._shares.table(level).set_index("component").rename_axis(None)
+        tables = {"Shares of variance": shares.rename(columns={x: f"{x} {percent}" for x in ("lower", "upper")})}
+    elif observed_groups(fit._study.dependence):
         tau = _tau_table(fit, level)
         tables["Kendall's tau"] = tau
         extrapolation = extrapolation_notes(tau["extrapolated"].to_numpy())
