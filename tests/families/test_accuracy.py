@@ -1,4 +1,28 @@
-"""Values and derivatives against the textbook forms in high precision."""
+"""Values and derivatives against the textbook forms in high precision.
+
+The tests compare the logs of the copula, its conditional, its density and its cross-ratio. For the first six families
+the grid has u and v from 1e-12 to 1 - 1e-12, and tau from -0.95 to 0.95, with 0, 1e-9 and ±1e-4. An error is absolute
+below 1 and relative above. With a = -log u and b = -log v, a derivative is taken per unit of log a where a < 1,
+likewise for b, and per unit of the link (of theta for ``gumbel`` and ``joe``). The largest errors in the value, the
+first derivatives and the second derivatives are:
+
+- ``clayton``: 5e-15; 2e-13; 4e-9.
+- ``gumbel``, ``frank``, ``joe``, ``plackett``: 1e-14; 6e-15; 9e-14.
+- ``normal``, tau from -0.3 up: 8e-13; 7e-12; 2e-10.
+- ``normal``, tau -0.95, but for the cross-ratio: 6e-15; 3e-12; 2e-7.
+- ``normal``, tau -0.95, the cross-ratio: 6e-12; 9e-9; 3e-4.
+
+The last two rows are set by u = v = 1e-12, where log C is about -16,000.
+
+Other tests hold the distribution, conditional and density to 1e-9 of R's ``copula`` 1.1-6, and tau to 1e-12. That
+package reads Plackett's tau, and Clayton's and Gumbel's Spearman's rho, off fitted splines, which differ from the
+integrals by up to 4e-4 and 2e-3 at the parameters tested. Those, and Joe's rho, are held to 1e-9 of R's ``integrate``
+instead.
+
+For ``bb1``, ``amh`` and the rotations, the tests reach to within about 1e-7 of each corner of the square. They hold the
+values to 1e-10, and the first and second derivatives to 1e-8 and 1e-6. Those that R's ``copula`` has are held to 1e-8
+of it.
+"""
 
 import itertools
 

@@ -1,6 +1,23 @@
 """A family whose first parameter drifts with time, to first order in the drift. It serves score tests.
 
 ``C(u, v; theta + e k(u, v))`` has uniform margins whatever ``k`` is, since ``C(u, 1; theta)`` is ``u`` for every theta.
+
+Let U be the derivative of the log likelihood in e at 0, with all else at its estimate. Let psi_i be the
+derivative of U in the weight of pair i, which includes that pair's effect on the margins and on theta, and psi_bar the
+mean of those. The statistic is
+
+    U' V^(-1) U,  where V = sum_i (psi_i - psi_bar)(psi_i - psi_bar)',
+
+and it is referred to a chi-square distribution with one degree of freedom for each drift. With clusters, the psi_i are
+first summed within each, and with few clusters the reference is an F distribution. No random numbers are drawn, so
+``seed`` has no effect.
+
+A two-stage fit puts each event at the midpoint of its margin's jump, and with tied times that alone would look like a
+lack of fit. So the test repeats the second stage with the copula's mass over each whole jump. It skips this if the mean
+jump, times the root of the number of pairs, is below 0.1.
+
+More shapes k would catch more kinds of misfit, but at a few hundred pairs they make V so noisy that the test does not
+keep its size.
 """
 
 from collections.abc import Sequence

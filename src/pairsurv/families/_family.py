@@ -1,4 +1,12 @@
-"""The interface of a copula family, with the checks and the edges of the square that all families share."""
+"""The interface of a copula family, with the checks and the edges of the square that all families share.
+
+- With theta < 0, Clayton's copula is zero beyond a curve, and a pair there has a log likelihood of -inf. With theta <
+  -1/2 the density is unbounded along that curve.
+- C(u, 1) = u and C(u, 0) = 0 hold exactly. The conditional C_u at u = 1 or u = 0 is evaluated at a = 10^(-100) or a =
+  10^(30), which is its limit except close to independence. The density and the cross-ratio use 10^(-100) and 700.
+- Where the difference in a rotation would lose its digits, the copula is computed as the integral of its conditional. A
+  rotated conditional below 10^(-290) counts as 0.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

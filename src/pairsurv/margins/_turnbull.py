@@ -1,4 +1,10 @@
-"""Turnbull's nonparametric maximum likelihood estimate from intervals, and its likelihood-ratio limits."""
+"""Turnbull's nonparametric maximum likelihood estimate from intervals, and its likelihood-ratio limits.
+
+Subject i has the weight w_i and the interval (L_i, R_i]. Let d_j be the sum of w_i / (S(L_i) - S(R_i)) over the
+subjects whose intervals contain innermost interval j, divided by the total weight. Since the log likelihood is concave,
+S is the maximum if and only if no d_j exceeds 1. The search alternates an EM step with a step of the iterative convex
+minorant algorithm (Wellner and Zhan, 1997), until no d_j exceeds 1 + 1e-9. It warns if it does not get there.
+"""
 
 from functools import cache
 

@@ -1,4 +1,13 @@
-"""The two-stage solver: each margin alone, and then the copula's likelihood at those margins."""
+"""The two-stage solver: each margin alone, and then the copula's likelihood at those margins.
+
+The pseudo-observations are estimates, and the standard errors allow for that. Let s_i be the score of pair i in the
+second stage, and let J be the matrix of second derivatives of that log likelihood. Let m_i be the change in the total
+score that the pair's two members cause through their effect on the fitted margins. The influence of the pair is
+
+    U_i = -J^(-1) (s_i + m_i),
+
+and the variance is formed from the squares of these.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,4 +1,9 @@
-"""Which scheme of censoring gives the weights."""
+"""Which scheme of censoring gives the weights.
+
+Dependence between the two censoring times is sought by three log-rank tests at the 0.5% level: within the groups, over
+all the groups together, and within thirds of each member's censoring times. A shared censoring time with one mistyped
+row therefore leads to the general scheme, and still gives the right answer.
+"""
 
 import numpy as np
 from scipy import special

@@ -1,4 +1,18 @@
-"""Oakes's test of independence."""
+"""Oakes's test of independence.
+
+Let z_ij be 1 for a couple that is seen to be concordant, -1 for a discordant one, and 0 otherwise. The test divides the
+sum of z_ij over all couples by its standard deviation under independence, whose square is estimated by
+
+    sum_i (sum_j z_ij)^2 - sum_(i < j) z_ij^2.
+
+With ``cluster()``, the inner sums are added up within clusters and the last term is dropped, which is slightly
+conservative.
+
+When events are rare, that estimate is too small in just those samples that happen to have few pairs with both events,
+and the test would reject too often. So with fewer than 100 such pairs, the variance and the skewness come from the risk
+sets, in each of which the number of double events is hypergeometric. The p-value then comes from a gamma distribution
+with those moments.
+"""
 
 import numpy as np
 

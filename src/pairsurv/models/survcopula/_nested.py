@@ -1,4 +1,17 @@
-"""Likelihood-ratio tests of the families within BB1. Each lies on an edge of its range."""
+"""Likelihood-ratio tests of the families within BB1. Each lies on an edge of its range.
+
+Let L be twice the gain in log likelihood over the smaller family. Let r be the variance of the tested parameter,
+divided by the variance that the likelihood's curvature implies. It is 1 for a joint fit whose errors come from the
+information, and otherwise allows for estimated margins, clusters and weights. The hypothesis lies on the edge of the
+range, so L / r is 0 in half of all samples, and
+
+    p = 1/2 P(chi^2_1 > L / r).
+
+In a two-stage fit with ties, both likelihoods count each event over its whole jump, as the test of fit does.
+
+Independence lies on both edges. With L the gain over it, its p-value is 1/2 P(chi^2_1 > L) + 1/4 P(chi^2_2 > L). The
+weight 1/4 is an upper bound, so this errs on the large side.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,9 @@
-"""The plot that shows where a family fails."""
+"""The plot that shows where a family fails.
+
+The plot's estimate in a strip solves the equation of ``crossreg`` for a constant cross-ratio, on a grid of at most 200
+bins for each time. The dashed line solves the same equation with the double events that the model's cross-ratio leads
+one to expect.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The joint survival that a copula fit implies, with its gradient."""
+"""The joint survival that a copula fit implies, with its gradient.
+
+A prediction evaluates the copula, or one of its derivatives, at S_1(t_1) and S_2(t_2). Some families, such as Gumbel's,
+Joe's and the normal, have no proper conditional distribution where a margin is exactly 1. For those families, an event
+time before the margin's first step is therefore treated as the time of that step.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,6 +1,16 @@
 """The direct, sequential and joint estimators of the piecewise cross-ratio, and their influence.
 
 There are n pairs and K strips.
+
+Each method solves K equations sum_i w_i psi_i = 0, where w_i is the weight of pair i and psi_i is its vector of scores.
+Let J be the matrix of derivatives of these equations with respect to the cross-ratios. Let m_i be the change in the
+equations that pair i causes through its effect on the two fitted margins. The influence of the pair on the estimates is
+
+    U_i = -J^(-1) (psi_i + m_i),
+
+and the variance is formed from the squares of these. For the sequential method J is triangular, and its entries off the
+diagonal pass the uncertainty of the early strips on to the later ones. Both J and all the m_i come from one pass over
+the strips, from the last to the first.
 """
 
 from collections.abc import Iterator, Sequence

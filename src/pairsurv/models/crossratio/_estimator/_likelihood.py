@@ -3,6 +3,20 @@
 Everything is in cumulative hazards. In a strip, ``first`` is what a pair gathers on T1 between the strip's left
 edge and its own time or the right edge; ``second`` is ``-log P(T2 > its time | T1 reaches the strip)``. The
 pairs are ordered so that those who reach a strip are a prefix of those who reach the one before.
+
+With a for ``first``, b for ``second`` and alpha = theta - 1, the joint survival of the pairs that reach a strip is
+exp(-G), where
+
+    G(a, b) = log(exp(alpha a) + exp(alpha b) - 1) / alpha.
+
+At independence this is a + b, and near it a series avoids dividing by a small number. With d1 for a first event in this
+strip and d2 for a second event, a pair's log likelihood is
+
+    l = d1 d2 log(theta) + theta (d1 a + d2 b) - (1 + alpha (d1 + d2)) G(a, b).
+
+A pair that outlasts a strip enters the next one with b_next = G(a, b) - a. In the joint method its log likelihood is l
+for its last strip, plus d2 theta (b - G) for every strip that it outlasted. Apart from a constant, that term is the log
+of the derivative of exp(-b_next) with respect to exp(-b).
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,14 @@
 
 Pairs of one block that differ in both risks look dependent. So a block is split until it is small, first along the
 risks, and further where they still differ much, as in the tail of a skewed covariate.
+
+The sample is split again and again. Each split is at the mean of whichever covariate, or Cox linear predictor,
+varies most within the block. With n pairs and d covariates that need blocks, a block is split as long as any of these
+holds:
+
+- It has more than n / (12 d) pairs, or more than 100. This rule never splits a block of four or fewer.
+- A log hazard has a standard deviation above 0.15 within it, or above 0.3 if it has fewer than six pairs.
+- An outlying value makes it more variable than the whole sample.
 """
 
 import numpy as np

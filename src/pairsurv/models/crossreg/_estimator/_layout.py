@@ -2,6 +2,10 @@
 
 A *group* is the pairs that match exactly. A *profile* is those of a group that also share the smoothed covariates.
 A *slot* is an event time of one group on one axis. A *centre* is the events of one profile at one slot.
+
+With G bins a group costs O(n + G^2). Censorings and entries stay where they are, and the cut points of ``cut(t1, ...)``
+and ``cut(t2, ...)`` are kept as further edges. A covariate under a kernel is then grouped too, in steps of half a
+bandwidth, each at its mean.
 """
 
 from collections.abc import Callable

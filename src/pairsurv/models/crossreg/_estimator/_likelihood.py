@@ -2,6 +2,24 @@
 
 A cell with N pairs at risk, A with the row's event (M of them the centre's own) and B with the column's adds
 -(M B / A) log(N - A + A theta). Each double event adds 2 log(theta).
+
+With a kernel there are no groups, and each pair is the centre of its own comparison. A pair i of weight w_i, with a
+first event at s, adds
+
+    -(w_i B / A) log(N - A + A theta)
+
+for each t at which it is at risk. Here theta is taken at that pair's covariates, and every count is weighted by the
+kernel around them. Second events contribute in the same way, and each double event adds 2 w_i log theta. A kernel that
+is 1 for equal covariates and 0 otherwise gives back exact matching.
+
+Let x be the vector of all the model's terms in a cell, and let D = N - A + A theta. Let M be the weight of the pairs on
+which the comparison is centred, which is A under exact matching and w_i under a kernel. The score is
+
+    sum (2 C - u - u_tilde) x,  with u = M B theta / D and C the weight of the cell's double events,
+
+where u_tilde is u with the two times exchanged. A pair changes u through each count to which it belongs:
+
+    du / dN = -u / D, du / dA = -(u (theta - 1)) / D, du / dB = M theta / D, du / dM = B theta / D.
 """
 
 from collections.abc import Callable, Iterable, Iterator

@@ -1,4 +1,9 @@
-"""The two older estimators that the paper compares with. ``each`` is the weight of one subject of a row."""
+"""The two older estimators that the paper compares with. ``each`` is the weight of one subject of a row.
+
+With ties, two more rules are needed beside tau-b. In Brown's scores, the part of a Kaplan-Meier step that belongs to
+other pairs tied with an event counts for neither order. Equation (9) would count a tie as a discordance, so the
+probability that two pairs tie is added back.
+"""
 
 from itertools import product
 

@@ -1,4 +1,25 @@
-"""The estimators that count orderable couples: Oakes's (8), and the weighted (10) and (11)."""
+"""The estimators that count orderable couples: Oakes's (8), and the weighted (10) and (11).
+
+Let w_i be the case weight of pair i, and give an orderable couple the weight w_i w_j over its chance of being
+orderable. Let Q_c and Q_d be the totals of these weights over the concordant and the discordant couples, let Q_1 and
+Q_2 be the totals over the couples tied in the first and in the second member, and let Q_o be the total over all
+orderable couples. Let N be the sum of w_i w_j over all couples. Then
+
+    ipcw = (Q_c - Q_d) / sqrt((N - Q_1) (N - Q_2)),
+    bounded = (Q_c - Q_d) / sqrt((Q_o - Q_1) (Q_o - Q_2)),
+
+and ``share`` is Q_o / N.
+
+The influence of pair k is the derivative of the estimate with respect to w_k. Take any one of the totals, Q, and let
+q_kj be the term of a couple in it before the case weights. Let H = -log G be the cumulative hazard of censoring, and
+let Q(t) be the part of Q whose weights read G at the time t. Then
+
+    dQ / dw_k = sum_j w_j q_kj + 2 sum_t Q(t) dH(t-) / dw_k.
+
+The first sum is the pair's own couples. The second allows for the fact that the censoring curves are estimated from the
+same data. If the weights are counts, the derivative scales the weight of each of the row's pairs and keeps their number
+fixed.
+"""
 
 import numpy as np
 

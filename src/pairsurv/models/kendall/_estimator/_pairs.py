@@ -2,6 +2,9 @@
 
 A couple is orderable if, in each member, the earlier of its two times is an event. It then counts as the product of
 its case weights and a factor that depends on those two earlier times.
+
+Each total is a weighted count of the points that lie in a quadrant, so a Fenwick tree gives all of them in O(n log n)
+time. Under univariate censoring, the discordant couples are first divided by which of those two times is the later.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,14 @@
-"""The surfaces built from the hazards in each cell: Dabrowska's, Prentice and Cai's, and Volterra's."""
+"""The surfaces built from the hazards in each cell: Dabrowska's, Prentice and Cai's, and Volterra's.
+
+Of the N pairs at risk in a cell, A have their first event there, B their second, and C both. For Dabrowska's estimate,
+the derivative of log S in a pair's weight is that of the logs of the two margins, plus a sum over the cells in which
+the pair is at risk. Let e_1 be 1 if the pair's first member survives the cell and 0 if it fails there, and define e_2
+likewise. Each cell adds
+
+    1 / N - e_1 / (N - A) - e_2 / (N - B) + e_1 e_2 / (N - A - B + C).
+
+One pass over the grid gives these sums for many points at once.
+"""
 
 from itertools import pairwise
 

@@ -1,4 +1,8 @@
-"""Lin and Ying's surface: the share seen beyond a point, over the chance of being followed so far."""
+"""Lin and Ying's surface: the share seen beyond a point, over the chance of being followed so far.
+
+The influence on the estimate S has two parts. The first is the pair's own term of the sum, less S, over the total
+weight. The second is S times the pair's influence on the cumulative hazard of censoring.
+"""
 
 import numpy as np
 
