@@ -23,7 +23,7 @@ _OF_HAZARDS = ("coxph", "crossreg", "survdiff")
 
 @dataclass(frozen=True)
 class Evaluated:
-    """Each array runs over the rows of the subset. Later steps add to the two lists."""
+    """The request, evaluated. Each array runs over the rows of the subset. Later steps add to the two lists."""
 
     evaluator: Evaluator
     inside: Ints | slice  # those rows, among the table's
@@ -46,7 +46,8 @@ class Evaluated:
 def evaluate(
     request: Request, table: Table, takes: Takes, weights_shown: str, weight_type: str, na_action: str
 ) -> Evaluated:
-    whole = evaluator = Evaluator(table)
+    whole = Evaluator(table)
+    evaluator = whole
     notes: list[str] = []
     cautions: list[str] = []
     inside: Ints | slice = slice(None)

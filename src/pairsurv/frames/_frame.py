@@ -134,8 +134,10 @@ class Frame:
     def margin(self, which: int) -> "Frame":
         """The frame of one member of the pair."""
         one = slice(which, which + 1)
-        own = replace(self, responses=self.responses[one], times=self.times[one], sides=self.sides[one], extras={})
-        return replace(own, source=replace(self.source, member=which))
+        of_member = replace(
+            self, responses=self.responses[one], times=self.times[one], sides=self.sides[one], extras={}
+        )
+        return replace(of_member, source=replace(self.source, member=which))
 
 
 def build_side(text: object, terms: Terms, evaluator: Evaluator, keep_intercept: bool) -> RightSide:
@@ -146,4 +148,7 @@ def build_side(text: object, terms: Terms, evaluator: Evaluator, keep_intercept:
 
 def reference_notes(sides: Iterable[RightSide]) -> list[str]:
     references = dict.fromkeys(text for side in sides for text in side.encoder.references)
-    return [f"Reference level{'s' * (len(references) > 1)}: {', '.join(references)}."] if references else []
+    if not references:
+        return []
+    heading = "Reference levels" if len(references) > 1 else "Reference level"
+    return [f"{heading}: {', '.join(references)}."]

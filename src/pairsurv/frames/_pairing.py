@@ -129,8 +129,8 @@ def terms_of_pairs(terms: Terms, pairing: Pairing, rows: Evaluated, per_member: 
         advice = (
             "" if is_call(node, "strata") else f"If it tells the members apart, write strata({unwrapped([node])[0]})."
         )
-        places = np.arange(2 * len(pairing.index)).reshape(2, -1)
-        require_equal(node, np.hstack([first, second]), places, pairing.index, advice)
+        positions = np.arange(2 * len(pairing.index)).reshape(2, -1)
+        require_equal(node, np.hstack([first, second]), positions, pairing.index, advice)
     return remaining
 
 

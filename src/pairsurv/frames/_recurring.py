@@ -7,10 +7,16 @@ from pairsurv.observations._observations import Observations
 
 
 def members_recur(frame: Frame, first: Observations, second: Observations) -> bool:
-    """A table of pairs does not say so, but its times do: they repeat within clusters more than ties can explain."""
+    """Whether any member is in several pairs.
+
+    A table of pairs does not say so, but its times do: they repeat within clusters more than ties can explain.
+    """
     if frame.source.pairs is not None:
         return frame.source.pairs.shares_members
-    if frame.cluster is None or (sizes := np.bincount(frame.cluster)).max() < 2:
+    if frame.cluster is None:
+        return False
+    sizes = np.bincount(frame.cluster)
+    if sizes.max() < 2:
         return False
     both = first.followed_by(second)
     cluster = np.tile(frame.cluster, 2)

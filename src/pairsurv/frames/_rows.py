@@ -37,7 +37,8 @@ def read_subset(node: Node, evaluator: Evaluator, na_action: str) -> tuple[Bools
         raise DataError(
             f'na_action is "fail"; "omit" drops incomplete rows. subset is missing in {table.describe(value.missing)}.'
         )
-    if not (chosen := value.values == 1).any():
+    chosen = value.values == 1
+    if not chosen.any():
         raise DataError(f"No row is left to fit: the subset {node} is TRUE in none of the {len(table):,} rows.")
     return chosen, value.missing
 
@@ -48,10 +49,14 @@ def read_weights(name: str | None, shown: str, weight_type: str, evaluator: Eval
     column = evaluator.table.column(name)
     with evaluator.blame(shown):
         values = as_numbers(column)
-        if (bad := ~np.isfinite(values) | (values < 0)).any():
+        bad = ~np.isfinite(values) | (values < 0)
+        if bad.any():
             raise Unusable("there are negative, missing or infinite values", bad, "A weight of 0 drops a row.")
-        if weight_type == "counts" and (bad := values != np.floor(values)).any():
-            raise Unusable("some counts are not whole numbers", bad, 'Other weights need weight_type="sampling".')
+        fractional = values != np.floor(values)
+        if weight_type == "counts" and fractional.any():
+            raise Unusable(
+                "some counts are not whole numbers", fractional, 'Other weights need weight_type="sampling".'
+            )
     return values
 
 
@@ -69,7 +74,10 @@ def missing_rows(gaps: Mapping[str, Bools], weightless: Bools, table: Table, na_
 
 
 def blank_text(nodes: Sequence[Node], tables: Sequence[Table]) -> list[str]:
-    """Stata, SPSS and SAS save missing text as a blank. It can also be a label, such as a flag that is not set."""
+    """Cautions about columns of text that have blanks.
+
+    Stata, SPSS and SAS save missing text as a blank. It can also be a label, such as a flag that is not set.
+    """
     parts = [child for node in nodes for child in walk(node)]
     if any(isinstance(child, Constant) and child.value == "" for child in parts):
         return []
@@ -80,7 +88,8 @@ def blank_text(nodes: Sequence[Node], tables: Sequence[Table]) -> list[str]:
             column = table.column(name)
             if isinstance(column, Factor) and column.is_text and len(column.levels) and not column.levels[0].strip():
                 blanks = np.array([not level.strip() for level in column.levels])
-                if (rows := column.spread(blanks, False).astype(bool)).any():
+                rows = column.spread(blanks, False).astype(bool)
+                if rows.any():
                     cautions[name] = (
                         f"{Name(name)} is blank in {table.describe(rows)}, and a blank counts as a label. If it means "
                         f'that the value is missing, make it so, as by data.replace("", None). If it is a label, give '

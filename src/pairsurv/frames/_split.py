@@ -1,4 +1,4 @@
-"""``Surv(start, stop, status)`` also writes one subject's follow-up in pieces, which are no members."""
+"""Finds follow-up that ``Surv(start, stop, status)`` writes in pieces, in a fit whose rows must each be a member."""
 
 import numpy as np
 

@@ -25,6 +25,8 @@ def shared_name(first: str, second: str) -> str:
 
 @dataclass(frozen=True)
 class Stacking:
+    """The terms that both members share, and the two columns from which each of their variables is stacked."""
+
     terms: Terms  # in the stacked columns
     sources: dict[str, tuple[Node, Node]]  # of each stacked column
 
@@ -90,7 +92,8 @@ def _join(nodes: tuple[Node, Node], first: Column, second: Column) -> Numbers | 
     if isinstance(first, Numbers | Basis) or isinstance(second, Numbers | Basis):
         raise FormulaError(f"{nodes[0]} and {nodes[1]} share a coefficient, so both must be numbers, or both factors.")
     labels = list(dict.fromkeys([*first.labels, *second.labels]))
-    if is_text := first.is_text and second.is_text:
+    is_text = first.is_text and second.is_text
+    if is_text:
         labels = text_factor(np.array(labels, dtype=object)).labels
     codes = np.concatenate([first.recode(labels), second.recode(labels)])
     return Factor(codes, np.array(labels, dtype=object), is_text, first.ordered and first.labels == second.labels)
