@@ -51,6 +51,8 @@ _BLOCK = 16_384  # nodes at a time
 
 @dataclass(frozen=True)
 class LogMass:
+    """The log mass of each of n pairs, with its derivatives in the 4 + r variables."""
+
     value: Floats  # (n,): minus infinity where there is no mass
     gradient: Floats  # (4 + r, n)
     hessian: Floats  # (4 + r, 4 + r, n)
@@ -63,9 +65,10 @@ def log_mass(family: Family, hazard_intervals: HazardIntervals, theta: tuple[Flo
     n_variables = 4 + len(theta)
     width = np.zeros(start.shape) if hazard_intervals.width is None else hazard_intervals.width
     exact = hazard_intervals.event if hazard_intervals.width is None else hazard_intervals.exact
-    others = np.zeros(start.shape, dtype=np.int8) + (
-        _CENSORED if hazard_intervals.halfway is None else _HALFWAY * hazard_intervals.halfway
-    )
+    # The rule of each side that needs no choice of one.
+    others = np.full(start.shape, _CENSORED, dtype=np.int8)
+    if hazard_intervals.halfway is not None:
+        others = np.where(hazard_intervals.halfway, _HALFWAY, _CENSORED)
     ranged = hazard_intervals.event if exact is None else hazard_intervals.event & ~exact
     others[hazard_intervals.event & ~ranged] = _POINT
     pairs = np.arange(size)
@@ -76,7 +79,9 @@ def log_mass(family: Family, hazard_intervals: HazardIntervals, theta: tuple[Flo
         rules = np.where(ranged.take(pairs, axis=1), rules, others.take(pairs, axis=1))
         doubtful = [pairs[:0]]
         for block in _blocks(pairs, rules):
-            groups = [_Group(rows, own, start.take(rows, axis=1), width.take(rows, axis=1)) for rows, own in block]
+            groups = [
+                _Group(rows, shared, start.take(rows, axis=1), width.take(rows, axis=1)) for rows, shared in block
+            ]
             for group, jet in zip(groups, _at_nodes(family, groups, theta), strict=True):
                 table, in_doubt = group.sum(jet)
                 parts.append((group.rows, table))
@@ -96,14 +101,15 @@ def log_mass(family: Family, hazard_intervals: HazardIntervals, theta: tuple[Flo
     position = np.empty(size, dtype=np.intp)
     done = 0
     for rows, _ in parts:  # a later try replaces an earlier one
-        position[rows], done = np.arange(done, done + len(rows)), done + len(rows)
+        position[rows] = np.arange(done, done + len(rows))
+        done += len(rows)
     table = np.concatenate([table for _, table in parts], axis=1).take(position, axis=1)
     return LogMass(table[0], table[1 : 1 + n_variables], table[1 + n_variables + _symmetric(n_variables)])
 
 
 @cache
 def _symmetric(size: int) -> Ints:
-    """Each entry's place in the upper triangle."""
+    """For each element of a symmetric matrix, its index in the flattened upper triangle."""
     upper = np.triu_indices(size)
     places = np.empty((size, size), dtype=np.intp)
     places[upper] = places[upper[::-1]] = np.arange(len(upper[0]))
@@ -131,7 +137,8 @@ def _blocks(pairs: Ints, rules: Ints) -> Iterator[list[tuple[Ints, tuple[int, in
         nodes = _SIZE[one] * _SIZE[other]
         for piece in np.array_split(rows, min(len(rows) * nodes // _BLOCK + 1, len(rows))):
             block.append((piece, (one, other)))
-            if (held := held + len(piece) * nodes) > _BLOCK / 2:
+            held += len(piece) * nodes
+            if held > _BLOCK / 2:
                 yield block
                 block = []
                 held = 0
@@ -142,10 +149,10 @@ def _blocks(pairs: Ints, rules: Ints) -> Iterator[list[tuple[Ints, tuple[int, in
 @cache
 def _grid(rules: tuple[int, int]) -> tuple[Floats, Floats]:
     """The nodes (2, k) and weights (k,) of the product of two rules."""
-    (first, first_weights), (second, second_weights) = (_RULES[rule] for rule in rules)
-    return np.array(np.meshgrid(first, second, indexing="ij")).reshape(2, -1), np.outer(
-        first_weights, second_weights
-    ).ravel()
+    first, first_weights = _RULES[rules[0]]
+    second, second_weights = _RULES[rules[1]]
+    nodes = np.array(np.meshgrid(first, second, indexing="ij")).reshape(2, -1)
+    return nodes, np.outer(first_weights, second_weights).ravel()
 
 
 @dataclass(frozen=True)
@@ -161,9 +168,12 @@ class _Group:
         return self.start[member] + _grid(self.rules)[0][member, :, None] * self.width[member]
 
     def sum(self, jet: Jet) -> tuple[Floats, Bools]:
-        """From the family's terms at the nodes: a table of the value, the gradient and the upper triangle of the
-        Hessian; and which pairs are in doubt."""
-        (nodes, weights) = _grid(self.rules)
+        """Sum the family's terms over the nodes.
+
+        Returns a table whose rows are the value, the gradient and the upper triangle of the Hessian; and which pairs
+        are in doubt.
+        """
+        nodes, weights = _grid(self.rules)
         names = list(jet.first)
         logs = jet.value
         slopes = dict(jet.first)
@@ -204,8 +214,8 @@ class _Group:
                 np.multiply(_along(factors * at, slopes[name]), factor, out=out)
         for out, (i, j) in zip(table[1 + len(moves) :], upper, strict=True):
             if live[i] and live[j]:
-                (one, factor, at) = moves[i]
-                (other, its_factor, its_at) = moves[j]
+                one, factor, at = moves[i]
+                other, its_factor, its_at = moves[j]
                 np.multiply(_along(factors * at * its_at, seconds[one, other]), factor * its_factor, out=out)
                 if len(weights) > 1:
                     out -= gradient[i] * gradient[j]
@@ -230,6 +240,7 @@ def _at_nodes(family: Family, groups: list[_Group], theta: tuple[Floats, ...]) -
         theta = select(theta, np.concatenate([np.tile(x.rows, k) for x, (k, _) in zip(groups, shapes, strict=True)]))
     jet = family.log_likelihood(a, b, first, second, theta, "all")
     for shape, size, stop in zip(shapes, sizes, np.cumsum(sizes), strict=True):
-        own = slice(stop - size, stop)
-        firsts = {name: jet.d(name)[own].reshape(shape) for name in NAMES[: 2 + len(theta)]}
-        yield Jet(jet.value[own].reshape(shape), firsts, {key: x[own].reshape(shape) for key, x in jet.second.items()})
+        span = slice(stop - size, stop)
+        firsts = {name: jet.d(name)[span].reshape(shape) for name in NAMES[: 2 + len(theta)]}
+        seconds = {key: x[span].reshape(shape) for key, x in jet.second.items()}
+        yield Jet(jet.value[span].reshape(shape), firsts, seconds)

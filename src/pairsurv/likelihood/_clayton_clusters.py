@@ -36,9 +36,8 @@ class WholeClusters:
         self._owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
         self.n_events = self.total(self.event)
         passed = np.cumsum(self.event) - self.event
-        self.earlier = (
-            passed - self.spread(passed[bounds[:-1]])
-        ) * event  # at an event, those before it in its cluster
+        # At an event, the number of events before it in its cluster.
+        self.earlier = (passed - self.spread(passed[bounds[:-1]])) * event
 
     def total(self, values: Floats) -> Floats:
         return totals(self._owner, values, len(self.sizes))
@@ -48,7 +47,10 @@ class WholeClusters:
 
 
 class ClaytonMass:
-    """At the rows' hazards ``a``, and a ``theta`` for all clusters or for each. Callers silence NumPy's warnings."""
+    """The log likelihood of each cluster, at the rows' hazards ``a`` and a ``theta`` for all clusters or for each.
+
+    Callers silence NumPy's warnings.
+    """
 
     def __init__(self, clusters: WholeClusters, a: Floats, theta: Floats) -> None:
         self._clusters = clusters
@@ -58,16 +60,20 @@ class ClaytonMass:
         # Sums are scaled by their largest term, so that strong dependence cannot overflow.
         top = np.maximum(np.maximum.reduceat(x, clusters.bounds[:-1]), 0.0) if x.max() > 100 else np.zeros(())
         shrink = clusters.spread(np.exp(-top))
-        self._growth = growth = np.exp(x - clusters.spread(top))
+        growth = np.exp(x - clusters.spread(top))
+        self._growth = growth
         # Each member's share of S, and two derivatives in theta.
-        self._shares = [level := (growth - shrink) / self._theta, slope := (a * growth - level) / self._theta]
-        self._shares.append((a * a * growth - 2 * slope) / self._theta)
-        if (weak := np.abs(theta) < _SMALL).any():
+        level = (growth - shrink) / self._theta
+        slope = (a * growth - level) / self._theta
+        self._shares = [level, slope, (a * a * growth - 2 * slope) / self._theta]
+        weak = np.abs(theta) < _SMALL
+        if weak.any():
             near = np.flatnonzero((np.abs(x) < _SMALL) & clusters.spread(weak))
             for power, (share, series) in enumerate(zip(self._shares, _SERIES[0], strict=True), start=1):
                 share[near] = a[near] ** power * np.polyval(series, x[near]) * (shrink[near] if top.ndim else 1.0)
         rising = clusters.earlier / (1 + clusters.earlier * self._theta)
-        self._own = [
+        # The terms that each member adds by itself, and two derivatives in theta.
+        self._separate = [
             np.log1p(clusters.earlier * self._theta) + clusters.event * (x + a),
             rising + clusters.event * a,
             -rising * rising,
@@ -77,13 +83,14 @@ class ClaytonMass:
         parameter = Jet.variable("theta", theta, _PAIRS)
         product = total * parameter
         hazard = (log(product + np.exp(-top)) + top) / parameter
-        if (small := weak & (np.abs(product.value) < _SMALL) & (top < 1)).any():
+        small = weak & (np.abs(product.value) < _SMALL) & (top < 1)
+        if small.any():
             value, *slopes = (np.polyval(series, product.value * np.exp(top)) for series in _SERIES[1])
             whole = product * np.exp(top)
             hazard = where(small, total * np.exp(top) * whole.chain(value, lambda: (slopes[0], slopes[1])), hazard)
         self._joint = -(parameter * clusters.n_events + 1) * hazard
         possible = (product.value + np.exp(-top) > 0) & (theta * (clusters.sizes - 1) >= -1 - 1e-12)
-        self.value: Floats = np.where(possible, clusters.total(self._own[0]) + self._joint.value, -np.inf)
+        self.value: Floats = np.where(possible, clusters.total(self._separate[0]) + self._joint.value, -np.inf)
 
     def terms(self, mixed: bool) -> Contributions:
         total = self._clusters.total
@@ -92,8 +99,8 @@ class ClaytonMass:
         first = total(self._shares[1])
         second = total(self._shares[2])
         cross = joint.d("S", "theta") + joint.d("S", "S") * first
-        score = total(self._own[1]) + joint.d("theta") + joint.d("S") * first
-        curvature = total(self._own[2]) + joint.d("theta", "theta") + (cross + joint.d("S", "theta")) * first
+        score = total(self._separate[1]) + joint.d("theta") + joint.d("S") * first
+        curvature = total(self._separate[2]) + joint.d("theta", "theta") + (cross + joint.d("S", "theta")) * first
         curvature += joint.d("S") * second
         spread = self._clusters.spread
         event = self._clusters.event
@@ -109,8 +116,8 @@ class ClaytonMass:
         inputs = [log_hazard, theta_of_rows]
         event = self._clusters.event
 
-        def summed(parts: list[Floats], slope: Floats, bend: Floats, mixed: Floats) -> Smooth:
-            hessian = {(0, 0): bend, (0, 1): mixed, (1, 1): parts[2]}
+        def summed(parts: list[Floats], slope: Floats, curvature: Floats, mixed: Floats) -> Smooth:
+            hessian = {(0, 0): curvature, (0, 1): mixed, (1, 1): parts[2]}
             return chain(parts[0], inputs, [slope, parts[1]], hessian).sums(self._clusters.bounds)
 
         grown = a * self._growth
@@ -118,16 +125,18 @@ class ClaytonMass:
         sums = [
             summed(self._shares, grown, grown * (1 + self._theta * a), grown * a),
             theta,
-            summed(self._own, linear, linear, event * a),
+            summed(self._separate, linear, linear, event * a),
         ]
         hessian = dict(zip([(0, 0), (0, 1), (1, 1)], (joint.d(*pair) for pair in _PAIRS), strict=True))
         return chain(self.value, sums, [joint.d("S"), joint.d("theta"), 1.0], hessian)
 
 
 class ClustersGivenMargins(GivenMargins):
+    """The second stage's likelihood with a term for each of the ``chosen`` clusters."""
+
     def __init__(self, clusters: Clusters, chosen: Bools, hazard_intervals: HazardIntervals) -> None:
         self.cluster = np.flatnonzero(chosen)
-        (self.rows, bounds) = clusters.in_order(chosen)
+        self.rows, bounds = clusters.in_order(chosen)
         self.share = np.ones(len(self.cluster))
         self._hazards = hazard_intervals.start[self.rows]
         self._whole = WholeClusters(bounds, hazard_intervals.event[self.rows])

@@ -24,7 +24,7 @@ class Contributions:
 
 
 class GivenMargins(ABC):
-    """An entry is one member in one term."""
+    """A likelihood of m terms in the copula's parameters alone. Its *entries* are the members of each term in turn."""
 
     cluster: Ints  # (m,): whose each term is
     share: Floats  # (m,): of that cluster's weight
@@ -40,6 +40,8 @@ class GivenMargins(ABC):
 
 
 class PairsGivenMargins(GivenMargins):
+    """The second stage's likelihood with a term for each pair."""
+
     def __init__(self, family: Family, pairs: Pairs, hazard_intervals: HazardIntervals) -> None:
         """``hazard_intervals`` are those of all rows, and every pair has both members."""
         self.cluster = pairs.cluster
@@ -52,8 +54,8 @@ class PairsGivenMargins(GivenMargins):
         hazard_intervals = self.hazard_intervals
         names = () if derivatives == "none" else NAMES[2 : 2 + len(theta)]
         if hazard_intervals.width is None:  # a rectangle of one node, where fewer derivatives will do
-            (a, b) = hazard_intervals.start
-            (first, second) = hazard_intervals.event
+            a, b = hazard_intervals.start
+            first, second = hazard_intervals.event
             jet = self._family.log_likelihood(a, b, first, second, theta, derivatives)
             mixed = [np.append(jet.d("a", x), jet.d("b", x))[None] for x in names if derivatives == "score"]
             return Contributions(
