@@ -57,7 +57,7 @@ class Switches:
 
 @dataclass(frozen=True)
 class Clusters:
-    """There are n, numbered without gaps. With two margins, each cluster has one row in each."""
+    """The n clusters, numbered without gaps. With two margins, each cluster has one row in each."""
 
     of_row: Ints  # (N,)
     member: Ints  # (N,): each member's place in its cluster, from 0; -1 in a row that is not a member's last
@@ -103,7 +103,7 @@ class Clusters:
 
     @property
     def margin_of(self) -> tuple[int, int]:
-        """That of the first member, and that of the others."""
+        """The margin of the first member, and that of the others."""
         return 0, self.n_margins - 1
 
     def span(self, margin: int) -> slice:
@@ -136,7 +136,7 @@ class Clusters:
 
     @property
     def shares(self) -> Floats:
-        """That of each pair of a cluster, so that every member counts once in all, however many partners it has."""
+        """The share of each pair of a cluster, so that every member counts once, however many partners it has."""
         return 1 / np.maximum(self.sizes - 1, 1)
 
     def pairs(self) -> Pairs:

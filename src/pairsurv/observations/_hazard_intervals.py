@@ -10,8 +10,11 @@ from pairsurv._types import Bools, Floats
 
 @dataclass(frozen=True)
 class HazardIntervals:
-    """Without an event, a member's side runs from ``start`` to infinity. With one it runs over ``width``, or is the
-    point ``start`` if it is ``exact``. A side that is censored ``halfway`` holds half of its width and all beyond."""
+    """Each member's side of the rectangle whose mass is the likelihood. All arrays have one shape.
+
+    Without an event, a side runs from ``start`` to infinity. With one it runs over ``width``, or is the point ``start``
+    if it is ``exact``. A side that is censored ``halfway`` holds half of its width and all beyond.
+    """
 
     start: Floats
     event: Bools
