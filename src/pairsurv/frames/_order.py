@@ -76,12 +76,14 @@ def with_unbegun_gaps(readings: Sequence[Reading], table: Table) -> list[Reading
     return [first, replace(second, raw=raw, gaps=gaps)]
 
 
-def require_unbegun_kept(first: Reading, gaps: Mapping[str, Bools]) -> None:
+def require_unbegun_kept(
+    first: Reading, gaps: Mapping[str, Bools], condition: str = "it belongs to the second gap alone"
+) -> None:
     """A covariate of the second gap is often missing if that never began. To drop those rows would bias the fit."""
     unbegun = _censored(first)
     for name, missing in gaps.items():
         if unbegun.any() and missing[unbegun].mean() > 0.5 > missing[~unbegun].mean():
             raise DataError(
                 f"{name} is missing mainly where {first.raw.name} is censored, and to drop those rows would bias the "
-                "fit. If it belongs to the second gap alone, give it any of its values there: it plays no part."
+                f"fit. If {condition}, give it any of its values there: it plays no part."
             )

@@ -37,7 +37,8 @@ def pair(
         The column that tells the members apart. It has two values, and the one that sorts first (or a
         Categorical's first) is member 1. If omitted, a pair's first row is its member 1.
     order : sequence of two, optional
-        The values of ``member`` that are members 1 and 2.
+        The values of ``member`` that are members 1 and 2. Rows with any other value are left out, as are the other
+        endpoints of a CDISC ADTTE table with ``member="PARAMCD", order=["PFS", "OS"]``.
     all_pairs : bool
         For clusters of any size: a row for every two members of each, the earlier one first. ``member`` then only
         orders them, and a cluster of one has no row. Fit the result with ``cluster(id)``.
@@ -66,6 +67,10 @@ def pair(
     table = Table.of(frame)
     if not len(table):
         raise DataError("data has no rows.")
+    chosen = None if order is None or member is None else _rows_of(table, member, order)
+    if chosen is not None:
+        frame = frame.iloc[chosen]
+        table = Table.of(frame)
     ids = _key(table, id)
     alike = alike_labels(ids, are_ids=True)
     if alike:
@@ -126,6 +131,20 @@ def _key(table: Table, name: str) -> Factor:
 
 def _levels(key: Factor, rows: Any) -> str:
     return listing(key.take(rows).without_unused().levels)
+
+
+def _rows_of(table: Table, member: str, order: Sequence[Any]) -> Ints | None:
+    """The rows with one of the two values in ``order``, if ``member`` has further values."""
+    key = _key(table, member)
+    wanted = [label(value) for value in np.array(order, dtype=object, ndmin=1)]
+    if len(key.levels) <= 2:
+        return None
+    if len(wanted) != 2 or len(set(wanted).intersection(key.labels)) != 2:
+        raise ArgumentError(f"order must hold two of the values of {member}, {listing(key.levels)}; got {order!r}.")
+    alike = alike_labels(key, are_ids=False)
+    if alike:
+        warn(describe_alike(member, alike), DataWarning)
+    return np.flatnonzero(key.recode(wanted) >= 0)
 
 
 def _sides(table: Table, member: str, order: Sequence[Any] | None) -> Ints:

@@ -20,7 +20,7 @@ from pairsurv.formula._terms import Right
 from pairsurv.frames import _members, _order, _pairing
 from pairsurv.frames._evaluated import Evaluated, blanked, evaluate
 from pairsurv.frames._frame import Frame, RightSide, Source, build_side, reference_notes
-from pairsurv.frames._request import Request, Takes, parse_request
+from pairsurv.frames._request import THIRD_SIDE, Request, Takes, parse_request
 from pairsurv.frames._rows import blank_text
 from pairsurv.frames._split import refuse_split_follow_up
 from pairsurv.observations._observations import Observations
@@ -83,6 +83,11 @@ def read_formula(
         raise ArgumentError('weight_type="members" needs one row for each member. For pairs, use "sampling".')
     weights_shown = f"the weights {weights}" if isinstance(weights, str) else "the weights"
     rows = evaluate(request, table, takes, weights_shown, weight_type, na_action)
+
+    if THIRD_SIDE in request.extras:
+        terms = request.extras[THIRD_SIDE].terms
+        gaps = {str(node): rows.evaluator.column(node).missing for node in terms.variables}
+        _order.require_unbegun_kept(rows.readings[0], gaps, "only the ill need it, and no illness can go unseen")
 
     if request.forms_pairs:
         selection = _select_pairs(request, rows, takes, weight_type == "members", na_action)
@@ -169,7 +174,10 @@ def _build(
     if takes.right == "groups":
         selection = replace(selection, sides=[replace(x, terms=x.terms.as_groups()) for x in selection.sides])
     sides = _build_sides(selection, _for_each(evaluators, n_outcomes), takes)
-    extras = {name: build_side(side, side.terms, evaluators[0], True) for name, side in request.extras.items()}
+    extras = {
+        name: build_side(side, side.terms, evaluators[0], keep_intercept=name != THIRD_SIDE)
+        for name, side in request.extras.items()
+    }
     times = _checked_times(request, rows, selection, _for_each(evaluators, n_outcomes))
     if request.subject is not None:
         _members.check_subjects(times[0], as_factor(evaluators[0].column(request.subject)))

@@ -12,6 +12,9 @@ from pairsurv.formula._terms import Right, parse_argument, parse_formula, unwrap
 from pairsurv.frames._rows import row_argument
 from pairsurv.tables._table import Table
 
+# The name among the extras of the right-hand side of a third transition.
+THIRD_SIDE = "third side"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Takes:
@@ -19,7 +22,8 @@ class Takes:
 
     call: str  # its name, for messages
     response: Sequence[str]  # which of Surv and Surv2 it takes as they are
-    right: Literal["covariates", "margins", "groups"]  # what the right-hand side is; only margins may have a | b
+    # What the right-hand side is. Margins may have a | b, and transitions a | b | c.
+    right: Literal["covariates", "margins", "transitions", "groups"]
     entry: bool = False
     terminal: bool = False
     composite: bool = False
@@ -100,10 +104,13 @@ def parse_request(
         )
     _check_response(takes, wanted)
     _check_sides(takes, sides, len(wanted))
+    others = {name: parse_argument(text, name, table.names, parsed.reserved) for name, text in extras.items()}
+    if len(sides) == 3:
+        others[THIRD_SIDE] = sides.pop()
     return Request(
         outcomes=tuple(wanted),
         sides=tuple(sides),
-        extras={name: parse_argument(text, name, table.names, parsed.reserved) for name, text in extras.items()},
+        extras=others,
         also=also,
         weights=weight_name,
         subset=subset_node,
@@ -145,7 +152,7 @@ def _column_or(node: Node | None, default: str) -> str:
 def _check_response(takes: Takes, wanted: Sequence[Outcome]) -> None:
     call = takes.call
     if not takes.composite and any(outcome.composite for outcome in wanted):
-        raise FormulaError(f"{call}() cannot honour composite=TRUE. survcopula() allows for it.")
+        raise FormulaError(f"{call}() cannot honour composite=TRUE. illness_death() and survcopula() allow for it.")
     if not takes.serial and any(outcome.serial for outcome in wanted):
         raise FormulaError(
             f"{call}() cannot honour serial=TRUE: a long first gap leaves less follow-up for the second, which would "
@@ -160,7 +167,8 @@ def _check_response(takes: Takes, wanted: Sequence[Outcome]) -> None:
     if not takes.terminal and any(outcome.terminal for outcome in wanted):
         raise FormulaError(
             f"{call}() cannot honour terminal=: it takes each time's censoring to be independent of both times, so "
-            "it would be biased. survcopula() and crossreg() allow for an event that ends follow-up for the other."
+            "it would be biased. illness_death(), survcopula() and crossreg() allow for an event that ends follow-up "
+            "for the other."
         )
     if not takes.intervals and wanted[0].type != "right":
         raise FormulaError(
@@ -170,6 +178,13 @@ def _check_response(takes: Takes, wanted: Sequence[Outcome]) -> None:
 
 
 def _check_sides(takes: Takes, sides: Sequence[Right], n_outcomes: int) -> None:
+    if takes.right == "transitions":
+        if len(sides) not in (1, 3):
+            raise FormulaError(
+                f"{takes.call}() takes one right-hand side or three, as in ~ a | b | c: for healthy to ill, healthy to "
+                "dead, and ill to dead."
+            )
+        return
     if len(sides) > 1 and not (takes.right == "margins" and n_outcomes == 2):
         raise FormulaError(
             f"{takes.call}() takes one right-hand side here, with no |. For a logical or, write I(a | b)."

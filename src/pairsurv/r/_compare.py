@@ -7,6 +7,7 @@ from pairsurv._errors import ArgumentError
 from pairsurv._types import Floats
 from pairsurv.inference._fit import Fit, record
 from pairsurv.models.crossratio._result import CrossRatioFit
+from pairsurv.models.illness_death._result import IllnessDeathFit
 from pairsurv.models.kendall._matrix import KendallMatrix
 from pairsurv.models.kendall._result import KendallFit
 from pairsurv.models.survcopula._result import CopulaFit
@@ -14,6 +15,7 @@ from pairsurv.models.survreg._result import SurvRegFit
 from pairsurv.r import _dependence, _likelihood
 from pairsurv.r._comparison import DIFFERS, Comparison, Ledger
 from pairsurv.r._competing import check_special_fit
+from pairsurv.r._illness_death import check_illness_death
 from pairsurv.r._margins import INFINITE, check_margin, has_no_maximum, is_plain
 from pairsurv.r._script import Script, is_stacked
 from pairsurv.sampling._frame import SampledFrame
@@ -117,6 +119,9 @@ def _check_estimates(ledger: Ledger, script: Script, fit: Any) -> None:
     sampled = isinstance(record(fit).frame, SampledFrame)
     if sampled:
         ledger.notes.append("R was given the weights of the sampling design, which are not themselves compared.")
+    if isinstance(fit, IllnessDeathFit):
+        check_illness_death(ledger, script, fit)
+        return
     if is_plain(fit):
         check_margin(ledger, script, fit, "margin", sampled)
         return

@@ -199,9 +199,8 @@ class Script(Transcript):
 
     def margin(self, frame: Frame, name: str, ties: str | None) -> Model:
         """Defines the margin of this frame in R: Cox, or Kaplan-Meier if there is no rule for ``ties``."""
-        source = self.source
         member = frame.source.member or 0
-        side = source.sides[member]
+        side = frame.source.sides[member]
         terms = frame.sides[0].encoder.terms
         cluster = self.cluster()
         rows = self._members[member]
