@@ -14,7 +14,9 @@ new_relatives <- function(name, arguments, call) {
   relatives <- list(name = name, arguments = arguments, call = call)
   make <- function() invoke(NULL, name, arguments, call)
   make() # to check them now
-  if (name == "Pedigree") relatives$kinship <- function() invoke(make(), "kinship", list(), call)
+  if (name == "Pedigree") {
+    relatives$kinship <- function() invoke(list(python = list(object = make())), "kinship", list(), call)
+  }
   structure(relatives, class = "pairsurv_relatives")
 }
 
