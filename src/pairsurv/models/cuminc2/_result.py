@@ -25,6 +25,7 @@ from pairsurv._errors import (
     warn,
 )
 from pairsurv._types import Floats
+from pairsurv.display._panels import Choice, Groups, Labels, Panels
 from pairsurv.formula._causes import cause_labels
 from pairsurv.inference._fit import Fit
 from pairsurv.inference._hypotheses import HypothesisTest, wald_test
@@ -446,11 +447,14 @@ class CumInc2(Fit):
     def plot(
         self,
         kind: str = "casewise",
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         *,
         times: ArrayLike | None = None,
         conf_int: bool = True,
         level: float = 0.95,
+        groups: Groups = None,
+        labels: Labels = None,
+        panels: Panels = False,
     ) -> Axes:
         """Draw each group's curve along t1 = t2, with pointwise bands, and return the axes.
 
@@ -464,6 +468,8 @@ class CumInc2(Fit):
             By default 100 quantiles of the cause's times. Values at an end of their range are not drawn.
         conf_int : bool
         level : float
+        groups, labels, panels
+            As in :meth:`SurvFit.plot`.
         """
         check_choice("kind", kind, ("incidence", *MEASURES))
         ages = (
@@ -484,7 +490,7 @@ class CumInc2(Fit):
                 if not self._settings.common:
                     label += f" in member {k + 1}"
                 curves[label] = self.margins[k].predict(ages, None, level, cause=self.cause[k])
-        return draw(ax, self._frame, kind, ages, curves, conf_int)
+        return draw(ax, self._frame, kind, ages, curves, conf_int, Choice(groups, labels, panels))
 
 
 def _quiet(ours: bool) -> AbstractContextManager[None]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,7 @@ from pairsurv._errors import (
 )
 from pairsurv._types import Floats
 from pairsurv.display import _plotting
+from pairsurv.display._panels import Canvas, Choice, Groups, Labels, Panels
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._joint_survival import check_size, warn_past_follow_up
 from pairsurv.inference._quantiles import check_probs, step_quantiles
@@ -234,7 +236,15 @@ class TurnbullFit(MarginFit):
         return Summary(self.call, sample | facts, {"Turnbull": pd.DataFrame(table, side.encoder.strata)}, tuple(notes))
 
     def plot(
-        self, kind: str = "survival", ax: Axes | None = None, *, conf_int: bool = False, level: float = 0.95
+        self,
+        kind: str = "survival",
+        ax: Axes | Sequence[Axes] | None = None,
+        *,
+        conf_int: bool = False,
+        level: float = 0.95,
+        groups: Groups = None,
+        labels: Labels = None,
+        panels: Panels = False,
     ) -> Axes:
         """Draw the curves (``"survival"``) or one minus them (``"event"``), and return the axes.
 
@@ -249,26 +259,28 @@ class TurnbullFit(MarginFit):
             Whether to give confidence limits.
         level : float
             The confidence level.
+        groups, labels, panels
+            As in :meth:`SurvFit.plot`.
         """
         check_choice("kind", kind, ("survival", "event"))
-        curves, labels = self._chosen(None)
+        curves, whose = self._chosen(None)
         title = "Survival" if kind == "survival" else "Probability of the event"
-        ax = _plotting.axes(ax, self._frame.times[0].name, title)
-        for curve, name in zip(curves, subject_names(labels), strict=True):
+        canvas = Canvas(ax, subject_names(whose), Choice(groups, labels, panels), self._frame.times[0].name, title)
+        for group in canvas.shown:
+            curve = curves[group.index]
             times = np.concatenate([[0.0], curve.times[_steps(curve)], [_end(curve)]])
             shown = self._values(curve, times, level, False)
             if kind == "event":
                 shown = 1 - shown
-            colour = _plotting.step_curve(ax, times, shown, name, False)
+            colour = _plotting.step_curve(group.ax, times, shown, group.label, False, canvas.style(group))
             if conf_int and self._has_limits:
                 at = np.unique(np.quantile(curve.ends, np.linspace(0, 1, _BAND_POINTS), method="nearest"))
                 band = self._values(curve, at, level)[["lower", "upper"]].to_numpy()
                 if kind == "event":
                     band = 1 - band
-                ax.fill_between(at, *band.T, color=colour, alpha=_plotting.BAND_OPACITY, linewidth=0)
-        _plotting.probability_axis(ax)
-        _plotting.legend(ax)
-        return ax
+                group.ax.fill_between(at, *band.T, color=colour, alpha=_plotting.BAND_OPACITY, linewidth=0)
+            _plotting.probability_axis(group.ax)
+        return canvas.finish()
 
 
 def _steps(curve: Turnbull) -> np.ndarray:
