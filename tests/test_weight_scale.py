@@ -18,7 +18,7 @@ def data():
 def test_the_checks_of_a_family(data, family, scale):
     def p_values(weights):
         fit = ps.survcopula("Surv2(x1, d1, x2, d2) ~ 1", data, family, weights=weights)
-        return [fit.test_fit().p_value, *fit.tidy().p_value]
+        return [fit.test_fit().p_value, *fit.tidy().p_value, fit.glance()["aic"].item()]
 
     np.testing.assert_allclose(p_values(scale * data.w), p_values(data.w), rtol=1e-6)
 

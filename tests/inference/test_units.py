@@ -7,7 +7,7 @@ from scipy import stats
 
 import pairsurv as ps
 from tests.calls import CALLS, assert_same, each_call
-from tests.support import PAIR, pairs, short_follow_up
+from tests.support import PAIR, pairs, short_follow_up, wrong_distribution
 
 
 @pytest.fixture(scope="module")
@@ -15,6 +15,7 @@ def data():
     return pairs(240, 2.5, []).assign(site=np.arange(240) % 8, survey=lambda table: 4 * table["count"] - 2)
 
 
+@wrong_distribution  # when the survey's weights pass for a larger sample
 @each_call()
 def test_the_kind_of_weight(call, data):
     sampled = call(data, weights="survey", weight_type="sampling")

@@ -418,16 +418,22 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
         With a ``dist`` the likelihood is the full one, on the scale of the times. Otherwise these two compare fits by
         one method only: two-stage fits with the same margins, or fits by ``"spmle"`` with the same baselines, whose
         jumps ``df`` leaves out. A pairwise likelihood compares only with another, and has an effective ``df``.
+        For the AIC of a full likelihood, sampling weights are scaled to a mean of 1.
         """
         log_lik = self._estimate.log_likelihood
         size = self._method.df
+        # The scale of sampling weights must not decide how the likelihood weighs against the parameters. The
+        # effective number of those in a pairwise fit grows with that scale already.
+        unit = 1.0
+        if not (self._frame.weights_are_counts or self._estimate.problem.is_composite):
+            unit = float(self._frame.weights.mean())
         return self._glance(
             n_alone=int((~self._study.clusters.complete).sum()),
             family=self._estimate.problem.family.name,
             method=self._method.name,
             df=size,
             log_lik=log_lik,
-            aic=2 * (size - log_lik),
+            aic=2 * (size - log_lik / unit),
             converged=self._method.converged,
             likelihood="pairwise" if self._estimate.problem.is_composite else "full",
         )

@@ -80,6 +80,8 @@ def over_the_data(ax: Axes, frame: Frame, curves: ParametricCurves, event: bool)
         with silenced(DataWarning):
             formula = f"Surv({response}) ~ 1"
             fine = np.linspace(first, table[["lower"]].iloc[rows].to_numpy().max(), 1000)
-            steps = survfit(formula, table.iloc[rows], weights="weight", robust=False).predict(fine)["estimate"]
+            # Without limits, each of which would cost Turnbull's estimate several refits.
+            curve = survfit(formula, table.iloc[rows], conf_type="none", weights="weight", robust=False)
+            steps = curve.predict(fine)["estimate"]
         ax.plot(fine, 1 - steps if event else steps, drawstyle="steps-post", color=colour, linewidth=0.8, alpha=0.7)
     ax.plot([], [], color=_plotting.GREY, linewidth=0.8, label="Turnbull" if seen.has_intervals else "Kaplan-Meier")
