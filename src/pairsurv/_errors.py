@@ -120,8 +120,11 @@ _R_HABITS = {
     **dict.fromkeys(["type", "stype", "ctype"], "Curves are Kaplan-Meier's, and their tidy() has Nelson-Aalen's too."),
     "se_fit": "Standard errors are part of every result.",
     "start_time": 'survfit() has it. Here keep the rows that last until then, as in subset="time >= 50".',
-    "id": "cluster= gives errors that allow for a subject's several rows, but it does not join them: a row that "
-    "follows an event counts as a new subject. For the time to the first event, keep each subject's rows up to it.",
+    "id": "It takes one row for each event time, since it has no model for covariates that change with time. "
+    "survcopula() takes id= for pairs, and survfit(), coxph() and survreg() for one time. For rows that are different "
+    "members of one cluster, use cluster=.",
+    "proband": "It takes the sample to be chosen without regard to the events, and would be biased if a proband's "
+    "event brought a family in. survcopula() takes proband=, and conditions on that member's outcome.",
     "tt": "For an effect that changes with time, split the follow-up and write Surv(start, stop, status).",
 }
 

@@ -66,6 +66,6 @@ def test_split_follow_up_and_relatives_do_not_warn():
     ps.survfit("Surv(a, b, c) ~ cluster(id)", generations, robust=True)
 
 
-def test_the_error_for_id_says_that_a_cluster_is_no_subject():
-    with pytest.raises(ps.ArgumentError, match="a row that follows an event counts as a new subject"):
+def test_with_id_a_row_after_an_event_is_an_error():
+    with pytest.raises(ps.DataError, match="have a row after their event"):
         ps.survfit("Surv(a, b, factor(c)) ~ 1", HISTORIES, id="id")

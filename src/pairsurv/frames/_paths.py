@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pairsurv._errors import DataError, listing
 from pairsurv._types import Floats, Ints
@@ -25,22 +26,32 @@ class RowPaths:
 
     rows: Ints  # (K, m)
     starts: Floats  # (K, m); minus infinity for the first
+    ids: pd.Index | None = None  # (m,), unless each row is a subject
 
 
 def read_paths(frame: Frame, table: Table) -> RowPaths:
     """Rows form a path if the fit has ``id=`` and ``table`` repeats a value of it. Otherwise each is a subject."""
     source = frame.source
     each_alone = RowPaths(np.arange(len(table))[None], np.full((1, len(table)), -np.inf))
-    if source.subject is None or not set(column_names(source.subject)) <= set(table.names):
+    if source.subject is None:
         return each_alone
     evaluator = Evaluator(table)
+    entry = source.outcomes[0].entry
+    has_starts = entry is not None and set(column_names(entry)) <= set(table.names)
+    if not set(column_names(source.subject)) <= set(table.names):
+        if entry is not None and has_starts and len(np.unique(as_factor(evaluator.column(entry)).codes)) > 1:
+            raise DataError(
+                f"The rows of newdata differ in {entry}, as those of a path of covariates do. Add the column "
+                f"{listing(column_names(source.subject))} to say whose each row is. If each row is a subject with "
+                f"constant covariates, leave out {entry}."
+            )
+        return each_alone
     ids = as_factor(evaluator.column(source.subject))
     if ids.missing.any():
         raise DataError(f"In newdata, {source.subject} is missing ({table.describe(ids.missing)}).")
     if len(np.unique(ids.codes)) == len(table):
         return each_alone
-    entry = source.outcomes[0].entry
-    if entry is None or not set(column_names(entry)) <= set(table.names):
+    if entry is None or not has_starts:
         raise DataError(
             f"newdata has several rows for one {source.subject}, so it needs the time at which each starts, "
             "under the name that it has in Surv(start, stop, status)."
@@ -60,4 +71,4 @@ def read_paths(frame: Frame, table: Table) -> RowPaths:
         raise DataError(f"In newdata, two rows of {listing(id_index(ids, rows[0, repeated]))} start at the same time.")
     starts[0] = -np.inf
     place = np.minimum(np.arange(len(rows))[:, None], subjects.sizes - 1)
-    return RowPaths(np.take_along_axis(rows, place, axis=0), starts)
+    return RowPaths(np.take_along_axis(rows, place, axis=0), starts, id_index(ids, rows[0]))

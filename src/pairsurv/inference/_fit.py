@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import ArgumentError, check_flag, check_numbers
 from pairsurv._types import Bools, Floats
 from pairsurv.frames._frame import Frame
+from pairsurv.frames._subjects import has_delayed_entry
 from pairsurv.inference._hypotheses import HypothesisTest, parse_hypothesis, wald_test
 from pairsurv.inference._intervals import IDENTITY, Scale, two_sided_p
 from pairsurv.inference._record import Record
@@ -93,6 +94,8 @@ class Fit(SavedFit, ABC):
     def _glance(self, **more: Any) -> pd.DataFrame:
         dropped = self._frame.n_missing + self._frame.n_zero_weight + self._frame.n_alone
         row = {"n": self.n, "n_dropped": dropped, **self._event_counts(), **more}
+        if self._frame.subject is not None:
+            row["n_subjects"] = int(self._frame.subject.max()) + 1
         return pd.DataFrame([row | {"method": self.method, "se_method": self._se_method}])
 
     def _sample_facts(self) -> dict[str, str]:
@@ -110,13 +113,16 @@ class Fit(SavedFit, ABC):
             "Pairs" if len(frame.times) == 2 else "Rows": ", ".join([f"{self.n:,} used", *reasons]),
             "Events": ", ".join(events).removesuffix(" event"),
         }
-        if any(times.entry is not None for times in frame.times):
+        if frame.subject is not None:
+            facts["Subjects"] = f"{frame.subject.max() + 1:,}"
+        if has_delayed_entry(frame):
             facts["Entry"] = "delayed: at risk only after the entry time"
         weights = self._units.case_weights
         if (weights != 1).any():
             counted = self._units.are_counts or frame.weight_type == "counts"
-            kind = "counts of repeated rows" if counted else "sampling weights"
-            facts["Weights"] = f"{kind}, total {format_count(weights.sum())}"
+            repeated = "rows" if frame.subject is None else "subjects"
+            kind = f"counts of repeated {repeated}" if counted else "sampling weights"
+            facts["Weights"] = f"{kind}, total {format_count(self._units.total_weight)}"
             if self._units.are_counts and frame.weight_type == "auto":
                 facts["Weights"] += '; if they are sampling weights, pass weight_type="sampling"'
         if frame.terminal is not None and len(frame.times) == 2:

@@ -9,6 +9,7 @@ import numpy as np
 from pairsurv._errors import ArgumentError, DataError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.frames._frame import Frame
+from pairsurv.frames._subjects import differs_within, shares_of_subjects
 from pairsurv.numerics._linalg import row_space
 from pairsurv.numerics._segments import totals
 from pairsurv.sampling._estimator import Selection
@@ -23,7 +24,7 @@ class Units:
     """The independent units of a sample of n rows.
 
     They are the clusters, if there are any. Otherwise, as in ``survival``, whole-number weights count repeated rows
-    and any other weights are sampling weights.
+    and any other weights are sampling weights. A subject with several rows stands for one row in all of this.
 
     ``weights`` are those that the estimator sees, and an ``influence`` (k, n) below is the derivative in them.
     Under a ``selection`` they are themselves estimated, from the user's ``case_weights``.
@@ -35,6 +36,7 @@ class Units:
     clusters_repeat: bool = False  # see Frame
     selection: Selection | None = None
     corrected: bool = False  # for the few units that hold the variance; intervals then use Student's t
+    subject: Ints | None = None  # see Frame
 
     def __post_init__(self) -> None:
         if self.cluster is not None and not self.cluster.any():
@@ -45,7 +47,12 @@ class Units:
         if isinstance(frame, SampledFrame) and not frame.selection.is_trivial:
             return cls(frame.weights, frame.cluster, frame.weight_type == "sampling", selection=frame.selection)
         rows_are_units = {"counts": False, "sampling": True}.get(frame.weight_type, rows_are_units)
-        return cls(frame.weights, frame.cluster, rows_are_units, frame.clusters_repeat)
+        return cls(frame.weights, frame.cluster, rows_are_units, frame.clusters_repeat, subject=frame.subject)
+
+    @property
+    def of_row(self) -> Ints | None:
+        """Each row's unit: its cluster, or else its subject. None if each row is a unit."""
+        return self.subject if self.cluster is None else self.cluster
 
     @property
     def case_weights(self) -> Floats:
@@ -59,11 +66,27 @@ class Units:
     def are_counts(self) -> bool:
         if self.cluster is not None or self.rows_are_units:
             return self.clusters_repeat
+        if self.subject is not None and differs_within(self.subject, self.case_weights).any():
+            return False
         return bool((self.case_weights == np.floor(self.case_weights)).all())
 
     @property
     def n_clusters(self) -> int:
-        return len(self.weights) if self.cluster is None else int(self.cluster.max()) + 1
+        return len(self.weights) if self.of_row is None else int(self.of_row.max()) + 1
+
+    @property
+    def total_weight(self) -> float:
+        """The sum of the user's weights, in which each subject counts once."""
+        return float(np.sum(self.case_weights * shares_of_subjects(self.subject)))
+
+    @property
+    def _unit_weights(self) -> Floats:
+        """The user's weight of each subject, or of each row."""
+        if self.subject is None:
+            return self.case_weights
+        weights = np.empty(self.subject.max() + 1)
+        weights[self.subject] = self.case_weights
+        return weights
 
     def clusters_by_group(self, group: Ints | None = None) -> tuple[Floats, Floats]:
         """Return for each group its number of clusters, and the number of equal clusters that would be as precise."""
@@ -73,8 +96,9 @@ class Units:
         if group is not None and group.any():
             cells, cell = np.unique(self.cluster + self.n_clusters * group, return_inverse=True)
             owner = cells // self.n_clusters
-        sizes = np.bincount(cell, self.case_weights)
-        repeats = sizes / np.bincount(cell) if self.clusters_repeat else np.ones(len(sizes))
+        shares = np.broadcast_to(shares_of_subjects(self.subject, group), len(cell))
+        sizes = np.bincount(cell, self.case_weights * shares)
+        repeats = sizes / np.bincount(cell, shares) if self.clusters_repeat else np.ones(len(sizes))
         number = np.bincount(owner, repeats)
         total = np.bincount(owner, sizes)
         squares = np.bincount(owner, sizes**2 / repeats)
@@ -106,7 +130,7 @@ class Units:
     def most_df(self) -> float:
         if not self.corrected:
             return np.inf
-        return (float(self.case_weights.sum()) if self.are_counts and self.cluster is None else self.n_clusters) - 1.0
+        return (self.total_weight if self.are_counts and self.cluster is None else self.n_clusters) - 1.0
 
     def wants_robust(self, robust: bool | str | None) -> bool:
         """The ``robust`` argument of ``survfit`` and ``coxph``, with R's default filled in."""
@@ -131,7 +155,7 @@ class Units:
 
     def _by_unit(self, influence: Floats) -> Floats:
         weighted = influence * self._multipliers
-        return weighted if self.cluster is None else totals(self.cluster, weighted, self.n_clusters)
+        return weighted if self.of_row is None else totals(self.of_row, weighted, self.n_clusters)
 
     def contributions(self, influence: Floats) -> Floats:
         """Return each unit's contribution (k, units). The squares in a row add up to that estimate's variance."""
@@ -143,16 +167,22 @@ class Units:
         return parts / np.where(shares < 1 - 1e-9, 1 - shares, 1.0)
 
     def _shares(self, influence: Floats) -> Floats:
-        """What each unit would hold of each variance, if all rows were independent."""
-        squares = np.square(self.in_case_weights(influence) * self._multipliers)
-        squares = squares if self.cluster is None else totals(self.cluster, squares, self.n_clusters)
+        """What each unit would hold of each variance, if all subjects were independent."""
+        parts = self.in_case_weights(influence) * self._multipliers
+        if self.subject is None:
+            squares = np.square(parts)
+        else:
+            by_subject = totals(self.subject, parts, self.subject.max() + 1)
+            squares = np.square(by_subject)[:, self.subject] * shares_of_subjects(self.subject)
+        if self.of_row is not None:
+            squares = totals(self.of_row, squares, self.n_clusters)
         return squares / np.maximum(squares.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
     def df(self, influence: Floats) -> Floats:
         """Satterthwaite's degrees of freedom of each variance; infinite unless ``corrected``."""
         if not self.corrected:
             return np.full(len(influence), np.inf)
-        copies = self.case_weights if self.are_counts and self.cluster is None else 1.0
+        copies = self._unit_weights if self.are_counts and self.cluster is None else 1.0
         concentration = np.maximum((np.square(self._shares(influence)) / copies).sum(axis=1), 1e-12)
         df = 1 / concentration
         if self.cluster is not None:
@@ -172,7 +202,7 @@ class Units:
         A derivative understates what deleting a unit does, and most for a unit that holds much of the variance.
         """
         parts = self.contributions(influence)
-        copies = self.case_weights if self.are_counts and self.cluster is None else 1.0
+        copies = self._unit_weights if self.are_counts and self.cluster is None else 1.0
         leverage = np.square(row_space(parts[has_maximum])).sum(axis=0) / copies
         return parts / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
 
@@ -185,7 +215,7 @@ class Units:
         curve's derivatives in some directions of the weights.
         """
         if self.selection is None:
-            return squares(self.cluster, self._multipliers)
+            return squares(self.of_row, self._multipliers)
         direct = self._multipliers * self.selection.factors
         weights, parameters = self.selection.coupling
         slopes = along(weights)
@@ -199,6 +229,8 @@ class Units:
         weights = self.case_weights
         size = self.n_clusters
         if self.are_counts and weights.max() > 1:
-            return self.reweight(rng.multinomial(int(weights.sum()), weights / weights.sum()).astype(float))
+            counts = self._unit_weights
+            copies = rng.multinomial(int(counts.sum()), counts / counts.sum()).astype(float)
+            return self.reweight(copies if self.subject is None else copies[self.subject])
         drawn = np.bincount(rng.integers(size, size=size), minlength=size)
-        return self.reweight(weights * (drawn if self.cluster is None else drawn[self.cluster]))
+        return self.reweight(weights * (drawn if self.of_row is None else drawn[self.of_row]))

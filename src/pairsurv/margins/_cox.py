@@ -3,7 +3,7 @@
 Arrays are (p, n) for covariates, (n,) for rows and (e,) for events. The likelihood keeps ``SortedRows``' order.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import iadd
@@ -15,7 +15,7 @@ from pairsurv._errors import FitError
 from pairsurv._types import Floats, Ints
 from pairsurv.margins._margin import Covariates
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.margins._steps import Gradient, Pull, StepMargin, layers, midpoint
+from pairsurv.margins._steps import Gradient, HazardTerm, Pull, StepMargin, layers, midpoint
 from pairsurv.margins._sweep import Events, SortedRows
 from pairsurv.numerics._linalg import independent_columns, inverse, weighted_gram
 from pairsurv.numerics._newton import Derivatives, maximise
@@ -343,14 +343,22 @@ class Cox(StepMargin):
         in_beta = sum(x * self._baseline.take(where) for where, x in layers(slots, gradient)) * risk @ matrix.T
         return self._pulled(self._to_steps(placed), in_beta)
 
-    def hazard_variance(self, slots: Ints, profiles: Covariates, covariance: Floats) -> Floats:
-        """Tsiatis's variance of ``hazard``, given the ``covariance`` of the coefficients."""
+    def hazard_variance(self, terms: Sequence[HazardTerm], covariance: Floats) -> Floats:
+        """Tsiatis's variance of the hazard along a path, given the ``covariance`` of the coefficients.
+
+        The pieces of a path share no step of the baseline, so their Poisson variances add up.
+        """
         events = self._events
         final = self._final
         cumsum = self.risk_sets.strata.cumsum
-        matrix, risk = self._relative(profiles)
-        poisson = cumsum(events.by_slot(self._jumps / final.total))[slots] / self._unit
-        drift = cumsum(events.by_slot(self._jumps * final.mean))[:, slots]
-        slope = (matrix * self._baseline[slots] - drift) * self.data.scale[self.estimable, None]
+        poisson = cumsum(events.by_slot(self._jumps / final.total)) / self._unit
+        drift = cumsum(events.by_slot(self._jumps * final.mean))
+        variance = np.zeros(len(terms[0].slots))
+        slope = np.zeros((len(drift), len(variance)))
+        for sign, slots, profiles in terms:
+            matrix, risk = self._relative(profiles)
+            variance += sign * risk**2 * poisson[slots]
+            slope += sign * risk * (matrix * self._baseline[slots] - drift[:, slots])
+        slope *= self.data.scale[self.estimable, None]
         covariance = covariance[np.ix_(self.estimable, self.estimable)]
-        return risk**2 * (poisson + np.sum(slope * (covariance @ slope), axis=0))
+        return np.maximum(variance, 0.0) + np.sum(slope * (covariance @ slope), axis=0)

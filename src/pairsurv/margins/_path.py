@@ -24,6 +24,23 @@ class CovariatePath:
     def last(self) -> Covariates:
         return self.pieces[-1]
 
+    @property
+    def is_constant(self) -> bool:
+        return len(self.pieces) == 1
+
+    def __len__(self) -> int:
+        return self.starts.shape[1]
+
+    def at(self, times: Floats) -> Covariates:
+        """Each subject's covariates at its time (m,). At the start of a piece, the one before still holds."""
+        piece = np.sum(times > self.starts[1:], axis=0)
+        subject = np.arange(len(self))
+        return Covariates(
+            np.array([x.matrix for x in self.pieces])[piece, :, subject].T,
+            np.array([x.offset for x in self.pieces])[piece, subject],
+            np.array([x.stratum for x in self.pieces])[piece, subject],
+        )
+
     def take(self, rows: Ints) -> "CovariatePath":
         return CovariatePath(tuple(piece.take(rows) for piece in self.pieces), self.starts[:, rows])
 
@@ -41,7 +58,7 @@ class CovariatePath:
                 yield -1.0, np.where(reached, start, -np.inf), piece
 
     def cumulative_hazard(self, curves: Curves, times: Floats) -> Floats:
-        if len(self.pieces) == 1:
+        if self.is_constant:
             return curves.cumulative_hazard(times, self.last)
         hazards = [sign * curves.cumulative_hazard(end, piece) for sign, end, piece in self.ends(times)]
         return np.maximum(np.sum(hazards, axis=0), 0.0)

@@ -23,12 +23,27 @@ class Pull(NamedTuple):
     in_coefficients: Floats  # (k, p)
 
 
+class HazardTerm(NamedTuple):
+    """The cumulative hazard of m subjects at their slots, with a sign. That along a path is a sum of such terms."""
+
+    sign: float
+    slots: Ints
+    covariates: Covariates
+
+    def take(self, rows: Ints) -> "HazardTerm":
+        return HazardTerm(self.sign, self.slots[rows], self.covariates.take(rows))
+
+
 class StepCurves(Curves):
     risk_sets: RiskSets
 
     @abstractmethod
     def hazard(self, slots: Ints, profiles: Covariates | None = None) -> Floats:
         """That of each of m subjects at its slot. ``profiles=None`` means the margin's own n rows."""
+
+    def total_hazard(self, terms: Sequence[HazardTerm]) -> Floats:
+        hazards = [sign * self.hazard(slots, covariates) for sign, slots, covariates in terms]
+        return np.maximum(np.sum(hazards, axis=0), 0.0)
 
     @property
     def last_times(self) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pairsurv._errors import ArgumentError, listing
+from pairsurv._types import Ints
 from pairsurv.frames._frame import Frame
 from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.models._subjects import risk_sets
@@ -34,7 +35,7 @@ def emptied(frame: Frame, advice: str, horizon: float = np.inf) -> list[str]:
 def rows_after_events(frame: Frame) -> list[str]:
     """A caution if the clusters look like subjects who are followed on after an event."""
     times = frame.times[0]
-    if times.entry is None or frame.cluster is None:
+    if times.entry is None or frame.cluster is None or frame.subject is not None:
         return []
     order = np.lexsort((times.entry, frame.cluster))
     cluster = frame.cluster[order]
@@ -54,7 +55,7 @@ def rows_after_events(frame: Frame) -> list[str]:
     return [
         f"{len(rows):,} row(s) start after an event in the same cluster: {listing(rows)}. Each counts as a new subject "
         "who has had no event. If a cluster is one subject, the result is not that of the time to the first event. For "
-        "that, keep each subject's rows up to the first event only."
+        "that, keep each subject's rows up to the first event only, and name the subjects with id=."
     ]
 
 
@@ -80,8 +81,13 @@ def from_start(frame: Frame, start: float) -> Frame:
         times=(times.take(rows),),
         sides=(side.take(rows),),
         weights=frame.weights[rows],
-        cluster=None if frame.cluster is None else np.unique(frame.cluster[rows], return_inverse=True)[1],
+        cluster=_renumbered(frame.cluster, rows),
+        subject=_renumbered(frame.subject, rows),
         index=frame.index[rows],
         notes=(*frame.notes, note),
         source=replace(source, weights=table_weights, used=(used[rows],)),
     )
+
+
+def _renumbered(codes: Ints | None, rows: Ints) -> Ints | None:
+    return None if codes is None else np.unique(codes[rows], return_inverse=True)[1]

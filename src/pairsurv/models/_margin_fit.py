@@ -14,6 +14,7 @@ from pairsurv._errors import check_choice, listing
 from pairsurv._types import Floats, Ints
 from pairsurv.display import _plotting
 from pairsurv.frames._frame import Frame
+from pairsurv.frames._subjects import is_censored
 from pairsurv.inference._fit import Fit
 from pairsurv.inference._joint_survival import check_size, warn_past_follow_up
 from pairsurv.inference._quantiles import check_probs, step_quantiles
@@ -130,8 +131,10 @@ class StepFit(MarginFit):
         return curves, labels
 
     def _quantile(self, columns: Columns, probs: ArrayLike, newdata: object) -> pd.DataFrame:
+        return self._quantiles_of(*self._whole_curves(columns, newdata), probs)
+
+    def _quantiles_of(self, curves: list[pd.DataFrame], labels: pd.DataFrame, probs: ArrayLike) -> pd.DataFrame:
         wanted = check_probs(probs)
-        curves, labels = self._whole_curves(columns, newdata)
         table = {"prob": np.tile(wanted, len(curves))}
         for name in ("estimate", "lower", "upper"):
             found = [step_quantiles(c["time"].to_numpy(), c[name].to_numpy(), wanted) for c in curves]
@@ -140,8 +143,12 @@ class StepFit(MarginFit):
         return pd.concat([pd.DataFrame(table), labels], axis=1)
 
     def _plot(self, columns: Columns, kind: str, ax: Axes | None, newdata: object, conf_int: bool, marks: bool) -> Axes:
+        return self._draw(*self._whole_curves(columns, newdata), kind, ax, conf_int, marks)
+
+    def _draw(
+        self, curves: list[pd.DataFrame], labels: pd.DataFrame, kind: str, ax: Axes | None, conf_int: bool, marks: bool
+    ) -> Axes:
         check_choice("kind", kind, ("survival", "event"))
-        curves, labels = self._whole_curves(columns, newdata)
         times = self._frame.times[0]
         sets = self._risk_sets
         ax = _plotting.axes(ax, times.name, "Survival" if kind == "survival" else "Probability of the event")
@@ -157,7 +164,7 @@ class StepFit(MarginFit):
                 curve[["estimate", "upper", "lower"]] = 1 - curve[["estimate", "lower", "upper"]].to_numpy()
             colour = _plotting.step_curve(ax, curve["time"], curve, name, conf_int)
             if marks:
-                censored = curve[curve.index.isin(sets.exit[~sets.event])]
+                censored = curve[curve.index.isin(sets.exit[is_censored(self._frame)])]
                 ax.plot(censored["time"], censored["estimate"], "|", color=colour, markersize=5)
         _plotting.probability_axis(ax)
         _plotting.legend(ax)

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pairsurv._errors import DataError
-from pairsurv._types import Bools
+from pairsurv._types import Bools, Floats
 from pairsurv.formula._design import Design
 from pairsurv.frames._frame import Frame
+from pairsurv.frames._paths import read_paths
+from pairsurv.inference._joint_survival import check_size
 from pairsurv.margins._margin import Covariates
+from pairsurv.margins._path import CovariatePath
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.tables._table import Table
 
@@ -60,8 +63,34 @@ def subjects(frame: Frame, newdata: object) -> tuple[Sequence[Covariates], pd.Da
     """
     if newdata is not None:
         table = read_newdata(newdata)
+        if read_paths(frame, table).ids is not None:
+            raise DataError(
+                f"newdata has several rows for one {frame.source.subject}, and this fit has no curve along a path. "
+                "coxph() and survreg() have one. Here give one row for each curve."
+            )
         return [covariates_of(side.encoder.encode_new(table)) for side in frame.sides], row_labels(table)
     return in_observed_strata(frame, [reference_subjects(frame, k) for k in range(len(frame.sides))])
+
+
+def paths(frame: Frame, newdata: object) -> tuple[CovariatePath, pd.DataFrame]:
+    """As ``subjects`` for one margin, but rows of ``newdata`` that share an id are one subject's path."""
+    if newdata is None:
+        (covariates,), labels = subjects(frame, None)
+        return CovariatePath.constant(covariates), labels
+    table = read_newdata(newdata)
+    covariates = covariates_of(frame.sides[0].encoder.encode_new(table))
+    found = read_paths(frame, table)
+    labels = row_labels(table) if found.ids is None else pd.DataFrame({"id": found.ids})
+    return CovariatePath(tuple(map(covariates.take, found.rows)), found.starts), labels
+
+
+def for_each_subject(
+    values: Floats, path: CovariatePath, labels: pd.DataFrame
+) -> tuple[Floats, CovariatePath, pd.DataFrame]:
+    """Repeat the values, the paths and the labels, so that each subject has a row for each value."""
+    check_size(len(values) * len(path))
+    subject = np.repeat(np.arange(len(path)), len(values))
+    return np.tile(values, len(path)), path.take(subject), labels.iloc[subject].reset_index(drop=True)
 
 
 def in_observed_strata(

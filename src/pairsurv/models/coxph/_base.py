@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,15 +13,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, FitError, check_choice, check_flag
-from pairsurv._types import Floats, Ints
+from pairsurv._types import Floats
 from pairsurv.inference._fit import CoefficientFit
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
 from pairsurv.inference._intervals import CONF_TYPES
-from pairsurv.margins._margin import Covariates
+from pairsurv.inference._joint_survival import warn_past_follow_up
+from pairsurv.margins._path import CovariatePath
 from pairsurv.margins._risk_sets import RiskSets
-from pairsurv.margins._steps import StepCurves
+from pairsurv.margins._steps import HazardTerm, StepCurves
 from pairsurv.models._margin_fit import StepFit, coefficient_problems
-from pairsurv.models._subjects import reference_subjects
+from pairsurv.models._subjects import for_each_subject, paths, reference_subjects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,9 +43,25 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
 
     @abstractmethod
     def _columns(
-        self, level: float, conf_type: str, robust: bool, whole: bool, slots: Ints, covariates: Covariates
+        self, level: float, conf_type: str, robust: bool, whole: bool, terms: Sequence[HazardTerm]
     ) -> dict[str, Floats]:
         """Return the value columns of ``predict``. With ``whole``, the slots are those of whole curves, in order."""
+
+    def _terms(self, times: Floats, path: CovariatePath) -> list[HazardTerm]:
+        """The terms of each subject's cumulative hazard at its time."""
+        locate = self._risk_sets.locate
+        return [HazardTerm(sign, locate(end, piece.stratum), piece) for sign, end, piece in path.ends(times)]
+
+    def _curves_of(self, newdata: object, level: float) -> tuple[list[pd.DataFrame], pd.DataFrame]:
+        """Each subject's curve at all the times at which it can step, and the subjects' labels."""
+        path, labels = paths(self._frame, newdata)
+        curves = []
+        for subject in range(len(path)):
+            strata = {int(piece.stratum[subject]) for piece in path.pieces}
+            times = np.unique(np.concatenate([self._curves.steps(stratum) for stratum in strata]))
+            terms = self._terms(times, path.take(np.full(len(times), subject)))
+            curves.append(pd.DataFrame({"time": times, **self._columns(level, "log", False, True, terms)}))
+        return curves, labels
 
     @property
     def _risk_sets(self) -> RiskSets:
@@ -123,7 +140,8 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
             Past the last observed time a curve keeps its last value, with a warning.
         newdata : table, optional
             A curve for each row, named in a column ``row``. Without it, the curve of R's reference covariates
-            (0 for indicators, otherwise the mean) in each stratum.
+            (0 for indicators, otherwise the mean) in each stratum. If the fit has ``id=``, rows that share an id
+            are one subject's path of covariates, named in a column ``id``. Each holds from its start to the next row's.
         level : float
         conf_type : str
             As in :func:`survfit`.
@@ -133,7 +151,11 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
         """
         check_flag("robust", robust)
         check_choice("conf_type", conf_type, CONF_TYPES)
-        return self._predict(partial(self._columns, level, conf_type, robust, False), times, newdata)
+        grid = self._frame.times[0].check_times("times", times).ravel()
+        grid, path, labels = for_each_subject(grid, *paths(self._frame, newdata))
+        values = self._columns(level, conf_type, robust, False, self._terms(grid, path))
+        warn_past_follow_up("a time", grid, self._curves.last_times[path.at(grid).stratum], values["estimate"])
+        return pd.concat([pd.DataFrame({"time": grid, **values}), labels], axis=1)
 
     def quantile(
         self, probs: ArrayLike = (0.25, 0.5, 0.75), newdata: object = None, level: float = 0.95
@@ -149,7 +171,7 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
         level : float
             The confidence level.
         """
-        return self._quantile(partial(self._columns, level, "log", False, True), probs, newdata)
+        return self._quantiles_of(*self._curves_of(newdata, level), probs)
 
     def plot(
         self,
@@ -174,4 +196,4 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
         level : float
             The confidence level.
         """
-        return self._plot(partial(self._columns, level, "log", False, True), kind, ax, newdata, conf_int, False)
+        return self._draw(*self._curves_of(newdata, level), kind, ax, conf_int, False)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import ConvergenceWarning, check_choice, explains_arguments, warn
 from pairsurv._types import Rows
 from pairsurv.frames._read import model_frame
+from pairsurv.frames._subjects import require_whole_subjects
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._variance import check_robust
 from pairsurv.margins._cox import TIES, Cox, CoxData
@@ -27,6 +28,7 @@ def coxph(
     ties: str = "efron",
     *,
     robust: bool | str | None = None,
+    id: str | ArrayLike | None = None,
     weights: str | ArrayLike | None = None,
     weight_type: str = "auto",
     subset: str | ArrayLike | None = None,
@@ -46,6 +48,10 @@ def coxph(
     robust : bool or "corrected", optional
         The sandwich variance, not the inverse information. As in R, it is the default with ``cluster()`` and
         with sampling weights. ``"corrected"`` also allows for few clusters, and gives t intervals.
+    id : str or array, optional
+        Names the subject, to whom ``Surv(start, stop, status)`` may then give several rows, with covariates that change
+        from one to the next. In a gap between rows the subject is not at risk. The subject is the unit of robust errors
+        and of weights that are counts, and ``cluster()`` groups subjects.
     weights, weight_type, subset, cluster
         As in :func:`crossratio`.
     na_action : {"omit", "fail"}
@@ -76,14 +82,16 @@ def coxph(
         response=["Surv"],
         right="covariates",
         **rows,
+        id=id,
         na_action=na_action,
         entry=True,
     )
+    require_whole_subjects(frame)
     frame.require_events()
     counts = doubtful_counts(frame) if robust is None else []
     frame = cautioned(frame, [*counts, *too_few_clusters(frame, robust)])
     estimate = Cox(CoxData(risk_sets(frame), covariates_of(frame.sides[0].design), ties), frame.weights)
     for note in infinite_note(frame, estimate):
         warn(note, ConvergenceWarning)
-    call = format_call("coxph", formula, ties=unless(ties, "efron"), robust=robust, **rows)
+    call = format_call("coxph", formula, ties=unless(ties, "efron"), robust=robust, id=id, **rows)
     return cox_result(call, frame, estimate, robust)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pairsurv._errors import ArgumentError, DataWarning, FitError, check_choice, check_flag, check_level, silenced, warn
-from pairsurv._types import Floats, Ints
+from pairsurv._types import Floats
 from pairsurv.display import _plotting
 from pairsurv.formula._design import Design
 from pairsurv.frames._frame import Frame
@@ -25,7 +26,7 @@ from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
 from pairsurv.margins._cox import Cox
-from pairsurv.margins._margin import Covariates
+from pairsurv.margins._steps import HazardTerm
 from pairsurv.models._subjects import covariates_of
 from pairsurv.models.coxph import _zph
 from pairsurv.models.coxph._base import ProportionalHazardsFit
@@ -86,7 +87,7 @@ class CoxFit(ProportionalHazardsFit):
         def curve(times: Floats, rows: Design) -> tuple[Floats, Floats]:
             slots = self._risk_sets.locate(times, rows.stratum)
             with silenced(DataWarning):
-                values = self._columns(0.95, "log", False, True, slots, covariates_of(rows))
+                values = self._columns(0.95, "log", False, True, [HazardTerm(1.0, slots, covariates_of(rows))])
             return values["estimate"], values["se"]
 
         ties = self._estimate.data.ties
@@ -266,25 +267,30 @@ class CoxFit(ProportionalHazardsFit):
         return panels[0]
 
     def _columns(
-        self, level: float, conf_type: str, robust: bool, whole: bool, slots: Ints, covariates: Covariates
+        self, level: float, conf_type: str, robust: bool, whole: bool, terms: Sequence[HazardTerm]
     ) -> dict[str, Floats]:
         estimate = self._estimate
+        size = len(terms[0].slots)
 
         def from_influence(block: slice) -> Floats:
-            rows = np.arange(len(slots))[block]
-            return self._units.variances(estimate.influence(slots[rows], np.eye(len(rows)), covariates.take(rows)))
+            rows = np.arange(size)[block]
+            influence = np.zeros((len(rows), self.n))
+            for term in terms:
+                sign, slots, covariates = term.take(rows)
+                influence += estimate.influence(slots, sign * np.eye(len(rows)), covariates)
+            return self._units.variances(influence)
 
         if robust or self._corrected or self._units.selection is not None:
-            variance = in_blocks(len(slots), max(self.n, 2000), from_influence)
+            variance = in_blocks(size, max(self.n, 2000), from_influence)
         else:
-            variance = estimate.hazard_variance(slots, covariates, self._coefficients.variance.covariance)
+            variance = estimate.hazard_variance(terms, self._coefficients.variance.covariance)
             if self._weights_are_unlike_counts and self._frame.weight_type != "counts":
                 warn(
                     "The errors of a Cox curve read the weights as counts, as R does, and for sampling weights of this "
                     "size they are far off. Use predict(robust=True), or divide the weights by their mean.",
                     DataWarning,
                 )
-        survival = np.exp(-estimate.hazard(slots, covariates))
+        survival = np.exp(-estimate.total_hazard(terms))
         return survival_columns(
             survival, survival * np.sqrt(variance), level, conf_type, self._coefficients.variance.least_df
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -20,6 +21,7 @@ from pairsurv.inference._summary import Summary
 from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._margin import Covariates
 from pairsurv.margins._parametric import ParametricCurves
+from pairsurv.margins._steps import HazardTerm
 from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models.coxph._base import ProportionalHazardsFit
 from pairsurv.models.coxph._result import CoxFit
@@ -67,35 +69,49 @@ class JointSource:
             margin.estimable[:, None], self.estimate.gradient_in(margin.span, margin.to_coefficients), np.nan
         )
 
-    def columns(
-        self, level: float, conf_type: str, whole: bool, slots: Ints, covariates: Covariates
-    ) -> dict[str, Floats]:
+    @property
+    def _most_exact(self) -> int:
+        return max(WHOLE_CURVE_WORK // len(self.pairs), FEWEST_EXACT)
+
+    def columns(self, level: float, conf_type: str, whole: bool, terms: Sequence[HazardTerm]) -> dict[str, Floats]:
         """With ``whole``, the slots are those of whole curves, in order."""
-        variance = (self._along_curves if whole else self._variances)(slots, covariates)
-        survival = np.exp(-self.margin.hazard(slots, covariates))
+        if whole and len(terms) == 1:
+            variance = self._along_curves(terms[0])
+        elif whole and len(terms[0].slots) > self._most_exact:
+            raise ArgumentError(
+                "In a joint fit of this size, the errors of a whole curve along a path of covariates would take too "
+                "long. Use predict() at chosen times."
+            )
+        else:
+            variance = self._variances(terms)
+        survival = np.exp(-self.margin.total_hazard(terms))
         return survival_columns(survival, survival * np.sqrt(variance), level, conf_type, self.errors.units.most_df)
 
-    def _variances(self, slots: Ints, covariates: Covariates) -> Floats:
+    def _variances(self, terms: Sequence[HazardTerm]) -> Floats:
         """Of the cumulative hazards."""
 
         def block(span: slice) -> Floats:
-            rows = np.arange(len(slots))[span]
-            slopes = HazardSlopes(
-                self.which, self.margin.risk_sets.times[slots[rows]], covariates.take(rows), np.ones(len(rows))
-            )
-            return self.errors.variances(self.estimate.gradient(np.zeros((len(rows), size)), [slopes]))
+            rows = np.arange(n_times)[span]
+            slopes = []
+            for term in terms:
+                sign, slots, covariates = term.take(rows)
+                times = self.margin.risk_sets.times[slots]
+                slopes.append(HazardSlopes(self.which, times, covariates, np.full(len(rows), sign)))
+            return self.errors.variances(self.estimate.gradient(np.zeros((len(rows), size)), slopes))
 
         size = len(self.estimate.point)
-        return in_blocks(len(slots), 4 * len(self.pairs), block)
+        n_times = len(terms[0].slots)
+        return in_blocks(n_times, 4 * len(self.pairs), block)
 
-    def _along_curves(self, slots: Ints, covariates: Covariates) -> Floats:
+    def _along_curves(self, term: HazardTerm) -> Floats:
+        _, slots, covariates = term
         layout = self.margin.layout
         variances = np.zeros(len(slots))
         guide = KaplanMeier(
             layout.risk_sets, self.estimate.problem.clusters.row_weights(self.which, self.pairs.weights)
         )
         greenwood = guide.greenwood()[slots]
-        most = max(WHOLE_CURVE_WORK // len(self.pairs), FEWEST_EXACT)
+        most = self._most_exact
         for stratum in np.unique(covariates.stratum):
             rows = np.flatnonzero((covariates.stratum == stratum) & (greenwood > 0))
             _, first, step = np.unique(layout.position[slots[rows]], return_index=True, return_inverse=True)
@@ -106,7 +122,7 @@ class JointSource:
                 ends = np.geomspace(1, len(first) / 2, most // 4)
                 exact = np.unique(np.concatenate([middle, ends, len(first) - 1 - ends]).astype(np.intp))
             if len(chosen := rows[first[exact]]):
-                ratio = self._variances(slots[chosen], covariates.take(chosen)) / greenwood[chosen]
+                ratio = self._variances([term.take(chosen)]) / greenwood[chosen]
                 variances[rows] = np.interp(step, exact, ratio) * greenwood[rows]
         return variances
 
@@ -143,9 +159,9 @@ class JointSurvFit(SurvFit):
     def _corrected(self) -> bool:
         return self._source.errors.units.corrected
 
-    def _columns(self, level: float, slots: Ints, covariates: Covariates | None = None) -> dict[str, Floats]:
-        covariates = Covariates(np.zeros((0, len(slots))), np.zeros(len(slots)), self._risk_sets.stratum[slots])
-        return self._source.columns(level, self._conf_type, True, slots, covariates)
+    def _columns(self, level: float, slots: Ints, covariates: object = None, whole: bool = True) -> dict[str, Floats]:
+        groups = Covariates(np.zeros((0, len(slots))), np.zeros(len(slots)), self._risk_sets.stratum[slots])
+        return self._source.columns(level, self._conf_type, whole, [HazardTerm(1.0, slots, groups)])
 
     def predict(self, times: ArrayLike, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
         """Survival at ``times``, as :meth:`SurvFit.predict` gives it.
@@ -158,7 +174,7 @@ class JointSurvFit(SurvFit):
         level : float
             The confidence level.
         """
-        return self._predict(partial(self._source.columns, level, self._conf_type, False), times, newdata)
+        return self._predict(partial(self._columns, level, whole=False), times, newdata)
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
         """One row for each observed time. ``cumhaz`` sums the curve's own discrete hazards.
@@ -226,12 +242,12 @@ class JointCoxFit(ProportionalHazardsFit):
         return self.influence().mul(self._source.errors.units.case_weights, axis=0)
 
     def _columns(
-        self, level: float, conf_type: str, robust: bool, whole: bool, slots: Ints, covariates: Covariates
+        self, level: float, conf_type: str, robust: bool, whole: bool, terms: Sequence[HazardTerm]
     ) -> dict[str, Floats]:
         source = self._source
         if robust:
             source = replace(source, errors=Robust(source.estimate, source.errors.units))
-        return source.columns(level, conf_type, whole, slots, covariates)
+        return source.columns(level, conf_type, whole, terms)
 
     def glance(self) -> pd.DataFrame:
         """The counts and the Wald test of no effects, as one row. The log likelihood is the copula fit's."""

@@ -11,6 +11,7 @@ from pairsurv._errors import ArgumentError, check_choice, explains_arguments
 from pairsurv._types import Rows
 from pairsurv.frames._frame import Frame
 from pairsurv.frames._read import model_frame
+from pairsurv.frames._subjects import require_whole_subjects
 from pairsurv.inference._intervals import CONF_TYPES
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._units import Units
@@ -37,6 +38,7 @@ def survfit(
     start_time: float | timedelta | None = None,
     conf_type: str = "log",
     robust: bool | str | None = None,
+    id: str | ArrayLike | None = None,
     weights: str | ArrayLike | None = None,
     weight_type: str = "auto",
     subset: str | ArrayLike | None = None,
@@ -61,6 +63,8 @@ def survfit(
     robust : bool or "corrected", optional
         Errors from the influence function, not Greenwood's formula. As in R, they are the default with
         ``cluster()`` and with sampling weights. ``"corrected"`` also allows for few clusters, and gives t intervals.
+    id : str or array, optional
+        As in :func:`coxph`.
     weights, weight_type, subset, cluster
         As in :func:`crossratio`.
     na_action : {"omit", "fail"}
@@ -95,15 +99,19 @@ def survfit(
         response=["Surv"],
         right="groups",
         **rows,
+        id=id,
         na_action=na_action,
         entry=True,
         intervals=True,
         causes="factor",
     )
+    require_whole_subjects(frame)
     start = _check_start(start_time, frame)
     if start is not None:
         frame = from_start(frame, start)
-    call = format_call("survfit", formula, start_time=start, conf_type=unless(conf_type, "log"), robust=robust, **rows)
+    call = format_call(
+        "survfit", formula, start_time=start, conf_type=unless(conf_type, "log"), robust=robust, id=id, **rows
+    )
     if frame.times[0].has_intervals:
         return fit_turnbull(call, frame, conf_type, robust)
     few = too_few_clusters(frame, robust, frame.sides[0].design.stratum)

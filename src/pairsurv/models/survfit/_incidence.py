@@ -15,6 +15,7 @@ from pairsurv._types import Floats, Ints
 from pairsurv.display import _plotting
 from pairsurv.formula._causes import cause_labels
 from pairsurv.frames._frame import Frame
+from pairsurv.frames._subjects import subjects_by_group
 from pairsurv.inference._intervals import survival_columns
 from pairsurv.inference._joint_survival import check_size, warn_past_follow_up
 from pairsurv.inference._record import Record
@@ -92,7 +93,7 @@ class IncidenceFit(StepFit):
 
     @cached_property
     def _se(self) -> Floats:
-        variance = self._estimate.variance(self._units.cluster, self._units._multipliers)
+        variance = self._estimate.variance(self._units.of_row, self._units._multipliers)
         return np.sqrt(np.where(self._overall._lone[self._risk_sets.stratum], np.nan, variance))
 
     def _columns(self, level: float, cause: int, slots: Ints, covariates: object = None) -> dict[str, Floats]:
@@ -219,7 +220,7 @@ class IncidenceFit(StepFit):
         for k, name in enumerate(self.causes):
             values = self._columns(level, k, sets.strata.bounds[1:] - 1).values()
             table = {
-                "n": np.bincount(side.design.stratum, frame.weights),
+                "n": subjects_by_group(frame),
                 "events": np.bincount(sets.stratum, self._estimate.events[k]),
                 "by time": sets.last_times,
                 **dict(zip(("incidence", "se", f"lower {percent}", f"upper {percent}"), values, strict=True)),

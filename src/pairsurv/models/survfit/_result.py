@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import ArgumentError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.display import _plotting
+from pairsurv.frames._subjects import is_censored, subjects_by_group
 from pairsurv.inference._intervals import survival_columns
 from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
@@ -183,7 +184,7 @@ class SurvFit(StepFit):
             "time": sets.times[slots],
             "n_risk": estimate.at_risk[slots],
             "n_event": estimate.events[slots],
-            "n_censor": sets.leaving(estimate.weights * ~sets.event)[slots],
+            "n_censor": sets.leaving(estimate.weights * is_censored(self._frame))[slots],
             **dict(zip(("estimate", "std_error", "conf_low", "conf_high"), values.values(), strict=True)),
             "cumhaz": sets.strata.cumsum(estimate.hazard_jumps)[slots],
         }
@@ -210,7 +211,7 @@ class SurvFit(StepFit):
         percent = f"{100 * level:g}%"
         table = pd.DataFrame(
             {
-                "n": np.bincount(side.design.stratum, frame.weights),
+                "n": subjects_by_group(frame),
                 "events": np.bincount(side.design.stratum, frame.weights * frame.times[0].event),
                 "median": medians["estimate"].to_numpy(),
                 f"lower {percent}": medians["lower"].to_numpy(),

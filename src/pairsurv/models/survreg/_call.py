@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import explains_arguments
 from pairsurv._types import Rows
 from pairsurv.frames._read import model_frame
+from pairsurv.frames._subjects import require_whole_subjects
 from pairsurv.inference._summary import format_call
 from pairsurv.inference._variance import check_robust
 from pairsurv.margins._distributions import DISTRIBUTIONS
@@ -29,6 +30,7 @@ def survreg(
     *,
     df: int | None = None,
     robust: bool | str | None = None,
+    id: str | ArrayLike | None = None,
     weights: str | ArrayLike | None = None,
     weight_type: str = "auto",
     subset: str | ArrayLike | None = None,
@@ -50,6 +52,8 @@ def survreg(
     df : int, optional
         The number of slopes of the ``"spline"``: by default 5, or fewer if the times are too few. 1 is the Weibull.
     robust : bool or "corrected", optional
+        As in :func:`coxph`.
+    id : str or array, optional
         As in :func:`coxph`.
     weights, weight_type, subset, cluster
         As in :func:`crossratio`.
@@ -83,15 +87,17 @@ def survreg(
         response=["Surv"],
         right="covariates",
         **rows,
+        id=id,
         na_action=na_action,
         entry=True,
         intervals=True,
         intercept=DISTRIBUTIONS[dist].accelerated,
     )
+    require_whole_subjects(frame)
     counts = doubtful_counts(frame) if robust is None else []
     frame = cautioned(frame, [*counts, *too_few_clusters(frame, robust)])
     kind = ParametricKind(frame, dist, df, as_in_r=True)
     estimate = kind.model.fit(frame.weights)
     kind.warn_of(estimate)
-    call = format_call("survreg", formula, dist=dist, df=df, robust=robust, **rows)
+    call = format_call("survreg", formula, dist=dist, df=df, robust=robust, id=id, **rows)
     return survreg_result(call, replace(frame, notes=(*frame.notes, *coarse_times(frame))), estimate, robust)

@@ -18,17 +18,18 @@ from pairsurv.inference._anova import SAME_MODEL, nesting_contrasts
 from pairsurv.inference._fit import CoefficientFit, Coefficients
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test, outcome
 from pairsurv.inference._intervals import LOG, survival_columns
-from pairsurv.inference._joint_survival import check_size, warn_past_follow_up
+from pairsurv.inference._joint_survival import warn_past_follow_up
 from pairsurv.inference._quantiles import check_probs
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
 from pairsurv.inference._variance import Variance
 from pairsurv.margins._distributions import Spline
-from pairsurv.margins._margin import Covariates, Curves
+from pairsurv.margins._margin import Curves
 from pairsurv.margins._parametric import Parametric, ParametricCurves
 from pairsurv.margins._parametric_model import ParametricModel
+from pairsurv.margins._path import CovariatePath
 from pairsurv.models._margin_fit import QUARTILES, MarginFit, coefficient_problems
-from pairsurv.models._subjects import subject_names, subjects
+from pairsurv.models._subjects import for_each_subject, paths, subject_names
 from pairsurv.models.survreg import _plots
 from pairsurv.models.survreg._nesting import (
     ON_SHARED_KNOTS,
@@ -220,17 +221,34 @@ class SurvRegFit(CoefficientFit, MarginFit):
     def _log_hazard_se(self, slopes: Floats) -> Floats:
         return np.sqrt(np.maximum(np.sum(slopes * (self._estimation.covariance @ slopes), axis=0), 0.0))
 
-    def _survival(self, times: Floats, covariates: Covariates, level: float) -> dict[str, Floats]:
-        hazards, slopes = self._curves.cumulative_hazard_and_slope(times, covariates)
+    def _survival(self, times: Floats, path: CovariatePath, level: float) -> dict[str, Floats]:
+        hazards, slopes = self._hazard_and_slope(times, path)
         survival = np.exp(-hazards)
         se = survival * np.nan_to_num(hazards) * self._log_hazard_se(slopes)
         return survival_columns(survival, se, level, "log-log", self._coefficients.variance.least_df)
 
-    def _for_each(self, values: Floats, newdata: object) -> tuple[Floats, Covariates, pd.DataFrame]:
-        (covariates,), labels = subjects(self._frame, newdata)
-        check_size(len(values) * len(covariates))
-        subject = np.repeat(np.arange(len(covariates)), len(values))
-        return np.tile(values, len(covariates)), covariates.take(subject), labels.iloc[subject].reset_index(drop=True)
+    def _hazard_and_slope(self, times: Floats, path: CovariatePath) -> tuple[Floats, Floats]:
+        """The cumulative hazards (m,) along the paths, and the derivatives (p, m) of their logs."""
+        if path.is_constant:
+            return self._curves.cumulative_hazard_and_slope(times, path.last)
+        hazards = np.zeros(len(times))
+        gradient = np.zeros((len(self._curves.point), len(times)))
+        for sign, end, piece in path.ends(times):
+            part, slope = self._curves.cumulative_hazard_and_slope(np.maximum(end, 0.0), piece)
+            hazards += sign * part
+            gradient += sign * np.nan_to_num(part) * slope
+        return hazards, np.divide(gradient, hazards, out=np.zeros(gradient.shape), where=hazards > 0)
+
+    def _log_time_se(self, times: Floats, path: CovariatePath) -> Floats:
+        """The error of a log quantile is that of the log cumulative hazard, over its derivative in the log time."""
+        hazards, slopes = self._hazard_and_slope(times, path)
+        log_hazards, steepness = self._curves.steepness(times, path.at(times))
+        if not path.is_constant:
+            steepness = steepness * np.exp(log_hazards) / hazards
+        return self._log_hazard_se(slopes) / steepness
+
+    def _for_each(self, values: Floats, newdata: object) -> tuple[Floats, CovariatePath, pd.DataFrame]:
+        return for_each_subject(values, *paths(self._frame, newdata))
 
     def predict(self, times: ArrayLike, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
         """Survival at ``times``, with columns ``time, estimate, se, lower, upper``.
@@ -241,13 +259,13 @@ class SurvRegFit(CoefficientFit, MarginFit):
             Past the last observed time a curve rests on the distribution alone, and there is a warning.
         newdata : table, optional
             A curve for each row, named in a column ``row``. Without it, the curve of R's reference covariates
-            (0 for indicators, otherwise the mean) in each stratum.
+            (0 for indicators, otherwise the mean) in each stratum. Paths are as in :meth:`CoxFit.predict`.
         level : float
             The intervals are on the log(-log) scale.
         """
-        grid, covariates, labels = self._for_each(self._frame.times[0].check_times("times", times).ravel(), newdata)
-        values = self._survival(grid, covariates, level)
-        warn_past_follow_up("a time", grid, self._curves.last_times[covariates.stratum], values["estimate"])
+        grid, path, labels = self._for_each(self._frame.times[0].check_times("times", times).ravel(), newdata)
+        values = self._survival(grid, path, level)
+        warn_past_follow_up("a time", grid, self._curves.last_times[path.at(grid).stratum], values["estimate"])
         return pd.concat([pd.DataFrame({"time": grid, **values}), labels], axis=1)
 
     def quantile(self, probs: ArrayLike = QUARTILES, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
@@ -265,18 +283,15 @@ class SurvRegFit(CoefficientFit, MarginFit):
         level : float
             The confidence level.
         """
-        shares, covariates, labels = self._for_each(check_probs(probs), newdata)
-        times, reached = self._curves.time_at(-np.log1p(-np.where(shares < 1, shares, 0.5)), covariates)
+        shares, path, labels = self._for_each(check_probs(probs), newdata)
+        times, reached = path.time_at(self._curves, -np.log1p(-np.where(shares < 1, shares, 0.5)))
         with np.errstate(all="ignore"):
-            relative = (
-                self._log_hazard_se(self._curves.cumulative_hazard_and_slope(times, covariates)[1])
-                / self._curves.steepness(times, covariates)[1]
-            )
+            relative = self._log_time_se(times, path)
         times = np.where(reached & (shares < 1), times, np.nan)
         lower, upper = LOG.interval(times, times * relative, level, self._coefficients.variance.least_df)
         table = {"prob": shares, "estimate": times, "se": times * relative, "lower": lower, "upper": upper}
         return pd.concat([pd.DataFrame(table), labels], axis=1).assign(
-            extrapolated=times > self._curves.last_times[covariates.stratum]
+            extrapolated=times > self._curves.last_times[path.at(times).stratum]
         )
 
     def plot(
@@ -309,9 +324,9 @@ class SurvRegFit(CoefficientFit, MarginFit):
             _plots.over_the_data(ax, self._frame, self._curves, kind == "event")
         else:
             times = _plots.grid(self._frame, self._curves)
-            ((covariates,), labels) = subjects(self._frame, newdata)
+            path, labels = paths(self._frame, newdata)
             for k, name in enumerate(subject_names(labels)):
-                values = pd.DataFrame(self._survival(times, covariates.take(np.full(len(times), k)), level))
+                values = pd.DataFrame(self._survival(times, path.take(np.full(len(times), k)), level))
                 _plots.smooth_curve(ax, times, values if conf_int else values[["estimate"]], name, kind == "event")
         _plotting.probability_axis(ax)
         _plotting.legend(ax)
