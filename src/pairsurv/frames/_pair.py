@@ -83,17 +83,23 @@ def pair(
         return first_two_gaps(frame, table, number, None if member is None else _key(table, member).codes, gaps)
     if order is not None and (member is None or all_pairs):
         raise ArgumentError("order needs member, the column whose two values it orders, and no all_pairs.")
-    if not all_pairs and (crowded := np.bincount(number)[number] > 2).any():
-        raise DataError(f"A pair has at most two rows, but {id} {_levels(ids, crowded)} has more. See all_pairs=True.")
+    if not all_pairs:
+        crowded = np.bincount(number)[number] > 2
+        if crowded.any():
+            raise DataError(
+                f"A pair has at most two rows, but {id} {_levels(ids, crowded)} has more. See all_pairs=True."
+            )
     if member is None:
         side = Clusters.of_ids(number, 0 * number).member
     else:
         side = _key(table, member).codes if all_pairs else _sides(table, member, order)
-        if (twice := pd.Series(number * (side.max() + 1) + side).duplicated(keep=False).to_numpy()).any():
+        twice = pd.Series(number * (side.max() + 1) + side).duplicated(keep=False).to_numpy()
+        if twice.any():
             raise DataError(f"{id} {_levels(ids, twice)} has the same {member} twice ({table.describe(twice)}).")
 
     if all_pairs:
-        check_pairs((clusters := Clusters.of_ids(number, side)), "Use survcopula() with Clayton's full likelihood.")
+        clusters = Clusters.of_ids(number, side)
+        check_pairs(clusters, "Use survcopula() with Clayton's full likelihood.")
         rows = clusters.pairs().rows
         rows = rows[:, rows[1] >= 0]
     else:

@@ -51,7 +51,10 @@ class NewPairs:
 
 @dataclass(frozen=True, kw_only=True)
 class Study(ABC):
-    """At first each cluster stands as one pair, of its first two members. ``with_pairs`` puts others in their place."""
+    """The rows, members, pairs and clusters of a sample.
+
+    At first each cluster stands as one pair, of its first two members. ``with_pairs`` puts others in their place.
+    """
 
     margins: tuple[Frame, ...]  # the rows: of each member, or of all together
     clusters: Clusters
@@ -160,7 +163,7 @@ def read_study(frame: Frame, table: Table, margins: str, clusters: Factor | None
 
 @dataclass(frozen=True, kw_only=True)
 class _OfTwoOutcomes(Study):
-    """``stacking`` joins the two members' columns, if they share one margin."""
+    """A study from a table with one row a pair. ``stacking`` joins the members' columns, if they share one margin."""
 
     stacking: Stacking | None
 
@@ -216,6 +219,8 @@ def _with_common_margins(frame: Frame, table: Table) -> Study:
 
 
 class _OfMembers(Study):
+    """A study from a table with a row for each member, or for each stretch of a member's follow-up."""
+
     def encode_new(self, table: Table) -> NewPairs:
         (frame,) = self.margins
         design = frame.sides[0].encoder.encode_new(table)
@@ -289,7 +294,7 @@ def _of_members(frame: Frame, table: Table, ids: Factor) -> Study:
     rows = replace(
         frame,
         extras={},
-        cluster=next(codes for codes in (frame.cluster, clusters.of_row) if codes is not None),
+        cluster=clusters.of_row if frame.cluster is None else frame.cluster,
         clusters_repeat=frame.weights_are_counts and group is None,
     )
     by_cluster = _by_cluster(frame, clusters, ids)
