@@ -80,19 +80,19 @@ class Margin(Curves):
     @property
     @abstractmethod
     def coefficient_influence(self) -> Floats:
-        """(p, n)"""
+        """The influence (p, n) of each row on each coefficient."""
 
     @abstractmethod
     def influence_of_hazards(self, times: Floats, gradient: Floats, covariates: Covariates) -> Floats:
-        """(k, n): that of k sums with this gradient (k, m) in the cumulative hazards at m times."""
+        """The influence (k, n) on k sums that have this gradient (k, m) in the cumulative hazards at m times."""
 
     def influence_at(self, times: Floats, slopes: Floats, covariates: Covariates) -> Floats:
-        """(m, n): that of each of the cumulative hazards at m times, times its slope."""
+        """The influence (m, n) on each of the cumulative hazards at m times, times its slope."""
         return self.influence_of_hazards(times, np.diag(slopes), covariates)
 
     @abstractmethod
     def influence_of_intervals(self, gradient: Floats) -> Floats:
-        """(k, n): that of k sums with this gradient (1 or 2, k, n) in the rows' starts, and in any widths."""
+        """The influence (k, n) on k sums with this gradient (1 or 2, k, n) in the rows' starts, and in any widths."""
 
 
 class MarginModel(Protocol):
@@ -100,7 +100,7 @@ class MarginModel(Protocol):
 
     @property
     def covariates(self) -> Covariates:
-        """Its own rows."""
+        """The covariates of the rows to which it is fitted."""
 
     def fit(self, weights: Floats, start: Curves | None = None) -> Margin:
         """``weights`` may hold zeros. ``start`` is another fit to the same rows, and only starts the search."""

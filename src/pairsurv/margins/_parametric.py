@@ -39,7 +39,7 @@ def runaways(model: ParametricLikelihood, search: Search, span: slice) -> Bools:
 
 
 class ParametricCurves(Curves):
-    """``span`` is the margin's place in the search."""
+    """The curves of a parametric margin where a search ended. ``span`` is the margin's part of the search's point."""
 
     def __init__(self, model: ParametricLikelihood, search: Search, span: slice) -> None:
         self.model = model
@@ -90,7 +90,7 @@ class ParametricCurves(Curves):
         return self.cumulative_hazard_and_slope(times, covariates)[0]
 
     def gradient_at(self, times: Floats, covariates: Covariates) -> Floats:
-        """(m, p): of the hazards."""
+        """The gradient (m, p) of each of m cumulative hazards in the parameters."""
         hazards, slopes = self.cumulative_hazard_and_slope(times, covariates)
         return (slopes * np.nan_to_num(hazards)).T
 
@@ -111,12 +111,12 @@ class ParametricCurves(Curves):
         reached = found < centre + 99  # a falling Gompertz hazard leaves some for ever
         return np.where(reached, np.exp(found), self.last_times[covariates.stratum]), reached
 
-    def _own(self) -> SmoothIntervals:
+    def _smooth_intervals(self) -> SmoothIntervals:
         with np.errstate(all="ignore"):
             return self.model.rows.hazard_intervals(self.point)
 
     def hazard_intervals(self) -> HazardIntervals:
-        return self._own().values
+        return self._smooth_intervals().values
 
 
 class Parametric(ParametricCurves, Margin):
@@ -128,7 +128,7 @@ class Parametric(ParametricCurves, Margin):
         size = len(model.lower)
         parts = model.parts_alone(weights)
         scaled = weights / self._unit
-        self.search = search = maximise(
+        search = maximise(
             lambda point: Dense.of((part(point) for part in parts), size, scaled),
             model.start(weights) if start is None else start,
             lower=model.lower,
@@ -136,6 +136,7 @@ class Parametric(ParametricCurves, Margin):
             longest_step=np.full(size, 5.0),
             fixed=np.zeros(size, dtype=bool),
         )
+        self.search = search
         if search.value == -np.inf:
             raise FitError("The likelihood overflows at the start. Look for a time or an offset with an extreme value.")
         super().__init__(model, search, slice(0, size))
@@ -182,9 +183,9 @@ class Parametric(ParametricCurves, Margin):
         return self.influence_of(gradient @ self.gradient_at(times, covariates))
 
     def influence_of_intervals(self, gradient: Floats) -> Floats:
-        own = self._own()
+        intervals = self._smooth_intervals()
         used = self._weights > 0
-        parts = zip(gradient, (own.values.start, own.values.width), own.logs, strict=False)
+        parts = zip(gradient, (intervals.values.start, intervals.values.width), intervals.logs, strict=False)
         return self.influence_of(
             sum(((x * size)[:, used] @ logs.slope[:, used].T for x, size, logs in parts), np.zeros(1))
         )

@@ -48,7 +48,9 @@ def _check_size(n_strata: int, n_parameters: int, n_rows: int) -> None:
 
 
 class ParametricLikelihood:
-    """The location has ``n_intercepts`` columns before the covariates: none, one, or one for each stratum.
+    """The likelihood of n rows under one distribution, with the design of its location.
+
+    The location has ``n_intercepts`` columns before the covariates: none, one, or one for each stratum.
 
     ``knots`` (strata, knots) are log times that replace those which a spline would choose.
     """
@@ -73,13 +75,14 @@ class ParametricLikelihood:
         # With intervals, a visit at which the event had not happened says as much as one at which it had.
         telling = seen.event | seen.has_intervals
         ranged = seen.event & ~seen.exact
-        times = [np.append(seen.time[own[telling[own]]], self._ends[own[ranged[own]]]) for own in strata]
-        if not all((seen.event[own] & (self._ends[own] > 0)).any() for own in strata):
+        times = [np.append(seen.time[rows[telling[rows]]], self._ends[rows[ranged[rows]]]) for rows in strata]
+        if not all((seen.event[rows] & (self._ends[rows] > 0)).any() for rows in strata):
             raise FitError("A stratum has no events after time 0, so its distribution has no estimate. Merge strata.")
-        self.distribution = distribution = DISTRIBUTIONS[dist]([x[x > 0] for x in times], df)
+        distribution = DISTRIBUTIONS[dist]([x[x > 0] for x in times], df)
+        self.distribution = distribution
         if knots is not None and isinstance(distribution, Spline):
             distribution.knots = knots
-        self.last_times: Floats = np.array([self._ends[own].max() for own in strata])
+        self.last_times: Floats = np.array([self._ends[rows].max() for rows in strata])
         self.n_shapes = len(distribution.names) * distribution.n_strata
         _check_size(distribution.n_strata, n_intercepts + self.n_shapes, len(covariates))
 
@@ -110,7 +113,8 @@ class ParametricLikelihood:
         return np.vstack([intercepts, covariates.matrix])
 
     def at(self, times: Floats, covariates: Covariates) -> Subjects:
-        stand_in = np.exp(self.distribution.typical_log - 50 * self.distribution.has_density_at_zero)
+        typical_log = self.distribution.typical_log
+        stand_in = np.exp(typical_log - 50 if self.distribution.has_density_at_zero else typical_log)
         basis = self.distribution.basis(np.where(times > 0, np.minimum(times, 1e100), stand_in), covariates.stratum)
         return self.subjects_class(
             self.distribution, self._transform @ self.columns(covariates), covariates.offset, basis, times > 0
@@ -166,14 +170,14 @@ class ParametricLikelihood:
     def _telling_slopes(self, point: Floats, rows: Ints) -> Floats:
         """(p, m), each in a scale of its own: the gradients of the hazard that these rows outlast after their entry,
         of that within their intervals, and of their densities."""
-        own = self.rows.take(rows)
-        start, *width = own.hazard_intervals(point).logs
+        chosen = self.rows.take(rows)
+        start, *width = chosen.hazard_intervals(point).logs
         entry = self.entries.lower.take(rows).log_hazard(point)
         before_entry = np.where(self.entered[rows], np.exp(entry.value - start.value), 0.0)
         outlasted = start.slope - before_entry * entry.slope
-        slopes = [outlasted[:, own.lower.positive & (before_entry < 1 - 1e-9)]]
-        slopes += [logs.slope[:, own.event & ~own.exact] for logs in width]
-        slopes.append(own.lower.log_density(point).slope[:, own.exact])
+        slopes = [outlasted[:, chosen.lower.positive & (before_entry < 1 - 1e-9)]]
+        slopes += [logs.slope[:, chosen.event & ~chosen.exact] for logs in width]
+        slopes.append(chosen.lower.log_density(point).slope[:, chosen.exact])
         return np.hstack(slopes)
 
     def standing(self, observed: Bools, switches: Switches | None) -> Intervals:
@@ -199,8 +203,8 @@ class ParametricLikelihood:
 
     def parts_alone(self, weights: Floats) -> list[Part]:
         def part(source: Intervals, rows: Ints, sign: float) -> Part:
-            own = source.take(rows)
-            return lambda point: Summand(rows, sign, own.hazard_intervals(point).log_mass())
+            block = source.take(rows)
+            return lambda point: Summand(rows, sign, block.hazard_intervals(point).log_mass())
 
         kinds = [
             (self.rows, self.rows.event & ~self.rows.exact, 1.0),

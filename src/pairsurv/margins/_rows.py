@@ -45,11 +45,13 @@ class Subjects:
 
 @dataclass(frozen=True)
 class SmoothIntervals:
+    """The hazard intervals of m rows, with their logs as smooth functions of the parameters."""
+
     values: HazardIntervals
     logs: list[Smooth]  # of the starts, and of any widths
 
     def log_mass(self) -> Smooth:
-        """Of each side on its own, none of which is exact."""
+        """The log of the probability of each interval by itself. None of them may be exact."""
         start = self.values.start
         width = self.values.width
         if width is None:
@@ -82,7 +84,7 @@ class Path:
 
 @dataclass(frozen=True)
 class Intervals:
-    """m rows. ``upper`` is ``positive`` in those that lie in an interval, and None if none does."""
+    """The two ends of m rows. ``upper`` is ``positive`` in those that lie in an interval, and None if none does."""
 
     lower: Subjects
     upper: Subjects | None
@@ -136,10 +138,9 @@ class Intervals:
         end = np.minimum(upper.value, np.clip(log_start, 0.0, 300.0) + 40)
         share = np.where(ranged, np.maximum(-np.expm1(log_start - end), 0.0), 1.0)  # of the end that the width is
         odds = np.where(ranged, np.exp(log_start - end) / share, 0.0)
-        bend = -odds * (1 + odds)
-        log_width = chain(
-            end + np.log(share), [lower, upper], [-odds, 1 + odds], {(0, 0): bend, (0, 1): -bend, (1, 1): bend}
-        )
+        curvature = -odds * (1 + odds)
+        hessian = {(0, 0): curvature, (0, 1): -curvature, (1, 1): curvature}
+        log_width = chain(end + np.log(share), [lower, upper], [-odds, 1 + odds], hessian)
         return SmoothIntervals(
             HazardIntervals(start, self.event, np.exp(end) * share * ranged, self.exact), [lower, log_width]
         )

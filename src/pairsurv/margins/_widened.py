@@ -1,4 +1,4 @@
-"""A parametric margin with two more parameters, which bend its log cumulative hazard.
+"""A parametric margin with two more parameters, which change the shape of its log cumulative hazard.
 
 At 0 they leave the margin as it is. Their scores there say whether the distribution has the wrong shape.
 """
