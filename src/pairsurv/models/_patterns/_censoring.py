@@ -22,8 +22,11 @@ _HARMFUL_RATIO = 1.5
 
 
 def after_partners_event(members: Members, names: tuple[str, str] | None, positions: tuple[int, ...] = (0, 1)) -> str:
-    """``names`` are those of the two positions, or None if the fit treats all members alike. With names, only the
-    censoring of the members in these ``positions`` is looked at."""
+    """Return a warning if a member's censoring depends on its partner's event.
+
+    ``names`` are those of the two positions, or None if the fit treats all members alike. With names, only the
+    censoring of the members in these ``positions`` is looked at.
+    """
     rows, partners = _partners(members)
     directions = [("a member", "another's event", np.ones(len(rows), dtype=bool))]
     if names is not None:
@@ -40,19 +43,22 @@ def after_partners_event(members: Members, names: tuple[str, str] | None, positi
 
 
 def shortened_follow_up(members: Members, names: tuple[str, str]) -> str:
-    """Gap times from which the pairs with a censored first gap were deleted."""
+    """Return a warning if these look like gap times from which the pairs with a censored first gap were deleted."""
     if not members.seen.event[members.position == 0].all():
         return ""
     rows, partners = _partners(members)
     chosen = members.position[rows] == 1
-    own = members.take(rows[chosen])
-    if np.count_nonzero(~own.seen.event) < _FEWEST_CENSORED:
+    seconds = members.take(rows[chosen])
+    if np.count_nonzero(~seconds.seen.event) < _FEWEST_CENSORED:
         return ""
     # If tied events counted as at risk of censoring, rounding alone would give this pattern.
-    censoring = replace(own.seen, time=_exit_times(own.seen, censored_last=True), event=~own.seen.event)
-    own = replace(own, seen=censoring)
+    censoring = replace(seconds.seen, time=_exit_times(seconds.seen, censored_last=True), event=~seconds.seen.event)
+    seconds = replace(seconds, seen=censoring)
     earlier = members.seen.time[partners[chosen]]
-    if clear_effect(own, earlier) <= 0 or not hazard_ratio(own, earlier > np.quantile(earlier, 0.8)) > _HARMFUL_RATIO:
+    if (
+        clear_effect(seconds, earlier) <= 0
+        or not hazard_ratio(seconds, earlier > np.quantile(earlier, 0.8)) > _HARMFUL_RATIO
+    ):
         return ""
     first, second = names
     return (
@@ -77,25 +83,25 @@ def _partners(members: Members) -> tuple[Ints, Ints]:
     return rows, partner[rows]
 
 
-def _foretold(own: Members, partner: Observations) -> int:
-    """1 if the partner's event clearly brings censoring nearer, -1 if it puts it off, and otherwise 0."""
-    censored = ~own.seen.event
+def _foretold(members: Members, partner: Observations) -> int:
+    """Return 1 if the partner's event clearly brings censoring nearer, -1 if it puts it off, and otherwise 0."""
+    censored = ~members.seen.event
     if np.count_nonzero(censored) < _FEWEST_CENSORED:
         return 0
-    order = np.argsort(own.covariates.stratum, kind="stable")
-    sign = _compare(own, partner, order, censored_last=True)
+    order = np.argsort(members.covariates.stratum, kind="stable")
+    sign = _compare(members, partner, order, censored_last=True)
     # Rounding hides whether a censoring came before a tied event. The pattern must hold either way.
-    if not sign or sign != _compare(own, partner, order, censored_last=False):
+    if not sign or sign != _compare(members, partner, order, censored_last=False):
         return 0
-    if own.has_covariates:
+    if members.has_covariates:
         # Covariates may drive both the events and the censoring, so neighbours must share their risk of the latter.
-        order = np.lexsort((own.scores(censored), own.covariates.stratum))
-        if sign != _compare(own, partner, order, censored_last=True):
+        order = np.lexsort((members.scores(censored), members.covariates.stratum))
+        if sign != _compare(members, partner, order, censored_last=True):
             return 0
     return sign
 
 
-def _compare(own: Members, partner: Observations, order: Ints, censored_last: bool) -> int:
+def _compare(members: Members, partner: Observations, order: Ints, censored_last: bool) -> int:
     """As ``_foretold``, within blocks of neighbours in ``order``.
 
     The comparisons have the axes (pair with the event, other pair, block).
@@ -105,8 +111,8 @@ def _compare(own: Members, partner: Observations, order: Ints, censored_last: bo
     is_real = (np.arange(rows.size) < len(order)).reshape(n_blocks, _BLOCK).T
     case = rows[:, None]
     other = rows[None]
-    seen = own.seen
-    stratum = own.covariates.stratum
+    seen = members.seen
+    stratum = members.covariates.stratum
 
     comparable = _exit_times(partner, censored_last)[other] > partner.time[case]
     if np.ptp(stratum):
@@ -120,7 +126,7 @@ def _compare(own: Members, partner: Observations, order: Ints, censored_last: bo
     is_case = partner.event & (seen.time > landmark)
 
     exits = _exit_times(seen, censored_last)
-    weights = own.weights[rows] * is_real
+    weights = members.weights[rows] * is_real
     case_weights = weights * is_case[rows]
     outlasted = comparable & (exits[case] < exits[other])
     sooner = _shares(outlasted & ~seen.event[case], case_weights, weights)
@@ -130,7 +136,7 @@ def _compare(own: Members, partner: Observations, order: Ints, censored_last: bo
     n_later = later.sum() / 2
     if max(n_sooner, n_later) <= _HARMFUL_RATIO * min(n_sooner, n_later):
         return 0
-    deviate = own.deviate(totals(rows.ravel(), (sooner - later).ravel(), len(order))) / 2
+    deviate = members.deviate(totals(rows.ravel(), (sooner - later).ravel(), len(order))) / 2
     # One censoring after an event decides many comparisons. If none chanced to occur, that variance is not seen.
     at_stake = np.einsum("ijb,jb->ib", outlasted, weights) * case_weights
     variance = (n_sooner + n_later) / 2 * np.square(at_stake).sum() / max(at_stake.sum(), np.finfo(float).tiny)
@@ -144,7 +150,7 @@ def _exit_times(seen: Observations, censored_last: bool) -> Floats:
 
 
 def _shares(counted: Bools, case_weights: Floats, weights: Floats) -> Floats:
-    """(place, block): the weight of the counted comparisons in which each pair stands, on either side."""
+    """Return the weight (place, block) of the counted comparisons in which each pair stands, on either side."""
     as_case = np.einsum("ijb,jb->ib", counted, weights)
     as_other = np.einsum("ijb,ib->jb", counted, case_weights)
     return as_case * case_weights + as_other * weights

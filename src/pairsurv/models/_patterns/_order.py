@@ -23,7 +23,7 @@ _LEVEL = 0.005
 
 
 def is_often_followed_past(other: Observations, terminal: Observations) -> bool:
-    """A quick look, which spares most samples the two checks below."""
+    """Whether ``other`` often lasts past the terminal event. This spares most samples the two checks below."""
     n_later = np.count_nonzero(terminal.event & (other.time > 1.001 * terminal.time))
     return bool(n_later > 2 * _MOST_FOLLOWED * np.count_nonzero(terminal.event))
 
@@ -77,7 +77,10 @@ def ends_follow_up(other: Observations, terminal: Observations) -> bool:
 
 
 def harm_of_terminal(other: Observations, terminal: Observations, member: int, joint: bool) -> str:
-    """For data in which ``ends_follow_up``. A ``joint`` method is harmed only by events at one recorded time."""
+    """Return the warning for data of which ``ends_follow_up`` is true.
+
+    A ``joint`` method is harmed only by events at one recorded time.
+    """
     same, later = beside_terminal(other, terminal)
     seen = (
         f"In {(terminal.event & ~other.event & ~later).sum():,} pairs {other.name} is censored just when the event "

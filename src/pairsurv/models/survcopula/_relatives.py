@@ -42,7 +42,8 @@ def _read_relatives(frame: Frame, table: Table) -> tuple[Observations, Covariate
     for name, rows in reading.gaps.items():
         if rows.any():
             raise DataError(f"In relatives, {name} is missing ({table.describe(rows)}). Drop those rows.")
-    if (seen := reading.checked(slice(None), table)).has_intervals:
+    seen = reading.checked(slice(None), table)
+    if seen.has_intervals:
         raise DataError("The relatives' events must have exact times.")
     return seen, covariates_of(frame.sides[0].encoder.encode_new(table))
 
@@ -153,16 +154,16 @@ def given_relatives(
         gradient = estimate.gradient(found.in_point[points], parts)
         return np.array([method.errors.variances(gradient), method.errors.df(gradient)])
 
-    with np.errstate(invalid="ignore"):
-        variance, df = (
-            in_blocks(size, max(len(frame), 10_000), variances) if with_errors else (np.full(size, np.nan), np.inf)
-        )
+    if with_errors:
+        with np.errstate(invalid="ignore"):
+            variance, df = in_blocks(size, max(len(frame), 10_000), variances)
+    else:
+        variance = np.full(size, np.nan)
+        df = np.inf
     warn_past_follow_up("a time", np.maximum(grid, seen.time.max()), margin.last_times[covariates.stratum], survival)
     values = pd.DataFrame(
         {"time": grid, **survival_columns(survival, survival * np.sqrt(variance), level, "log-log", df)}
     )
-    return (
-        values
-        if newdata is None
-        else pd.concat([values, row_labels(table).iloc[subject].reset_index(drop=True)], axis=1)
-    )
+    if newdata is None:
+        return values
+    return pd.concat([values, row_labels(table).iloc[subject].reset_index(drop=True)], axis=1)

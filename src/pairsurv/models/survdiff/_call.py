@@ -109,7 +109,8 @@ def survdiff(
     frame.require_events()
     label = None if cause is None else one_incidence(frame, cause, "Gray's test")
     estimate = _estimate(frame, label, float(power[0]))
-    if not (keep := estimate.compared).any():
+    keep = estimate.compared
+    if not keep.any():
         raise FitError(
             "The groups cannot be compared: no event that someone survives has two of them at risk in one stratum."
         )
@@ -117,7 +118,7 @@ def survdiff(
     robust = units.wants_robust(None)
     covariance = units.covariance(estimate.influence()) if robust else estimate.covariance
     gaps = estimate.observed - estimate.expected
-    usual = estimate.expected * frame.weights.mean() * robust
+    usual = estimate.expected * frame.weights.mean() if robust else np.zeros(len(gaps))
     statistic = score_statistic(gaps[keep], covariance[np.ix_(keep, keep)], usual[keep])
     if np.isnan(statistic):
         raise FitError("The variance is singular: the clusters are too few, or the groups do not differ within any.")

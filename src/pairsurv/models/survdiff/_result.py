@@ -94,7 +94,8 @@ class SurvDiff(Fit):
     def summary(self) -> Summary:
         """The sample, each group's observed and expected events, and the test."""
         facts = self._sample_facts()
-        if (encoder := self._frame.extras["strata"].encoder).has_strata:
+        encoder = self._frame.extras["strata"].encoder
+        if encoder.has_strata:
             facts["Strata"] = f"{len(encoder.strata):,}"
         facts["Variance"] = "robust (sandwich)" if self._robust else self._se_method
         if self.cause is not None:
