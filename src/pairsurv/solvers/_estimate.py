@@ -38,16 +38,20 @@ class CopulaEstimate(ABC):
     reduced: Bools  # the parameters that ran to the end of their range at which they drop out of the family
 
     def _judge(self, ran_away: Bools) -> None:
+        """Set ``reduced`` and ``no_maximum``. ``ran_away`` marks the coordinates that the search could not pin down."""
         problem = self.problem
         ran_away = ran_away & ~self.pinned
         flags = []
         predictors = problem.predictors(self.point, problem.dependence.matrix[:, self.informative])
-        for own, span, predictor in zip(problem.family.parameters, problem.spans, predictors, strict=True):
-            low, high = own.link_bounds
+        for parameter, span, predictor in zip(problem.family.parameters, problem.spans, predictors, strict=True):
+            low, high = parameter.link_bounds
+            at_bound = predictor >= high
             # Rows that a regression puts at independence are harmless, where that is the end of the range.
-            at_bound = (predictor >= high) | ((predictor <= low) & (not own.independence_is_edge))
-            stuck = ran_away[span].any() or at_bound.any() or not self.n_double
-            flags.append((stuck, stuck and own.independence_is_edge and (predictor < -12).all()))
+            if not parameter.independence_is_edge:
+                at_bound = at_bound | (predictor <= low)
+            is_stuck = ran_away[span].any() or at_bound.any() or not self.n_double
+            drops_out = is_stuck and parameter.independence_is_edge and (predictor < -12).all()
+            flags.append((is_stuck, drops_out))
         stuck, self.reduced = np.array(flags, dtype=bool).T
         self.no_maximum = bool((stuck & ~self.reduced).any() or self.at_independence)
 
@@ -76,7 +80,10 @@ class CopulaEstimate(ABC):
         return self.pinned | np.repeat(self.reduced, [span.stop - span.start for span in self.problem.spans])
 
     def parameters(self, matrix: Floats) -> tuple[Floats, ...]:
-        """For the columns of a whitened design. One that ran to the end of its range is exactly that."""
+        """The copula's parameters for the columns of a whitened design.
+
+        One that ran to the end of its range is exactly that end.
+        """
         theta = self.problem.parameters(self.point, matrix).theta
         limits = self.problem.family.independence
         return tuple(limit if done else x for x, limit, done in zip(theta, limits, self.reduced, strict=True))
@@ -87,12 +94,12 @@ class CopulaEstimate(ABC):
         return np.vstack([x * (slope * outer) for ((_, x), slope), outer in zip(parts, in_parameters, strict=True)]).T
 
     def hazard_intervals(self) -> HazardIntervals:
-        """Those of all rows."""
+        """The hazard intervals of all rows."""
         return self.problem.hazard_intervals(self.margins)
 
     @cached_property
     def influence(self) -> Floats:
-        """(size, n): that of ``point``. NaN if the estimate is unsettled."""
+        """The influence (size, n) of each cluster on ``point``. It is NaN if the estimate has no maximum."""
         return self.influence_of(self.gradient(np.eye(len(self.point))))
 
     @property

@@ -50,7 +50,10 @@ class Parameters(NamedTuple):
 
 @dataclass(frozen=True)
 class CopulaProblem:
-    """``matrix`` below is (k, m): some columns of the dependence's, or new ones in its coordinates."""
+    """The margins' models, the clusters and the family, which together define the likelihood.
+
+    An argument ``matrix`` is (k, m): some columns of the dependence's design, or new ones in its coordinates.
+    """
 
     models: Sequence[MarginModel]  # one for each member, or one for all
     clusters: Clusters
@@ -113,23 +116,23 @@ class CopulaProblem:
         return [(span, np.ones((1, matrix.shape[1])) if j else matrix) for j, span in enumerate(spans)]
 
     def predictors(self, point: Floats, matrix: Floats) -> list[Floats]:
-        """One that is the same for all is a single number, for speed."""
+        """Each parameter's linear predictor. One that is the same for all pairs is a single number, for speed."""
         k = len(matrix)
         return [np.array(point[0]) if self.dependence.is_constant else point[:k] @ matrix, *map(np.array, point[k:])]
 
     def parameters(self, point: Floats, matrix: Floats) -> Parameters:
-        """Beyond their bounds they are flat."""
+        """The copula's parameters, which stay constant beyond the bounds of their predictors."""
         parts = []
-        for own, predictor in zip(self.family.parameters, self.predictors(point, matrix), strict=True):
-            bounded = np.clip(predictor, *own.link_bounds)
-            theta, slope, curvature = own.link.inverse(bounded)
+        for parameter, predictor in zip(self.family.parameters, self.predictors(point, matrix), strict=True):
+            bounded = np.clip(predictor, *parameter.link_bounds)
+            theta, slope, curvature = parameter.link.inverse(bounded)
             parts.append((np.asarray(theta), slope * (bounded == predictor), curvature * (bounded == predictor)))
         return Parameters(*zip(*parts, strict=True))
 
     def limits(self) -> tuple[Floats, Floats, Floats]:
         """For a search: each coordinate's lower and upper bound, and its longest step."""
         sizes = [span.stop - span.start for span in self.spans]
-        low, high = np.repeat([own.link_bounds for own in self.family.parameters], sizes, axis=0).T
+        low, high = np.repeat([parameter.link_bounds for parameter in self.family.parameters], sizes, axis=0).T
         free = (np.arange(len(low)) < sizes[0]) & (not self.dependence.is_constant)
         longest = (high - low) / 10
         if self.dependence.are_shares:
