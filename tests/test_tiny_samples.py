@@ -15,7 +15,8 @@ DISTS = ["exponential", "weibull", "loglogistic", "lognormal", "gompertz", "spli
 SAMPLES = int(os.environ.get("PAIRSURV_TINY_SAMPLES", 40))
 # Many samples have one distinct time or no event, and must be refused. A third of crossratio's calls have three strips.
 # A second gap has an event only after a first.
-LEAST_FITTED = {"crossratio": 1 / 3, "gaps": 1 / 3}
+# An illness-death model needs an event in each of three transitions.
+LEAST_FITTED = {"illness_death": 1 / 5, "crossratio": 1 / 3, "gaps": 1 / 3}
 
 
 def tiny(rng):
@@ -143,6 +144,14 @@ def gray(data, rng):
     return ps.survdiff(f"Surv(x1, state) ~ {right}", data, pick(rng, 0, 1, -1), cause=1, weights="w")
 
 
+def illness_death(data, rng):
+    data["d1"] &= data["x1"] < data["x2"]
+    data["x1"] = np.minimum(data["x1"], data["x2"])
+    formula = f"Surv2(x1 + 1, d1, x2 + 1, d2, terminal=2) ~ {pick(rng, '1', '1', 'z', 'g', 'cluster(id)')}"
+    dist = pick(rng, None, None, None, "exponential")
+    return ps.illness_death(formula, data, pick(rng, "forward", "reset"), dist, weights="w")
+
+
 def registry(data, rng):
     data["birth"] = rng.integers(5, size=len(data)) - data["x1"]
     intensity = pick(rng, "constant", "exponential", "linear", "quadratic")
@@ -201,6 +210,7 @@ def use(fit, data):
         cifreg,
         gray,
         registry,
+        illness_death,
     ],
     ids=lambda call: call.__name__,
 )

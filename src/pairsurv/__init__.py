@@ -38,6 +38,8 @@ from pairsurv.models.crossreg._call import crossreg
 from pairsurv.models.crossreg._result import CrossRegFit
 from pairsurv.models.cuminc2._call import cuminc2
 from pairsurv.models.cuminc2._result import CumInc2
+from pairsurv.models.illness_death._call import illness_death
+from pairsurv.models.illness_death._result import IllnessDeathFit
 from pairsurv.models.interval_sampling._result import SamplingFit
 from pairsurv.models.kendall._call import kendall
 from pairsurv.models.kendall._matrix import KendallMatrix, kendall_matrix
@@ -80,6 +82,7 @@ __all__ = [
     "FitError",
     "FormulaError",
     "HypothesisTest",
+    "IllnessDeathFit",
     "IncidenceFit",
     "IntervalSampling",
     "JointCoxFit",
@@ -112,6 +115,7 @@ __all__ = [
     "cuminc2",
     "datasets",
     "forest",
+    "illness_death",
     "kendall",
     "kendall_matrix",
     "pair",

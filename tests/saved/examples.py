@@ -76,6 +76,11 @@ def gap_times():
     return data.assign(x2=data["x2"] * data["d1"], d2=data["d2"] * data["d1"])
 
 
+def illness(**options):
+    data = ps.simulate.illness_death(80, covariates={"arm": np.arange(80) % 2}, frailty=1.0, censoring=3.0, seed=1)
+    return ps.illness_death("Surv2(x1, d1, x2, d2, terminal=2) ~ arm", data, **options)
+
+
 def incidence():
     return ps.cuminc2(f"{PAIR} ~ 1", causes(), cause=1)
 
@@ -111,6 +116,9 @@ EXAMPLES = {
     "survdiff-gray": lambda: ps.survdiff("Surv(x1, d1) ~ g", causes(), cause=1),
     "cuminc2": incidence,
     "cuminc2-margin": lambda: incidence().margins[1],
+    "illness_death": illness,
+    "illness_death-frailty": lambda: illness(clock="reset", dist="weibull", frailty=True),
+    "illness_death-transition": lambda: illness().transitions[2],
     "kendall": lambda: ps.kendall(f"{PAIR} ~ g", couples(), horizon=(0.8, 0.8)),
     "kendall_matrix": lambda: ps.kendall_matrix({"a": "Surv(x1, d1)", "b": "Surv(x2, d2)"}, couples()),
     "kendall-gaps": lambda: ps.kendall(SERIAL, gap_times(), horizon=(0.6, 0.6)),

@@ -28,6 +28,10 @@ cifreg <- function(formula, data, cause, censoring, weights, subset, na.action, 
   fit_model("cifreg", match.call(), environment(), parent.frame(), list(...))
 }
 
+illness_death <- function(formula, data, clock, dist, frailty, weights, subset, na.action, ..., cluster) {
+  fit_model("illness_death", match.call(), environment(), parent.frame(), list(...))
+}
+
 # It keeps its arguments, from which each fit makes Python's design afresh.
 IntervalSampling <- function(origin, window, end = NULL, intensity = "constant", ...) {
   as_text <- function(x) if (inherits(x, "Date")) format(x) else x
