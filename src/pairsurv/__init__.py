@@ -57,6 +57,7 @@ from pairsurv.models.survfit._incidence import IncidenceFit
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.models.survfit._turnbull import TurnbullFit
 from pairsurv.models.survfit2._call import survfit2
+from pairsurv.models.survfit2._gaps._result import GapFit
 from pairsurv.models.survfit2._result import SurvFit2
 from pairsurv.models.survreg._call import survreg
 from pairsurv.models.survreg._result import SurvRegFit
@@ -81,6 +82,7 @@ __all__ = [
     "Fit",
     "FitError",
     "FormulaError",
+    "GapFit",
     "HypothesisTest",
     "IllnessDeathFit",
     "IncidenceFit",
