@@ -51,8 +51,8 @@ def composite_time(other: Observations, terminal: Observations) -> str:
         f"{other.name} is {_almost(later.any())}never later than the event {terminal.name}, and in {n_tied:,} pairs "
         f"both events have one time. If {other.name} counts that event as its own, as progression-free survival counts "
         "death, the two are tied by definition, and this fit takes that for dependence. Write "
-        f"Surv2({other.name}, ..., {terminal.name}, ..., terminal=2, composite=TRUE) in survcopula(). Or set the "
-        f"status of {other.name} to 0 in those pairs, and write terminal=2 alone."
+        f"Surv2({other.name}, ..., {terminal.name}, ..., terminal=2, composite=TRUE) in illness_death() or "
+        f"survcopula(). Or set the status of {other.name} to 0 in those pairs, and write terminal=2 alone."
     )
 
 
@@ -89,7 +89,7 @@ def harm_of_terminal(other: Observations, terminal: Observations, member: int, j
     )
     declare = f"Surv2(..., terminal={member})"
     if not joint:
-        advice = f'survcopula(method="spmle") and crossreg stay valid; write {declare} in them.'
+        advice = f'illness_death(), survcopula(method="spmle") and crossreg stay valid; write {declare} in them.'
         return f"{seen}the margin of {other.name} is biased, and this estimate with it. {advice}"
     n_tied = np.count_nonzero(same & other.event)
     n_double = np.count_nonzero(other.event & terminal.event)
