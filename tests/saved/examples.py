@@ -51,6 +51,10 @@ def registry():
     return ps.survcopula("Surv2(x1, 1, x2, d2) ~ 1", cases, sampling=design)
 
 
+def relatives():
+    return ps.simulate.pedigrees([5] * 40, censoring=2.0, seed=1)
+
+
 def joint(right):
     return ps.survcopula(f"{PAIR} ~ {right}", couples(), "frank", method="spmle")
 
@@ -129,6 +133,11 @@ EXAMPLES = {
     "survcopula-weibull": lambda: ps.survcopula(f"{PAIR} ~ z", couples(), dist="weibull"),
     "survcopula-joint-curve": lambda: joint("1").margins[1],
     "survcopula-joint-cox": lambda: joint("z").margins[0],
+    "pedigree": lambda: ps.Pedigree(relatives(), household="household"),
+    "twins": lambda: ps.Twins("zygosity", mz=["MZF", "MZM"]),
+    "survcopula-pedigree": lambda: ps.survcopula(
+        "Surv(time, status) ~ 1", relatives(), "normal", id="id", relatives=ps.Pedigree(relatives()), components="AE"
+    ),
     "registry": registry,
     "registry-sampling": lambda: registry().sampling,
     "registry-onset": lambda: registry().sampling.onset,
@@ -144,6 +153,10 @@ def numbers(result):
     """What a user would have published, by column. It comes from public methods, and not from the envelope."""
     if isinstance(result, ps.IntervalSampling):
         return {"text": [str(value) for value in (result.origin, *result.window, result.end, result.unit)]}
+    if isinstance(result, ps.Twins):
+        return {"text": [result.zygosity, *result.mz]}
+    if isinstance(result, ps.Pedigree):
+        return {"kinship": result.kinship()["kinship"].tolist()}
     if isinstance(result, pd.DataFrame):
         return {"text": result.to_numpy().ravel().tolist()}
     if isinstance(result, ps.Summary):
