@@ -1,57 +1,132 @@
-"""A quick, seeded version of the studies of designs that can mislead. ``make validate`` runs them at length."""
+"""Every call on pairs against every design. Each works, or is refused with a reason and the name of a call to use.
 
+The table in docs/choosing.md is what this test expects, so the manual cannot go out of date.
+"""
+
+import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import pairsurv as ps
-from validation._designs import DESIGNS, RIGHT, WARNED
+from pairsurv._errors import PairsurvError, PairsurvWarning
 
-SEED = 0
-# A sound design fails one of the bounds below with about this chance.
-CHANCE = 1e-3
-# A bias that lowers the coverage to 80% is 1.1 standard errors. In this many studies pooled it is 6, and shows.
-POOLED = 30
-ESTIMATED = {name: x for name, x in DESIGNS.items() if x.expected == RIGHT and x.truth is not None}
-
-
-def one_large_sample(design):
-    studies = []
-    for run in range(POOLED):
-        study = design.sample(np.random.default_rng([SEED, run]))
-        if "g" in study:  # each study has clusters of its own
-            study["g"] += run * len(study)
-        studies.append(study)
-    return pd.concat(studies, ignore_index=True)
-
-
-@pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
-@pytest.mark.long
-def test_right_or_warned(design):
-    n_runs = 20 if design.expected == RIGHT else 8
-    _, covers, warned = np.array([design.run(SEED, run) for run in range(n_runs)], dtype=float).T
-    if design.expected == WARNED:
-        assert warned.sum() >= stats.binom.ppf(CHANCE, n_runs, 0.95)
-        return
-    assert warned.sum() <= stats.binom.isf(CHANCE, n_runs, 0.03)
-    if design.expected == RIGHT:  # So few runs show only errors that are far too small.
-        assert covers.sum() >= stats.binom.ppf(CHANCE, n_runs, 0.95)
+# To add a call, add its options here and its column to the manual's table.
+CALLS = {
+    "survcopula": {},
+    "crossreg": {},
+    "crossratio": {},
+    "kendall": {},
+    "survfit2": {},
+    "cuminc2": {},
+    "cifreg": {"cause": 1},
+}
+# What a call needs to be told beside these, for one design.
+ALSO = {
+    ("crossreg", "Competing risks"): {"cause": 1},
+    ("cuminc2", "Competing risks"): {"cause": 1},
+    ("kendall", "Gap times"): {"horizon": (1, 2)},
+}
 
 
-@pytest.mark.parametrize("design", ESTIMATED.values(), ids=ESTIMATED)
-@pytest.mark.long
-def test_no_bias_in_one_large_sample(design):
-    with warnings.catch_warnings(action="ignore", category=ps.DataWarning):  # these depend on the sample's size
-        estimate, lower, upper = design.analyse(one_large_sample(design))
-    se = (upper - lower) / (2 * stats.norm.ppf(0.975))
-    assert abs(estimate - design.truth) < stats.norm.isf(CHANCE / 2) * se
+def simulated(n=60):
+    """Pairs with a shared frailty, and the columns that the designs need."""
+    rng = np.random.default_rng(0)
+    first, second = rng.exponential(size=(2, n)) / rng.gamma(2, 0.5, n)
+    limit = rng.uniform(1, 6, n)
+    table = pd.DataFrame({"id": np.arange(n), "centre": np.arange(n) % 20, "entry": rng.uniform(0, 0.01, n)})
+    for k, time in ((1, first + 0.01), (2, second + 0.01)):
+        table[f"x{k}"] = np.minimum(time, limit)
+        table[f"d{k}"] = (time <= limit).astype(int)
+        table[f"cause{k}"] = table[f"d{k}"] * rng.choice([1, 1, 2], n)
+        table[f"upper{k}"] = np.where(time <= limit, time + 0.5, np.inf)
+    return table.assign(limit=limit, birth=rng.uniform(-2, 4, n))
 
 
-def test_oakes_test_has_no_heavy_tail_with_few_double_events():
-    design = DESIGNS["F2"]
-    p = np.array([design.analyse(design.sample(np.random.default_rng([SEED, run]))).p_value for run in range(100)])
-    for level in (0.001, 0.05):
-        assert (p < level).sum() <= stats.binom.isf(CHANCE, len(p), level)
+PAIRS = simulated()
+ENDED = PAIRS.assign(x1=PAIRS[["x1", "x2"]].min(axis=1), d1=PAIRS["d1"] * (PAIRS["x1"] < PAIRS["x2"]))
+COMPOSITE = ENDED.assign(d1=ENDED["d1"] | ENDED["d2"])
+LEFT = PAIRS["limit"] - PAIRS["x1"]
+GAPS = PAIRS.assign(x2=np.minimum(PAIRS["x2"], LEFT), d2=PAIRS["d2"] * (PAIRS["x2"] < LEFT))
+ONSET = PAIRS["birth"] + PAIRS["x1"]
+REGISTRY = PAIRS[ONSET.between(0, 5)]
+REGISTRY = REGISTRY.assign(x2=REGISTRY["x2"].clip(upper=5 - ONSET), d2=REGISTRY["d2"] * (PAIRS["x2"] < 5 - ONSET))
+COLUMNS = {"time": "x", "status": "d", "cause": "cause", "upper": "upper"}
+MEMBERS = pd.concat(
+    PAIRS.assign(member=k, **{name: PAIRS[f"{stem}{k}"] for name, stem in COLUMNS.items()}) for k in (1, 2)
+)
+MEMBERS = MEMBERS.reset_index(drop=True).assign(person=np.arange(120), weight=np.linspace(1, 2, 120))
+SPLIT = pd.concat(
+    [MEMBERS.assign(start=0, time=MEMBERS["time"] / 2, status=0), MEMBERS.assign(start=MEMBERS["time"] / 2)]
+)
+
+WIDE = "Surv2(x1, d1, x2, d2{}) ~ 1"
+LONG = "Surv(time, status) ~ cluster(id)"
+DESIGNS = {
+    "A row for each pair": (WIDE.format(""), PAIRS, {}),
+    "A row for each member": (LONG, MEMBERS, {}),
+    "Clusters of more than two": (LONG, MEMBERS.assign(id=MEMBERS["id"] // 2), {}),
+    "Pairs within centres": (LONG, MEMBERS, {"cluster": "centre"}),
+    "A weight for each member": (LONG, MEMBERS, {"weights": "weight", "weight_type": "members"}),
+    "Delayed entry": (WIDE.format(", entry1=entry, entry2=entry"), PAIRS, {}),
+    "Intervals": ('Surv2(x1, upper1, x2, upper2, type="interval2") ~ 1', PAIRS, {}),
+    "A terminal event": (WIDE.format(", terminal=2"), ENDED, {}),
+    "A composite time": (WIDE.format(", terminal=2, composite=TRUE"), COMPOSITE, {}),
+    "Gap times": (WIDE.format(", serial=TRUE"), GAPS, {}),
+    "Competing risks": ("Surv2(x1, cause1, x2, cause2) ~ 1", PAIRS, {}),
+    "Covariates that change": ("Surv(start, time, status) ~ cluster(id)", SPLIT, {"id": "person"}),
+    "Probands": (LONG, MEMBERS, {"proband": "member == 1"}),
+    "A registry": ("Surv2(x1, 1, x2, d2) ~ 1", REGISTRY, {"sampling": ps.IntervalSampling("birth", window=(0, 5))}),
+}
+# cifreg describes one time, so it has a row for each member wherever the design allows that.
+OF_ONE_TIME = {
+    "Pairs within centres": "Surv(time, status) ~ cluster(centre)",
+    "Delayed entry": "Surv(entry, time, status) ~ cluster(id)",
+    "Intervals": 'Surv(time, upper, type="interval2") ~ cluster(id)',
+    "Competing risks": "Surv(time, cause) ~ cluster(id)",
+}
+# A refusal gives its reason in one of these ways.
+REASON = re.compile(r"bias|overstates|, since |, so it ")
+
+
+def attempt(call, design):
+    """The message of the refusal, or None if the call gives a fit."""
+    formula, data, options = DESIGNS[design]
+    if call == "cifreg" and design in OF_ONE_TIME:
+        formula, data, options = OF_ONE_TIME[design], MEMBERS, {}
+    options = {"se": "none"} | CALLS[call] | options | ALSO.get((call, design), {})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PairsurvWarning)  # the tables are tiny
+        try:
+            fit = getattr(ps, call)(formula, data, **options)
+        except PairsurvError as error:
+            return str(error)
+    assert fit.n > 0
+    return None
+
+
+@pytest.fixture(scope="module")
+def manual():
+    """Each design's cells in the manual, by the name of the call."""
+    text = (Path(__file__).parents[1] / "docs" / "choosing.md").read_text(encoding="utf-8")
+    lines = text[text.index("| Design |") :].split("\n\n")[0].splitlines()
+    header, _, *rows = ([cell.strip(" `") for cell in line.strip("|").split("|")] for line in lines)
+    return {row[0]: dict(zip(header[2:], row[2:], strict=True)) for row in rows}
+
+
+def test_the_manual_has_every_call_and_design(manual):
+    assert list(manual) == list(DESIGNS)
+    assert all(list(cells) == list(CALLS) for cells in manual.values())
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("call", CALLS)
+def test_a_call_works_or_names_one_that_does(manual, call, design):
+    refusal = attempt(call, design)
+    assert manual[design][call] == ("yes" if refusal is None else ""), refusal
+    if refusal is not None:
+        assert REASON.search(refusal), refusal
+        assert any(f"{other}(" in refusal for other, cell in manual[design].items() if cell), refusal

@@ -1,5 +1,7 @@
 """survcopula with several rows for a member, and so with covariates that change with time."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -145,6 +147,38 @@ def test_predictions_follow_a_path(data):
     assert_allclose(table["se"], np.linalg.norm((moves - table["estimate"].to_numpy()) / 1e-5, axis=0), rtol=1e-3)
     drawn = fitted.simulate(20_000, path, seed=1)
     assert_allclose((drawn["x1"] > 1).mean(), np.exp(-hazards[1]), atol=0.012)
+
+
+def after_partners_event(pairs):
+    """The rows of members who are treated from their partner's event on."""
+    other = pairs.iloc[np.arange(len(pairs)) ^ 1]
+    switch = np.where(other["status"], other["stop"], np.inf)
+    switches = switch < pairs["stop"]
+    before = pairs.assign(stop=np.minimum(pairs["stop"], switch), status=pairs["status"] & ~switches, treated=0)
+    return pd.concat([before, pairs.assign(start=switch, treated=1)[switches]])
+
+
+@pytest.mark.parametrize("unit", [1e-9, 0.2])
+def test_a_covariate_that_is_the_partners_event_warns(unit):
+    pairs = switching(np.random.default_rng(0), 150).drop_duplicates("person", keep="last")
+    pairs = pairs.assign(start=0.0, stop=np.ceil(pairs["stop"] / unit) * unit)
+    with pytest.warns(ps.DataWarning, match="'treated' changes mostly just when another member"):
+        ps.survcopula(FORMULA, after_partners_event(pairs), "frank", id="person", se="none")
+
+
+def test_one_that_is_measured_at_the_visits_of_a_pair_does_not():
+    rng = np.random.default_rng(0)
+    pairs = switching(rng, 150).drop_duplicates("person", keep="last")
+    step = rng.uniform(0.3, 0.6, 150)[pairs["family"]]
+    rows = pairs.assign(step=step, visits=np.ceil(pairs["stop"] / step).astype(int))
+    rows = rows.loc[rows.index.repeat(rows["visits"])]
+    visit = rows.groupby("person").cumcount()
+    rows = rows.assign(start=visit * rows["step"], stop=(visit + 1) * rows["step"], treated=rng.normal(size=len(rows)))
+    rows["status"] &= visit + 1 == rows["visits"]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ps.survcopula(FORMULA, rows, "frank", id="person", se="none")
+    assert not any("changes mostly" in str(warning.message) for warning in caught)
 
 
 def test_rows_that_make_no_follow_up(data):

@@ -40,6 +40,11 @@ def outcomes(response: Node, call: str, accepted: Sequence[str]) -> tuple[Outcom
     if not isinstance(response, Call) or response.function not in accepted:
         written = response.function if isinstance(response, Call) else ""
         hint = suggestion(written, accepted)
+        if written == "Surv2":
+            hint = (
+                " It describes one event time, so it takes a row for each member, with cluster(id) for the errors. For "
+                "the association of two times, use survcopula(), or with competing risks cuminc2()."
+            )
         raise FormulaError(f"{call}() needs {usage} to the left of ~; got {response}.{hint}")
     given = len(response.arguments) + sum(name not in ("type", "entry") for name, _ in response.keywords)
     if response.function == "Surv2":

@@ -141,7 +141,8 @@ def _cannot_form_pairs(takes: Takes, outcome: Outcome, clusters: Sequence[Node])
     columns = ", ".join(str(Name(f"{stem}{k}")) for k in (1, 2) for stem in stems)
     return FormulaError(
         f"{lead} This fit is for two events of one subject, so it takes one row for each pair. Make that table by "
-        f'ps.pair(data, id="{id}", member="<the column that tells them apart>"), and write Surv2({columns}).'
+        f'ps.pair(data, id="{id}", member="<the column that tells them apart>"), and write Surv2({columns}). '
+        "For the members of a cluster, use survcopula()."
     )
 
 
@@ -152,7 +153,10 @@ def _column_or(node: Node | None, default: str) -> str:
 def _check_response(takes: Takes, wanted: Sequence[Outcome]) -> None:
     call = takes.call
     if not takes.composite and any(outcome.composite for outcome in wanted):
-        raise FormulaError(f"{call}() cannot honour composite=TRUE. illness_death() and survcopula() allow for it.")
+        raise FormulaError(
+            f"{call}() cannot honour composite=TRUE: one death would count as both events, which would bias the "
+            "association upwards. illness_death() and survcopula() allow for it."
+        )
     if not takes.serial and any(outcome.serial for outcome in wanted):
         raise FormulaError(
             f"{call}() cannot honour serial=TRUE: a long first gap leaves less follow-up for the second, which would "
@@ -161,8 +165,9 @@ def _check_response(takes: Takes, wanted: Sequence[Outcome]) -> None:
     if not takes.entry and any(outcome.entry is not None for outcome in wanted):
         names = "entry1= and entry2=" if len(wanted) == 2 and call != "kendall_matrix" else "Surv(start, stop, status)"
         raise FormulaError(
-            f"{call}() cannot honour entry times: it does not take {names}. crossreg() and survcopula() take them for "
-            "pairs, and survfit(), coxph() and survreg() for one time."
+            f"{call}() cannot honour entry times: it takes all to be at risk from time 0, so with {names} it would be "
+            "biased. crossreg(), cuminc2() and survcopula() take them for pairs, and survfit(), coxph() and survreg() "
+            "for one time."
         )
     if not takes.terminal and any(outcome.terminal for outcome in wanted):
         raise FormulaError(

@@ -51,7 +51,7 @@ def check_margin(ledger: Ledger, script: Script, fit: Any, name: str, sampled: b
         ledger.labels("strata with the same label", list(side.encoder.strata), labels)
         ledger.count("each row's stratum", side.design.stratum + 1, codes)
     withheld = SAMPLED if sampled else CORRECTED if record(fit).corrected else ""
-    repeats = frame.clusters_repeat and bool((frame.weights != 1).any())
+    repeats = record(fit).counts and bool((frame.weights != 1).any())
     slow = TOO_MANY if len(frame) > MOST_QUADRATIC_ROWS else ""
     if isinstance(fit, SurvDiff):
         check_log_rank(ledger, script, fit, name, slow)

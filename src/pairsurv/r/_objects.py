@@ -179,7 +179,8 @@ def _coxph(fit: CoxFit) -> tuple[str, dict[str, Any]]:
     if (frame.weights != 1).any():
         options["weights"] = variables.add("weight", frame.weights)
     if record(fit).robust:
-        options["cluster"] = variables.add("id", np.arange(fit.n) if frame.cluster is None else frame.cluster)
+        unit = frame.subject if frame.cluster is None else frame.cluster
+        options["cluster"] = variables.add("id", np.arange(fit.n) if unit is None else unit)
     inputs = {"terms": named, "specials": specials, "options": options, "response": variables.response()}
     inputs |= {"ties": record(fit).ties, "robust": record(fit).robust, "columns": variables.columns, "n": fit.n}
     return _TABLE + "coxph_object(table, build_formula(response, terms, specials), options, ties, robust)", inputs

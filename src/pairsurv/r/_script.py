@@ -101,6 +101,8 @@ class Script(Transcript):
         self._recode_order()
         nodes = [node for side in (*source.sides, *source.extras.values()) for node in side.terms.variables]
         needed = [self._chosen.column(node, bare=True) for node in dict.fromkeys(unwrapped([*nodes, *source.also]))]
+        if source.subject is not None:
+            needed.append(self._chosen.column(source.subject, bare=True))
         if keeps_lone and source.pairs is None:
             needed.append("ifelse(is.na(y1) & is.na(y2), NA, TRUE)")
         else:
@@ -210,6 +212,9 @@ class Script(Transcript):
             columns = {"y": "y", "cluster": "cluster"}
         elif cluster:
             columns["cluster"] = cluster
+        if self.source.subject is not None:
+            columns["subject"] = f"factor({rows.column(self.source.subject)})"
+            columns.setdefault("cluster", columns["subject"])
         columns["stratum"] = self._crossed(rows, terms.strata) if terms.strata else "factor(1)"
         if ties is None:
             self._define(name, rows, columns, "")

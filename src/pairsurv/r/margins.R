@@ -1,5 +1,6 @@
 # Kaplan-Meier and Cox by survival. A margin is a list of a table, and for Cox a formula and a rule for ties.
-# The table has y, weight, stratum, perhaps cluster, and the formula's variables.
+# The table has y, weight, stratum, perhaps subject and cluster, and the formula's variables.
+# Without cluster(), each subject is a cluster here, which only robust errors use.
 
 Surv <- survival::Surv
 strata <- survival::strata
@@ -70,6 +71,14 @@ cox <- function(margin) {
   do.call(survival::coxph, c(arguments, list(robust = FALSE, control = precise, model = TRUE, x = TRUE)))
 }
 
+# At each time of the curves, the weight of the rows whose subject goes straight on in another row.
+going_on <- function(table) {
+  y <- table$y
+  if (is.null(table$subject) || ncol(y) < 3) return(0)
+  table$y <- Surv(y[, 1], y[, 2], paste(table$subject, y[, 2]) %in% paste(table$subject, y[, 1]))
+  kaplan_meier(table, robust = FALSE)$n.event
+}
+
 # With `repeats`, the weights count repeats of whole clusters.
 kaplan_meier_report <- function(margin, conf_type, robust, repeats) {
   table <- margin$table
@@ -78,13 +87,15 @@ kaplan_meier_report <- function(margin, conf_type, robust, repeats) {
     copy <- sequence(table$weight)
     table <- table[rep(seq_len(nrow(table)), table$weight), ]
     table$cluster <- paste(table$cluster, copy)
+    if (!is.null(table$subject)) table$subject <- paste(table$subject, copy)
     table$weight <- 1
   }
   options <- c(list(conf.type = conf_type, robust = robust), if (robust) list(cluster = table$cluster))
   fit <- do.call(kaplan_meier, c(list(table), options))
   medians <- rbind(summary(fit, rmean = "none")$table)
   list(
-    time = fit$time, n_risk = fit$n.risk, n_event = fit$n.event, n_censor = fit$n.censor, estimate = fit$surv,
+    time = fit$time, n_risk = fit$n.risk, n_event = fit$n.event, n_censor = fit$n.censor - going_on(table),
+    estimate = fit$surv,
     std_error = if (isFALSE(fit$logse)) fit$std.err else fit$std.err * fit$surv,
     conf_low = fit$lower, conf_high = fit$upper, cumhaz = fit$cumhaz,
     quartiles = rbind(stats::quantile(fit, c(0.25, 0.5, 0.75), conf.int = FALSE)),

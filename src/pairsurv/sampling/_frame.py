@@ -156,7 +156,10 @@ def refuses_sampling(call: Callable[Arguments, Result]) -> Callable[Arguments, R
     @wraps(call)
     def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         if keywords.pop("sampling", None) is not None:
-            raise ArgumentError(f"{call.__name__}() cannot honour sampling=. survcopula, survfit2 and kendall can.")
+            raise ArgumentError(
+                f"{call.__name__}() cannot honour sampling=: it has no weights for the cases that a registry's window "
+                "misses, so it would be biased. survcopula(), survfit2() and kendall() have them."
+            )
         return call(*arguments, **keywords)
 
     return checked

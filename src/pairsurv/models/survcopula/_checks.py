@@ -20,6 +20,7 @@ from pairsurv.models._cautions import doubtful_counts
 from pairsurv.models._edge import EDGE, held_by_the_edge
 from pairsurv.models._margins import MarginKind
 from pairsurv.models._patterns._review import review_study
+from pairsurv.models._patterns._switches import changes_at_partners_events
 from pairsurv.models._terminal import shared_times
 from pairsurv.models.survcopula._in_order import moved_by_the_copula, seen_at_scans, varies_with_covariates
 from pairsurv.models.survcopula._method import Method
@@ -47,7 +48,7 @@ _NEAR_THE_EDGE = 0.25  # of what is 1 at the origin and 0 at the edge
 def cautions_of_sample(study: Study, kinds: Sequence[MarginKind], joint: bool) -> list[str]:
     pairs = study.by_cluster
     parametric = [kind for kind in kinds if isinstance(kind, ParametricKind)]
-    texts = [*doubtful_counts(pairs), *review_study(study, joint)]
+    texts = [*doubtful_counts(pairs), *review_study(study, joint), *changes_at_partners_events(study)]
     if parametric and pairs.terminal is not None:
         double = pairs.times[0].event & pairs.times[1].event
         n_tied = (shared_times(pairs).any(axis=0) & double).sum()
