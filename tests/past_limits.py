@@ -78,6 +78,11 @@ def calls():
     clusters = table(4_600)
     yield "Pairs within clusters", partial(ps.survcopula, ONE + "cluster(g)", clusters, "frank"), "5,000,000"
     yield "Pairs within clusters", partial(ps.pair, clusters, "g", all_pairs=True), "5,000,000"
+    sibship = ps.Pedigree({"id": np.arange(3, 6_500), "father": 1, "mother": 2})
+    yield "Related pairs", sibship.kinship, "20,000,000"
+    litters = ps.survcopula("Surv(x1, z > 1) ~ cluster(g)", table(200, 50), "normal")
+    history = {"x1": np.ones(21), "z": 0}
+    yield "Censored relatives", partial(litters.given_relatives, 1, history), "is 20"
 
 
 def attempt(call):

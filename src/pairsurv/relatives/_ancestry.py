@@ -47,6 +47,14 @@ def _parent_matrix(parents: Ints) -> sparse.csr_array:
     return sparse.csr_array((np.full(len(child), 0.5), (child, parents[known])), shape=(size, size))
 
 
+def _check_size(n_pairs: int) -> None:
+    if n_pairs > _limits.RELATED_PAIRS:
+        raise DataError(
+            f"These people form more than {_limits.RELATED_PAIRS:,} related pairs, which is the limit. "
+            "Leave the earliest generations out of the pedigree, and check that no household is huge."
+        )
+
+
 def _look_up(values: Ints, people: Ints) -> Ints:
     """The values of these people along the last axis, and -1 for someone unknown."""
     return np.where(people < 0, -1, values[..., people])
@@ -112,6 +120,11 @@ class Ancestry:
         shape = (len(people), self.home.max() + 2)
         homes = sparse.csr_array((np.ones(len(housed)), (housed, self.home[people[housed]])), shape=shape)
         residents = homes.T.tocsr()
+        # All who descend from one person are related, which shows most huge pedigrees at once.
+        largest = int(np.diff(right.indptr).max())
+        if with_homes:
+            largest = max(largest, int(np.diff(residents.indptr).max()))
+        _check_size(largest * (largest - 1) // 2)
         block = max(_BLOCK, len(people) // 50)
         members = []
         kinships = []
@@ -125,11 +138,7 @@ class Ancestry:
             first = start + np.repeat(np.arange(product.shape[0]), np.diff(product.indptr))
             members.append(np.array([first, product.indices], dtype=np.intp))
             kinships.append(product.data.real)
-            if sum(map(len, kinships)) > _limits.RELATED_PAIRS:
-                raise DataError(
-                    f"These people form more than {_limits.RELATED_PAIRS:,} related pairs, which is the limit. "
-                    "Leave the earliest generations out of the pedigree, and check that no household is huge."
-                )
+            _check_size(sum(map(len, kinships)))
         return np.hstack(members), np.concatenate(kinships)
 
     def dominance(self, first: Ints, second: Ints) -> Floats:
