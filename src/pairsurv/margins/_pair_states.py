@@ -156,11 +156,11 @@ class PairStates:
             return influence
         later = self._rows[self._passing]
         # One row at a time, so that a million pairs need little memory.
-        for own, row in zip(influence, values, strict=True):
+        for out, row in zip(influence, values, strict=True):
             carried = row[self._rows].astype(float)
             if len(later):
-                own[later], carried[self._passing] = self._second.slopes(carried[self._passing])
-            own[self._rows] += self._first.slopes(carried)[0]
+                out[later], carried[self._passing] = self._second.slopes(carried[self._passing])
+            out[self._rows] += self._first.slopes(carried)[0]
         return influence
 
 

@@ -49,8 +49,8 @@ class Redistribution:
         expected = _recur(self._staying[-2::-1], taken[::-1])[::-1]
         later = np.append(expected[1:], 0.0)
         diluted = np.append(0.0, np.cumsum(self._each * (expected - later)))
-        own = (values - later[self._exit]) * self.ends * self._each[self._exit]
-        return own - diluted[self._exit + 1] + diluted[self._first], expected[self._first]
+        direct = (values - later[self._exit]) * self.ends * self._each[self._exit]
+        return direct - diluted[self._exit + 1] + diluted[self._first], expected[self._first]
 
 
 def _recur(factors: Floats, terms: Floats) -> Floats:

@@ -35,11 +35,13 @@ class HazardTerm(NamedTuple):
 
 
 class StepCurves(Curves):
+    """A fitted margin whose curves step at the times of its ``risk_sets``."""
+
     risk_sets: RiskSets
 
     @abstractmethod
     def hazard(self, slots: Ints, profiles: Covariates | None = None) -> Floats:
-        """That of each of m subjects at its slot. ``profiles=None`` means the margin's own n rows."""
+        """The cumulative hazard of each of m subjects at its slot. ``profiles=None`` means the n fitted rows."""
 
     def total_hazard(self, terms: Sequence[HazardTerm]) -> Floats:
         hazards = [sign * self.hazard(slots, covariates) for sign, slots, covariates in terms]
@@ -80,6 +82,8 @@ class StepCurves(Curves):
 
 
 class StepMargin(StepCurves, Margin):
+    """A margin of steps that was fitted alone."""
+
     @abstractmethod
     def influence(self, slots: Ints, gradient: Gradient, profiles: Covariates | None = None) -> Floats:
         """The derivative of ``gradient @ hazard(slots)`` in each row's weight.
@@ -100,7 +104,7 @@ class StepMargin(StepCurves, Margin):
         return self.hazard(slots)
 
     def influence_of_pull(self, pull: Pull) -> Floats:
-        """(k, n): that of k sums with this gradient in the baseline and the coefficients."""
+        """The influence (k, n) on k sums with this gradient in the baseline and the coefficients."""
         return self.influence(pull.slots, pull.in_baseline)
 
     def risks(self) -> Floats:
@@ -118,8 +122,8 @@ class StepMargin(StepCurves, Margin):
         """
 
         def influence(gradient: Floats, also: Pull | None) -> Floats:
-            own = self.influence(self.pseudo.slots, self.pseudo.split(gradient))
-            return own if also is None else own + self.influence(also.slots, also.in_baseline)
+            of_intervals = self.influence(self.pseudo.slots, self.pseudo.split(gradient))
+            return of_intervals if also is None else of_intervals + self.influence(also.slots, also.in_baseline)
 
         return influence
 

@@ -9,8 +9,8 @@ def joint_codes(*columns: Floats | Ints | Bools) -> Ints:
     """Numbers 0, 1, ... for the distinct rows of these columns (n,), in sorted order."""
     codes = np.zeros(len(columns[0]), dtype=np.intp)
     for column in columns:
-        own = _ranks(column)
-        codes = _ranks(codes * (own.max(initial=0) + 1) + own)
+        ranks = _ranks(column)
+        codes = _ranks(codes * (ranks.max(initial=0) + 1) + ranks)
     return codes
 
 

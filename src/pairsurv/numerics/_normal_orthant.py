@@ -58,8 +58,10 @@ def _given(limits: Floats, covariance: Floats, known: Bools) -> tuple[Floats, Fl
 def _derivative(limits: Floats, covariance: Floats, which: list[int]) -> float:
     """The derivative of ``_below`` in one limit, or in each of two."""
     known = np.isin(np.arange(len(limits)), which)
-    own = covariance[np.ix_(known, known)]
-    density = np.exp(-limits[known] @ np.linalg.solve(own, limits[known]) / 2) / np.sqrt(np.linalg.det(2 * np.pi * own))
+    of_known = covariance[np.ix_(known, known)]
+    density = np.exp(-limits[known] @ np.linalg.solve(of_known, limits[known]) / 2) / np.sqrt(
+        np.linalg.det(2 * np.pi * of_known)
+    )
     _, others, remaining = _given(limits, covariance, known)
     return float(density * _below(others, remaining, _POINTS_FOR_SLOPES))
 

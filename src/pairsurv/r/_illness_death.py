@@ -56,12 +56,12 @@ def _frame_of(frame: Frame, which: int) -> Frame:
 
 def _check_transition(ledger: Ledger, script: Script, fit: IllnessDeathFit, which: int) -> None:
     known = record(fit)
-    own = np.array([name.startswith(f"{TRANSITIONS[which]}: ") for name in fit.coef().index], dtype=bool)
-    if not own.any():
+    chosen = np.array([name.startswith(f"{TRANSITIONS[which]}: ") for name in fit.coef().index], dtype=bool)
+    if not chosen.any():
         return
-    estimate = fit.coef().to_numpy()[own]
-    se = fit.se().to_numpy()[own]
-    if (known.no_maximum[own] & ~np.isnan(estimate)).any():
+    estimate = fit.coef().to_numpy()[chosen]
+    se = fit.se().to_numpy()[chosen]
+    if (known.no_maximum[chosen] & ~np.isnan(estimate)).any():
         ledger.skip("estimates and standard errors", INFINITE)
         return
     script.margin(_frame_of(known.frame, which), f"transition{which + 1}", known.ties)

@@ -74,7 +74,7 @@ def illness_death(
     check_count("n", n, least=1)
     rng = generator(seed)
     shared = rng.gamma(1 / variance[0], variance[0], n) if variance[0] else 1.0
-    hazards = [Setting(n, None, covariates, own, None).time(0, rng.exponential(size=n) / shared) for own in slopes]
+    hazards = [Setting(n, None, covariates, slope, None).time(0, rng.exponential(size=n) / shared) for slope in slopes]
 
     with np.errstate(over="ignore"):
         onset = hazards[0] ** (1 / shape[0]) / rate[0]

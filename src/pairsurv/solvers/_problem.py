@@ -144,7 +144,7 @@ class CopulaProblem:
     def point_at(self, theta: Sequence[Floats]) -> Floats:
         """The point that comes nearest to giving all clusters these parameters."""
         parts = zip(self.family.parameters, theta, strict=True)
-        first, *others = (np.clip(own.link(x), *own.link_bounds) for own, x in parts)
+        first, *others = (np.clip(parameter.link(x), *parameter.link_bounds) for parameter, x in parts)
         if self.dependence.are_shares:
             n_shares = len(self.dependence.matrix)
             return np.full(n_shares, np.clip(first, 0.1, 0.5) / n_shares)

@@ -149,7 +149,7 @@ def cuminc2(
     if late:
         frame, groups = _late_groups(frame, parts, settings, units)
     else:
-        groups = tuple(group_from_zero(frame, own, settings, units) for own in parts)
+        groups = tuple(group_from_zero(frame, part, settings, units) for part in parts)
     if se == "bootstrap":
         options = replace(options, seed=whole_seed(seed))
     call = format_call(

@@ -35,23 +35,23 @@ class EnteredGroup(Group):
             yield states, np.mean([has[order[member]] for order in orders], axis=0)
 
     def shares(self, times: Floats, uses: int, weights: Floats | None = None) -> Floats:
-        own = (self.units.weights if weights is None else weights)[self.rows]
-        if not own[self.histories.enters].any():
+        of_group = (self.units.weights if weights is None else weights)[self.rows]
+        if not of_group[self.histories.enters].any():
             return np.full((3, times.shape[1]), np.nan)
         shares = np.zeros((3, times.shape[1]))
         for k, point in enumerate(times.T):
-            shares[:uses, k] = [values @ states.mass for states, values in self._terms(point, uses, own)]
+            shares[:uses, k] = [values @ states.mass for states, values in self._terms(point, uses, of_group)]
         return shares
 
     def influence(self, times: Floats, slopes: Floats) -> Floats:
         weights = self.units.weights[self.rows]
         influence = np.zeros((times.shape[1], len(self.rows)))
-        for own, point, slope in zip(influence, times.T, slopes.T, strict=True):
+        for out, point, slope in zip(influence, times.T, slopes.T, strict=True):
             combined: dict[PairStates, Floats] = {}
             for factor, (states, values) in zip(slope, self._terms(point, len(slope), weights), strict=True):
                 combined[states] = combined.get(states, 0.0) + factor * values
             for states, values in combined.items():
-                own += states.influence(values[None])[0]
+                out += states.influence(values[None])[0]
         return influence
 
     def reaches(self, times: Floats) -> Bools:

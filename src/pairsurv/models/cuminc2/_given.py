@@ -76,10 +76,10 @@ class GivenGroup(Group):
         return pair, masses, event & self.sample.wanted[1, member, pair]
 
     def shares(self, times: Floats, uses: int, weights: Floats | None = None) -> Floats:
-        own = (self.units.weights if weights is None else weights)[self.rows]
+        of_group = (self.units.weights if weights is None else weights)[self.rows]
         shares = np.zeros((3, times.shape[1]))
         for k, point in enumerate(times.T):
-            found = self._risk(point, own)
+            found = self._risk(point, of_group)
             shares[0, k] = np.nan if found is None else found[1].mass @ found[2]
         return shares
 

@@ -87,7 +87,7 @@ class IncidenceGroup(Group):
         return Incidence(self.cases[0], self.units.weights[self.rows]).at(times)
 
     def steps(self, times: Floats, uses: int) -> Floats:
-        return np.vstack([fit.latest(times[own]) for fit, own in zip(self.fits[:uses], _TIMES, strict=False)])
+        return np.vstack([fit.latest(times[span]) for fit, span in zip(self.fits[:uses], _TIMES, strict=False)])
 
     def fit(self, weights: Floats) -> list[Incidence]:
         fits = {id(cases): cases for cases in self.cases}

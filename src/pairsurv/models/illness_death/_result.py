@@ -125,8 +125,8 @@ class IllnessDeathFit(Bootstrapped):
         effects = np.eye(len(terms), len(self._names))
         chosen = {term: terms == term for term in terms} | {"GLOBAL": np.ones(len(terms), dtype=bool)}
         rows = {}
-        for term, own in chosen.items():
-            contrasts = effects[own & estimable]
+        for term, of_term in chosen.items():
+            contrasts = effects[of_term & estimable]
             test = chi_square_test("Wald test", term, np.nan, len(contrasts))
             with suppress(FitError):  # an infinite coefficient has no error, and the fit has warned of it
                 test = self.wald(contrasts) if len(contrasts) else test

@@ -80,7 +80,8 @@ class Sample:
                 "or another distribution."
             )
         seen = Histories.of(illness, death, _entry(frame))
-        if (at_once := seen.ill & seen.dead & (seen.exit == 0)).any():
+        at_once = seen.ill & seen.dead & (seen.exit == 0)
+        if at_once.any():
             raise DataError(
                 f"{at_once.sum():,} patient(s) fall ill and die at time 0: {listing(frame.index[at_once])}. Drop them, "
                 "or count the times from the day before."
@@ -134,7 +135,8 @@ class Sample:
         facts = {"Events": ", ".join(f"{n:,} {name}" for n, name in zip(self.n_events, TRANSITIONS, strict=True))}
         if self.frame.composite:
             facts["Composite"] = f"an event of {self.frame.times[0].name} at the time of death is no illness"
-        if (at_scans := seen.ill & seen.uncertain).any():
+        at_scans = seen.ill & seen.uncertain
+        if at_scans.any():
             facts["Scans"] = f"{at_scans.sum():,} illnesses lie in intervals"
         facts["Same day"] = "no illness at the time of death or of the last contact"
         if seen.same_day.any():
@@ -196,7 +198,8 @@ def _onset_column(frame: Frame, sides: tuple[RightSide, ...]) -> str | None:
     in_strata = {name for node in sides[2].encoder.terms.strata for name in column_names(node)}
     for k, side in enumerate(sides):
         allowed = {onset} - in_strata if k == 2 else set()
-        if used := [name for name in side.encoder.columns if name in outcomes - allowed]:
+        used = [name for name in side.encoder.columns if name in outcomes - allowed]
+        if used:
             raise FormulaError(
                 f"{listing(used)} is a part of the response, so it cannot be a term of {TRANSITIONS[k]}. "
                 "Only the time of illness can, as a term of the third, and if it is a column of its own: "

@@ -52,11 +52,11 @@ def links_in_pedigree(study: Study, pedigree: Pedigree, member: Table, relatives
             raise ArgumentError(f"With a pedigree, relatives and newdata each need the column {node}.")
         column = Evaluator(table).column(node)
         columns.append(column if isinstance(column, Numbers) else as_factor(column))
-    others, own = comparable(*columns)
-    ids = others.append(own)
+    others, member_id = comparable(*columns)
+    ids = others.append(member_id)
     if ids.hasnans:
         raise DataError(f"In relatives or newdata, {node} is missing.")
-    if own[0] in others:
+    if member_id[0] in others:
         raise DataError("The member of newdata is among the relatives. For its own survival so far, use after=.")
     everyone = Table.from_columns({}, relatives.index.append(member.index), "relatives")
     related: RelatedPairs = pedigree._pairs_among(everyone, None, as_column(ids))

@@ -121,7 +121,8 @@ class JointSource:
                 middle = np.linspace(0, len(first) - 1, most // 2)
                 ends = np.geomspace(1, len(first) / 2, most // 4)
                 exact = np.unique(np.concatenate([middle, ends, len(first) - 1 - ends]).astype(np.intp))
-            if len(chosen := rows[first[exact]]):
+            chosen = rows[first[exact]]
+            if len(chosen):
                 ratio = self._variances([term.take(chosen)]) / greenwood[chosen]
                 variances[rows] = np.interp(step, exact, ratio) * greenwood[rows]
         return variances

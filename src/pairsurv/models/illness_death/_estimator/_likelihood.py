@@ -142,7 +142,7 @@ class Likelihood:
         if start is not None and start.converged:
             return LikelihoodEstimate(self, weights, self._search(start.point, scaled), unit)
         alone = zip(self.hazards.models, [weights, weights, weights[self._rows]], strict=True)
-        fits = [model.fit(own) for model, own in alone]
+        fits = [model.fit(row_weights) for model, row_weights in alone]
         search = self._search(np.concatenate([fit.point for fit in fits]), scaled)
         if not self.frailty:
             return LikelihoodEstimate(self, weights, search, unit)

@@ -62,8 +62,10 @@ class SmoothCourse:
         # A hazard can be infinite at time 0, so the first cells need the finer rule even if they are narrow.
         fine = (cell < 2) | (edges[cell + 1] > 2 * edges[cell])
         integrals = np.empty((1 + len(self._point), len(cell)))
-        for rule, own in ((_WHOLE, fine), (_CELL, ~fine)):
-            integrals[:, own] = self._over_onsets(edges[cell[own]], edges[cell[own] + 1], times[column[own]], rule)
+        for rule, chosen in ((_WHOLE, fine), (_CELL, ~fine)):
+            integrals[:, chosen] = self._over_onsets(
+                edges[cell[chosen]], edges[cell[chosen] + 1], times[column[chosen]], rule
+            )
         return integrals
 
     def healthy_values(self, times: Floats) -> Floats:

@@ -32,10 +32,10 @@ class CoxModel:
 
     def fit(self, weights: Floats, start: "CoxEstimate | None" = None) -> "CoxEstimate":
         fits = []
-        for k, own in enumerate([weights, weights, weights[self.rows]]):
-            if not own @ self.data[k].risk_sets.event > 0:
+        for k, row_weights in enumerate([weights, weights, weights[self.rows]]):
+            if not row_weights @ self.data[k].risk_sets.event > 0:
                 raise FitError("A transition has no events.")
-            fits.append(Cox(self.data[k], own, None if start is None else start.curves[k]))
+            fits.append(Cox(self.data[k], row_weights, None if start is None else start.curves[k]))
         return CoxEstimate(self, fits, len(weights))
 
 
@@ -121,9 +121,9 @@ class StepCourse:
         self._row = row
         product_limit = estimate.model.product_limit
         one = np.array([row])
-        own = [patients.to_ill.take(one), patients.to_dead.take(one)]
-        self._exits = [_Baseline(fit, x.stratum[0]) for fit, x in zip(estimate.curves, own, strict=False)]
-        self._relative = [baseline.relative(x) for baseline, x in zip(self._exits, own, strict=True)]
+        of_patient = [patients.to_ill.take(one), patients.to_dead.take(one)]
+        self._exits = [_Baseline(fit, x.stratum[0]) for fit, x in zip(estimate.curves, of_patient, strict=False)]
+        self._relative = [baseline.relative(x) for baseline, x in zip(self._exits, of_patient, strict=True)]
         self._times = np.union1d(self._exits[0].times, self._exits[1].times)
         self._places = [np.searchsorted(self._times, baseline.times) for baseline in self._exits]
         self._jumps = [baseline.jumps * risk for baseline, (_, risk) in zip(self._exits, self._relative, strict=True)]
@@ -244,9 +244,9 @@ class StepCourse:
         sizes = [len(self._jumps[0]), len(self._jumps[1]), len(self._death.jumps)]
         *in_exits, in_deaths, in_coefficients = np.split(gradients, np.cumsum(sizes), axis=1)
         influence = np.zeros((len(gradients), self._estimate.n))
-        for baseline, (matrix, risk), jumps, own in zip(
+        for baseline, (matrix, risk), jumps, in_jumps in zip(
             self._exits, self._relative, self._jumps, in_exits, strict=True
         ):
-            influence += baseline.influence(own * risk, np.outer(own @ jumps, matrix[:, 0]))
+            influence += baseline.influence(in_jumps * risk, np.outer(in_jumps @ jumps, matrix[:, 0]))
         influence[:, self._estimate.model.rows] += self._death.influence(in_deaths, in_coefficients)
         return influence

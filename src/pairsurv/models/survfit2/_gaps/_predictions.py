@@ -72,9 +72,9 @@ class GapSurfaces:
             group = self.groups[k]
             points = np.flatnonzero(self.group_of[subject] == k)
             if weights[group.rows].any():
-                values[points], own = group.surface.evaluate(weights[group.rows], t1[points], t2[points], gradient)
+                values[points], of_group = group.surface.evaluate(weights[group.rows], t1[points], t2[points], gradient)
                 if gradient:
-                    influence[np.ix_(points, group.rows)] = own
+                    influence[np.ix_(points, group.rows)] = of_group
         return values, influence
 
     def _replicate(self, t1: Floats, t2: Floats, subject: Ints, rng: np.random.Generator) -> Floats:
