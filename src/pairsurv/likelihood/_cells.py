@@ -5,6 +5,10 @@ or an integral of the derivative. Along an exact side it is that derivative, in 
 over nodes, so one routine serves any mix of them.
 
 Derivatives are in 4 + r variables: the logs of each member's start and width, and the copula's r parameters.
+
+When a side of the rectangle is short, the four terms nearly cancel, and rounding error would swamp the result. Along
+such a side, the probability is therefore computed as a Gauss-Legendre integral. The tests hold log L to within 1e-6 of
+high-precision arithmetic, for sides from 1e-6 to 2 on the scale of the cumulative hazard.
 """
 
 from collections.abc import Iterator

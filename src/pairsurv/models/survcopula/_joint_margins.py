@@ -1,4 +1,11 @@
-"""The margins of a joint fit, as results like those of ``survfit``, ``coxph`` and ``survreg``."""
+"""The margins of a joint fit, as results like those of ``survfit``, ``coxph`` and ``survreg``.
+
+A margin's ``plot``, ``tidy``, ``quantile`` and ``summary`` need standard errors along a whole curve, which would take a
+solve at every event time. So they solve at no more than 1,000,000 divided by n event times, though at 64 or more, and
+in between they interpolate the ratio of the variance to Greenwood's. On 600 pairs, the tests hold that to 2% of the
+standard error from the information; for the sandwich it is rougher. The estimates themselves, and the errors of
+``predict``, are never interpolated.
+"""
 
 from __future__ import annotations
 
