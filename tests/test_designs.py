@@ -22,12 +22,14 @@ CALLS = {
     "kendall": {},
     "survfit2": {},
     "cuminc2": {},
+    "illness_death": {},
     "cifreg": {"cause": 1},
 }
 # What a call needs to be told beside these, for one design.
 ALSO = {
     ("crossreg", "Competing risks"): {"cause": 1},
     ("cuminc2", "Competing risks"): {"cause": 1},
+    ("illness_death", "Intervals"): {"dist": "weibull"},
     ("kendall", "Gap times"): {"horizon": (1, 2)},
 }
 
@@ -48,6 +50,10 @@ def simulated(n=60):
 
 PAIRS = simulated()
 ENDED = PAIRS.assign(x1=PAIRS[["x1", "x2"]].min(axis=1), d1=PAIRS["d1"] * (PAIRS["x1"] < PAIRS["x2"]))
+SCANNED = ENDED.assign(
+    upper1=np.where(ENDED["d1"], (ENDED["x1"] + ENDED["x2"]) / 2, np.inf),
+    upper2=np.where(ENDED["d2"], ENDED["x2"], np.inf),
+)
 COMPOSITE = ENDED.assign(d1=ENDED["d1"] | ENDED["d2"])
 LEFT = PAIRS["limit"] - PAIRS["x1"]
 GAPS = PAIRS.assign(x2=np.minimum(PAIRS["x2"], LEFT), d2=PAIRS["d2"] * (PAIRS["x2"] < LEFT))
@@ -66,7 +72,7 @@ SPLIT = pd.concat(
 WIDE = "Surv2(x1, d1, x2, d2{}) ~ 1"
 LONG = "Surv(time, status) ~ cluster(id)"
 DESIGNS = {
-    "A row for each pair": (WIDE.format(""), PAIRS, {}),
+    "Plain pairs, a row for each": (WIDE.format(""), PAIRS, {}),
     "A row for each member": (LONG, MEMBERS, {}),
     "Clusters of more than two": (LONG, MEMBERS.assign(id=MEMBERS["id"] // 2), {}),
     "Pairs within centres": (LONG, MEMBERS, {"cluster": "centre"}),
@@ -81,22 +87,23 @@ DESIGNS = {
     "Probands": (LONG, MEMBERS, {"proband": "member == 1"}),
     "A registry": ("Surv2(x1, 1, x2, d2) ~ 1", REGISTRY, {"sampling": ps.IntervalSampling("birth", window=(0, 5))}),
 }
-# cifreg describes one time, so it has a row for each member wherever the design allows that.
-OF_ONE_TIME = {
-    "Pairs within centres": "Surv(time, status) ~ cluster(centre)",
-    "Delayed entry": "Surv(entry, time, status) ~ cluster(id)",
-    "Intervals": 'Surv(time, upper, type="interval2") ~ cluster(id)',
-    "Competing risks": "Surv(time, cause) ~ cluster(id)",
+# cifreg describes one time, and illness_death needs a terminal event, so they are given some designs in their own form.
+OWN_FORM = {
+    ("cifreg", "Pairs within centres"): ("Surv(time, status) ~ cluster(centre)", MEMBERS, {}),
+    ("cifreg", "Delayed entry"): ("Surv(entry, time, status) ~ cluster(id)", MEMBERS, {}),
+    ("cifreg", "Intervals"): ('Surv(time, upper, type="interval2") ~ cluster(id)', MEMBERS, {}),
+    ("cifreg", "Competing risks"): ("Surv(time, cause) ~ cluster(id)", MEMBERS, {}),
+    ("illness_death", "Pairs within centres"): (WIDE.format(", terminal=2"), ENDED, {"cluster": "centre"}),
+    ("illness_death", "Delayed entry"): (WIDE.format(", entry1=entry, entry2=entry, terminal=2"), ENDED, {}),
+    ("illness_death", "Intervals"): ('Surv2(x1, upper1, x2, upper2, type="interval2", terminal=2) ~ 1', SCANNED, {}),
 }
 # A refusal gives its reason in one of these ways.
-REASON = re.compile(r"bias|overstates|, since |, so it ")
+REASON = re.compile(r"bias|overstates|risk sets|, since |, so it ")
 
 
 def attempt(call, design):
     """The message of the refusal, or None if the call gives a fit."""
-    formula, data, options = DESIGNS[design]
-    if call == "cifreg" and design in OF_ONE_TIME:
-        formula, data, options = OF_ONE_TIME[design], MEMBERS, {}
+    formula, data, options = OWN_FORM.get((call, design), DESIGNS[design])
     options = {"se": "none"} | CALLS[call] | options | ALSO.get((call, design), {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PairsurvWarning)  # the tables are tiny
@@ -129,4 +136,7 @@ def test_a_call_works_or_names_one_that_does(manual, call, design):
     assert manual[design][call] == ("yes" if refusal is None else ""), refusal
     if refusal is not None:
         assert REASON.search(refusal), refusal
-        assert any(f"{other}(" in refusal for other, cell in manual[design].items() if cell), refusal
+        others = [other for other, cell in manual[design].items() if cell]
+        if (call, design) == ("cifreg", "Delayed entry"):  # its question is about one time
+            others = ["coxph"]
+        assert any(f"{other}(" in refusal for other in others), refusal

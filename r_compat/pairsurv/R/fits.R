@@ -8,7 +8,8 @@ crossreg <- function(formula, data, baseline, bandwidth, bins, weights, subset, 
   fit_model("crossreg", match.call(), environment(), parent.frame(), list(...))
 }
 
-survcopula <- function(formula, data, family, method, margins, dependence, weights, subset, na.action, ..., cluster) {
+survcopula <- function(formula, data, family, method, margins, dependence, weights, subset, na.action, ..., cluster,
+                       id, proband) {
   fit_model("survcopula", match.call(), environment(), parent.frame(), list(...))
 }
 
@@ -57,12 +58,13 @@ fit_model <- function(name, call, frame, caller, options) {
   if (length(formula) != 3) fail("FormulaError", "The formula needs a response, as in Surv2(x1, d1, x2, d2) ~ 1.")
   data <- as_table(frame$data, "data")
   own_columns <- names(data)
-  options <- c(mget(setdiff(given, c("formula", "data", "weights", "subset", "cluster")), frame), options)
+  columns <- intersect(c("weights", "cluster", "id", "proband"), given)
+  options <- c(mget(setdiff(given, c("formula", "data", "subset", columns)), frame), options)
 
   # As in R's own models, these are looked up in the table first.
   in_table <- function(key) if (key %in% given) eval(eval(call("substitute", as.name(key)), frame), data, caller)
   is_column <- function(key) is.name(call[[key]]) && as.character(call[[key]]) %in% own_columns
-  by_row <- sapply(c("weights", "cluster"), simplify = FALSE, function(key) {
+  by_row <- sapply(columns, simplify = FALSE, function(key) {
     if (is_column(key)) as.character(call[[key]]) else in_table(key)
   })
 
@@ -94,7 +96,14 @@ fit_model <- function(name, call, frame, caller, options) {
   }
   warn_of_units(data[intersect(names(data), unlist(lapply(c(sides[1], right), all.vars)))], call)
   text <- paste(formula_text(sides[[1]]), "~", formula_text(right$formula))
-  fit <- invoke(NULL, name, c(list(text, data, weights = c(by_row$weights), cluster = by_row$cluster), python_options(options)), call)
+  by_row$weights <- c(by_row$weights)
+  # Python takes the probands from a column only.
+  if (!is.null(by_row$proband) && !is_name(by_row$proband)) {
+    if (length(by_row$proband) != nrow(data)) fail("ArgumentError", "proband must have one value for each row.")
+    data[["(proband)"]] <- by_row$proband
+    by_row$proband <- "`(proband)`"
+  }
+  fit <- invoke(NULL, name, c(list(text, data), by_row, python_options(options)), call)
   recipes <- lapply(derived, `[`, c("expr", "env"))
   fields <- list(call = call, formula = formula, python = .subset2(fit, "python"), derived = recipes)
   structure(fields, class = c(paste0("pairsurv_", name), "pairsurv"))

@@ -22,7 +22,7 @@ crossratio(formula, data, breaks, method, weights, subset, na.action, ..., clust
 crossreg(formula, data, baseline, bandwidth, bins,
          weights, subset, na.action, ..., cluster, margins)
 survcopula(formula, data, family, method, margins, dependence,
-           weights, subset, na.action, ..., cluster)
+           weights, subset, na.action, ..., cluster, id, proband)
 kendall(formula, data, method, censoring,
         weights, subset, na.action, ..., cluster)
 survfit2(formula, data, method, weights, subset, na.action, ..., cluster)
@@ -59,6 +59,10 @@ cuminc2(formula, data, cause, margins, censoring, weights, subset, na.action, ..
     \code{cluster()}; other values are sampling weights.}
   \item{subset}{The rows to use, as a condition on the columns or as row numbers.}
   \item{cluster}{A column, its name, or a vector. It acts as \code{cluster()} does in the formula.}
+  \item{id}{A column, its name, or a vector. It names the member, to whom \code{Surv(start, stop, status)} may then
+    give several rows, with covariates that change from one to the next.}
+  \item{proband}{A column, its name, or a condition on the columns. It marks the member through whom each cluster
+    came into the sample.}
   \item{na.action}{\code{na.omit} (the default) or \code{na.fail}.}
   \item{\dots}{Further named arguments of the Python call, such as \code{dist}, \code{df}, \code{likelihood},
     \code{rotation}, \code{ties}, \code{weight_type},

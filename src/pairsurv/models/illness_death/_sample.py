@@ -71,7 +71,9 @@ class Sample:
         if frame.terminal != 1:
             raise FormulaError(
                 "illness_death() needs the illness first and then death, declared as terminal: "
-                "Surv2(x1, d1, x2, d2, terminal=2). If the first time is progression-free survival, add composite=TRUE."
+                "Surv2(x1, d1, x2, d2, terminal=2). If the first time is progression-free survival, add "
+                "composite=TRUE. In its model death ends follow-up for the illness, so it does not suit other pairs. "
+                "For those, use survcopula()."
             )
         illness, death = frame.times
         if illness.has_intervals and not parametric:
