@@ -105,3 +105,26 @@ def test_forty_curves_all_differ():
 def test_bad_choices(eight, options, message):
     with pytest.raises(ps.ArgumentError, match=message):
         eight.plot("joint", times=[80], **options)
+
+
+@pytest.mark.parametrize(
+    "response", ["time, status", "time, factor(status * (1 + (dose > 3)))", 'entry, time, type="interval2"']
+)
+def test_curves_take_the_same_choices(response):
+    ax = ps.survfit(f"Surv({response}) ~ sex + arm", rows()).plot(groups=["arm=low", "arm=high"], panels="sex")
+    assert [panel.get_title() for panel in ax.figure.axes] == ["sex=f", "sex=m"]
+    assert [text.split(", ")[-1] for text in entries(ax.figure.legends[0])][:2] == ["arm=low", "arm=high"]
+
+
+def test_each_panel_has_the_numbers_at_risk_of_its_own_groups():
+    curves = ps.survfit("Surv(time, status) ~ cut(age, c(0, 60, 99)) + sex", rows())
+    ax = curves.plot(panels="sex", risk_table=[5])
+    numbers = [text.get_text() for text in ax.figure.axes[1].texts if text.get_gid() == "at risk"]
+    assert list(map(float, numbers)) == curves.predict(5)["n_risk"][1::2].tolist()
+
+
+@pytest.mark.parametrize("call", [ps.coxph, ps.survreg])
+def test_the_subjects_of_a_regression_take_labels(call):
+    ax = call("Surv(time, status) ~ age", rows()).plot(newdata={"age": [50, 70]}, labels=["Young", "Old"])
+    assert entries(ax.get_legend()) == ["Young", "Old"]
+    assert_legend_is_clear(ax)

@@ -23,6 +23,20 @@ class AalenJohansen:
         self._mass = _ratio(np.roll(overall.survival, 1), overall.at_risk * (overall.events > 0))
         self.incidence = np.minimum(risk_sets.strata.cumsum(self.events * self._mass), 1.0)
 
+    def influence(self, cause: int, slots: Ints) -> Floats:
+        """(m, n): the derivative of one cause's incidence at m slots in each row's weight. Causes count from 0."""
+        overall = self.any_cause
+        sets = overall.risk_sets
+        incidence = self.incidence[cause]
+        until = (sets.stratum == sets.stratum[slots, None]) & (np.arange(len(sets)) <= slots[:, None])
+        # An event of this cause adds its mass. An event of any cause takes a share of all that is still to come.
+        added = until * self._mass
+        per_survivor = _ratio(np.ones(len(sets)), overall.survivors * (overall.events > 0))
+        taken = until * (incidence[slots, None] - incidence) * per_survivor
+        observed = added[:, sets.exit] * self._has[cause] - taken[:, sets.exit] * sets.event
+        expected = added * _ratio(self.events[cause], overall.at_risk) - taken * overall.hazard_jumps
+        return observed - sets.while_at_risk(expected)
+
     def variance(self, cluster: Ints | None, multipliers: Floats) -> Floats:
         """The sum of squares of the clusters' influence times ``multipliers``, at all slots in O(n log n).
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from itertools import compress
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import check_choice, listing
 from pairsurv._types import Floats, Ints
 from pairsurv.display import _plotting
+from pairsurv.display._panels import Canvas, Choice
 from pairsurv.frames._frame import Frame
 from pairsurv.frames._subjects import is_censored
 from pairsurv.inference._fit import Fit
@@ -142,33 +144,39 @@ class StepFit(MarginFit):
         labels = labels.iloc[np.repeat(np.arange(len(curves)), len(wanted))].reset_index(drop=True)
         return pd.concat([pd.DataFrame(table), labels], axis=1)
 
-    def _plot(self, columns: Columns, kind: str, ax: Axes | None, newdata: object, conf_int: bool, marks: bool) -> Axes:
-        return self._draw(*self._whole_curves(columns, newdata), kind, ax, conf_int, marks)
-
     def _draw(
-        self, curves: list[pd.DataFrame], labels: pd.DataFrame, kind: str, ax: Axes | None, conf_int: bool, marks: bool
-    ) -> Axes:
+        self,
+        curves: list[pd.DataFrame],
+        labels: pd.DataFrame,
+        kind: str,
+        ax: Axes | Sequence[Axes] | None,
+        choice: Choice,
+        conf_int: bool,
+        marks: bool = False,
+        lines_below: int = 0,
+    ) -> Canvas:
+        """Draw the curves. The caller finishes the canvas."""
         check_choice("kind", kind, ("survival", "event"))
         times = self._frame.times[0]
         sets = self._risk_sets
-        ax = _plotting.axes(ax, times.name, "Survival" if kind == "survival" else "Probability of the event")
+        title = "Survival" if kind == "survival" else "Probability of the event"
+        canvas = Canvas(ax, subject_names(labels), choice, times.name, title, lines_below=lines_below)
         start = {
             "time": 0.0 if times.entry is None else times.entry.min(),
             "estimate": 1,
             "lower": 1,
             "upper": 1,
         }
-        for curve, name in zip(curves, subject_names(labels), strict=True):
-            curve = pd.concat([pd.DataFrame(start, index=[-1]), curve])
+        for group in canvas.shown:
+            curve = pd.concat([pd.DataFrame(start, index=[-1]), curves[group.index]])
             if kind == "event":
                 curve[["estimate", "upper", "lower"]] = 1 - curve[["estimate", "lower", "upper"]].to_numpy()
-            colour = _plotting.step_curve(ax, curve["time"], curve, name, conf_int)
+            colour = _plotting.step_curve(group.ax, curve["time"], curve, group.label, conf_int, canvas.style(group))
             if marks:
                 censored = curve[curve.index.isin(sets.exit[is_censored(self._frame)])]
-                ax.plot(censored["time"], censored["estimate"], "|", color=colour, markersize=5)
-        _plotting.probability_axis(ax)
-        _plotting.legend(ax)
-        return ax
+                group.ax.plot(censored["time"], censored["estimate"], "|", color=colour, markersize=5)
+            _plotting.probability_axis(group.ax)
+        return canvas
 
 
 def infinite_note(frame: Frame, curves: Curves) -> list[str]:

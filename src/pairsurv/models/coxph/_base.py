@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, FitError, check_choice, check_flag
 from pairsurv._types import Floats
+from pairsurv.display._panels import Choice, Groups, Labels, Panels
 from pairsurv.inference._fit import CoefficientFit
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
 from pairsurv.inference._intervals import CONF_TYPES
@@ -176,11 +177,14 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
     def plot(
         self,
         kind: str = "survival",
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         *,
         newdata: object = None,
         conf_int: bool = True,
         level: float = 0.95,
+        groups: Groups = None,
+        labels: Labels = None,
+        panels: Panels = False,
     ) -> Axes:
         """Draw the curves of :meth:`predict` (``"survival"``) or one minus them (``"event"``).
 
@@ -195,5 +199,8 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
             Whether to give confidence limits.
         level : float
             The confidence level.
+        groups, labels, panels
+            As in :meth:`SurvFit.plot`.
         """
-        return self._draw(*self._curves_of(newdata, level), kind, ax, conf_int, False)
+        choice = Choice(groups, labels, panels)
+        return self._draw(*self._curves_of(newdata, level), kind, ax, choice, conf_int).finish()

@@ -14,6 +14,7 @@ import pandas as pd
 from pairsurv._errors import ArgumentError, DataWarning, FitError, check_choice, check_flag, check_level, silenced, warn
 from pairsurv._types import Floats
 from pairsurv.display import _plotting
+from pairsurv.display._panels import Groups, Labels, Panels
 from pairsurv.formula._design import Design
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._anova import nesting_contrasts
@@ -116,16 +117,21 @@ class CoxFit(ProportionalHazardsFit):
 
         Parameters
         ----------
-        type : {"martingale", "dfbeta", "schoenfeld", "scaledsch"}
-            ``"dfbeta"`` is the influence times the weight. The last two have a row for each event, by stratum and
-            then by time, which is their index. A scaled residual estimates the coefficient at that time.
+        type : {"martingale", "score", "dfbeta", "schoenfeld", "scaledsch"}
+            ``"score"`` is the derivative of the score in each row's weight, and ``"dfbeta"`` is the influence times the
+            weight. The last two have a row for each event, by stratum and then by time, which is their index. A scaled
+            residual estimates the coefficient at that time.
         """
-        check_choice("type", type, ("martingale", "dfbeta", "schoenfeld", "scaledsch"))
+        check_choice("type", type, ("martingale", "score", "dfbeta", "schoenfeld", "scaledsch"))
         if type == "dfbeta":
             return self.influence().mul(self._units.case_weights, axis=0)
         if type == "martingale":
             return pd.Series(self._estimate.martingale_residuals, self._frame.index, name=type)
         scores = self._scores()
+        if type == "score":
+            values = np.full((self.n, len(self._names)), np.nan)
+            values[:, self._estimate.estimable] = scores.influence().T * scores.scale
+            return pd.DataFrame(values, self._frame.index, self._names)
         residuals = scores.schoenfeld * scores.scale[:, None]
         if type == "scaledsch":
             step = scores.weights.sum() * inverse(scores.information()) @ scores.schoenfeld
@@ -226,13 +232,16 @@ class CoxFit(ProportionalHazardsFit):
     def plot(
         self,
         kind: str = "survival",
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         *,
         newdata: object = None,
         conf_int: bool = True,
         level: float = 0.95,
         term: str | None = None,
         transform: str = "km",
+        groups: Groups = None,
+        labels: Labels = None,
+        panels: Panels = False,
     ) -> Axes:
         """Draw the fit, and return the axes.
 
@@ -246,10 +255,16 @@ class CoxFit(ProportionalHazardsFit):
             For ``"zph"``, the name of a coefficient. By default each has a panel, and the first is returned.
         transform : str
             For ``"zph"``, the scale of time, as in :meth:`zph`.
+        groups, labels, panels
+            As in :meth:`SurvFit.plot`.
         """
         check_choice("kind", kind, ("survival", "event", "zph"))
         if kind != "zph":
-            return super().plot(kind, ax, newdata=newdata, conf_int=conf_int, level=level)
+            return super().plot(
+                kind, ax, newdata=newdata, conf_int=conf_int, level=level, groups=groups, labels=labels, panels=panels
+            )
+        if groups is not None or labels is not None or panels or isinstance(ax, Sequence | np.ndarray):
+            raise ArgumentError('kind="zph" takes one ax, and none of groups, labels and panels. Choose with term=.')
         check_level(level)
         (times,) = self._frame.times
         scores = self._scores()
@@ -257,14 +272,14 @@ class CoxFit(ProportionalHazardsFit):
         shown = names if term is None else [term]
         check_choice("term", shown[0] if len(shown) <= (_MOST_PANELS if ax is None else 1) else None, names)
         when = _zph.transformed(times, self._risk_sets, scores.rows, transform)
-        panels = _plotting.panels(len(shown), max(4.2, 2.2 * len(shown))) if ax is None else [ax]
-        for name, panel in zip(shown, panels, strict=True):
+        axes = _plotting.panels(len(shown), max(4.2, 2.2 * len(shown))) if ax is None else [ax]
+        for name, panel in zip(shown, axes, strict=True):
             _plotting.axes(panel, times.name, "Log hazard ratio").set_title(_plotting.text(name), size="medium")
             units = self._units if self._robust else None
             _zph.draw(
                 panel, scores, times.time[scores.rows], when, names.index(name), units, level if conf_int else None
             )
-        return panels[0]
+        return axes[0]
 
     def _columns(
         self, level: float, conf_type: str, robust: bool, whole: bool, terms: Sequence[HazardTerm]

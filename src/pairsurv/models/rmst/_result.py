@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pairsurv._errors import ArgumentError, FitError, check_choice
+from pairsurv._errors import FitError, check_choice
 from pairsurv._types import Floats
-from pairsurv.inference._fit import CoefficientFit, Coefficients
-from pairsurv.inference._intervals import IDENTITY, LOG, Scale
+from pairsurv.inference._contrasts import SIGNS, contrasts, reference_group
+from pairsurv.inference._fit import CoefficientFit
+from pairsurv.inference._intervals import Scale
 from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
@@ -108,38 +109,17 @@ class RmstFit(_Means):
         >>> fit.contrast("ratio").coef().round(3).to_dict()
         {'rx=Lev / rx=Obs': 0.988, 'rx=Lev+5FU / rx=Obs': 1.083}
         """
-        check_choice("type", type, ("difference", "ratio"))
+        check_choice("type", type, tuple(SIGNS))
         names = self._coefficients.names
         means = self._coefficients.estimate
-        variance = self._coefficients.variance
-        if len(names) < 2:
-            raise ArgumentError("A contrast needs two groups, and this fit has one.")
-        if reference is None:
-            reference = names[0]
-        check_choice("reference", reference, names)
-        base = names.index(reference)
-        others = np.delete(means, base)
-        slopes = np.delete(np.eye(len(names)), base, axis=0)
-        if type == "difference":
-            slopes[:, base] = -1
-            values = others - means[base]
-            scale = IDENTITY
-            null = 0.0
-            sign = "-"
-        elif not means.all():
+        base = reference_group(names, reference)
+        reference = names[base]
+        if type == "ratio" and not means.all():
             raise FitError("A mean is 0, so it has no ratio on the log scale. Use the difference.")
-        else:
-            values = others / means[base]
-            scale = LOG
-            null = 1.0
-            sign = "/"
-            slopes[:, base] = -values
-            slopes /= means[base]
-        covariance = slopes @ np.nan_to_num(variance.covariance) @ slopes.T
-        unknown = (slopes != 0) @ np.isnan(np.diag(variance.covariance))
-        variance = replace(variance, covariance=covariance, df=variance.df_of(slopes)).without(unknown)
-        labels = tuple(f"{name} {sign} {reference}" for name in names if name != reference)
-        coefficients = Coefficients(labels, values, variance, scale, null)
+        others = np.delete(np.arange(len(names)), base)
+        labels = [f"{names[k]} {SIGNS[type]} {reference}" for k in others]
+        bases = np.full(len(others), base)
+        coefficients, slopes = contrasts(type, labels, means, self._coefficients.variance, others, bases)
         call = f"{self.call}.contrast({type!r}, reference={reference!r})"
         return RmstContrast(call, self._frame, coefficients, self.horizon, type, reference, self, slopes)
 

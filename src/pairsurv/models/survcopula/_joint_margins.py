@@ -34,6 +34,7 @@ from pairsurv.models.coxph._base import ProportionalHazardsFit
 from pairsurv.models.coxph._result import CoxFit
 from pairsurv.models.survcopula._method import Errors
 from pairsurv.models.survcopula._variances import Robust
+from pairsurv.models.survfit._contrast import CurveValues, Points
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.models.survreg._result import Estimation, SurvRegFit, coefficients_of
 from pairsurv.saved._changes import KeyEstimate, on_curves
@@ -170,6 +171,18 @@ class JointSurvFit(SurvFit):
     def _columns(self, level: float, slots: Ints, covariates: object = None, whole: bool = True) -> dict[str, Floats]:
         groups = Covariates(np.zeros((0, len(slots))), np.zeros(len(slots)), self._risk_sets.stratum[slots])
         return self._source.columns(level, self._conf_type, whole, [HazardTerm(1.0, slots, groups)])
+
+    def _values(self, points: Points) -> CurveValues:
+        source = self._source
+        slots = points.slots
+        size = len(slots)
+        covariates = Covariates(np.zeros((0, size)), np.zeros(size), self._risk_sets.stratum[slots])
+        survival = np.exp(-source.margin.hazard(slots, covariates))
+        slopes = HazardSlopes(source.which, self._risk_sets.times[slots], covariates, -survival)
+        gradient = source.estimate.gradient(np.zeros((size, len(source.estimate.point))), [slopes])
+        influence = source.estimate.influence_of(gradient)
+        variance = source.errors.variance(gradient)
+        return CurveValues(points, survival, influence, source.errors.units, source.pairs.index, variance)
 
     def predict(self, times: ArrayLike, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
         """Survival at ``times``, as :meth:`SurvFit.predict` gives it.

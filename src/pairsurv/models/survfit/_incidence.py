@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import ArgumentError, check_choice
 from pairsurv._types import Floats, Ints
 from pairsurv.display import _plotting
+from pairsurv.display._panels import Canvas, Choice, Groups, Labels, Panels
 from pairsurv.formula._causes import cause_labels
 from pairsurv.frames._frame import Frame
 from pairsurv.frames._subjects import subjects_by_group
@@ -24,9 +26,11 @@ from pairsurv.inference._units import Units
 from pairsurv.margins._aalen_johansen import AalenJohansen
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.models._margin_fit import QUARTILES, StepFit
-from pairsurv.models._subjects import risk_sets, subject_names, subjects
+from pairsurv.models._subjects import risk_sets, subjects
+from pairsurv.models.survfit._contrast import CurveContrast, CurveValues, Points, contrast_curves
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.saved._changes import KeyEstimate, on_curves
+from pairsurv.saved._origin import derived
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -159,6 +163,42 @@ class IncidenceFit(StepFit):
             {k: pd.DataFrame({"time": grid, **self._columns(level, k, slots), **labels}) for k in chosen}
         )
 
+    def _values(self, name: str, times: ArrayLike, cause: object) -> CurveValues:
+        chosen = list(dict.fromkeys(self._chosen(cause)))
+        points = Points.of(self._frame, self._risk_sets, name, times, [self.causes[k] for k in chosen])
+        estimate = self._estimate.incidence[chosen][:, points.slots].ravel()
+        influence = np.vstack([self._estimate.influence(k, points.slots) for k in chosen])
+        variance = self._overall._sandwich(np.tile(points.slots, len(chosen)), influence)
+        return CurveValues(points, estimate, influence, self._units, self._frame.index, variance)
+
+    def influence(self, times: ArrayLike, *, cause: object = None) -> pd.DataFrame:
+        """The derivative of the incidence in the weight of each row used, with a column for each cause, time and group.
+
+        Parameters
+        ----------
+        times : float or array
+        cause : label or list, optional
+            By default, every cause.
+        """
+        return self._values("times", times, cause).influence_table()
+
+    @derived
+    def contrast(
+        self, time: ArrayLike, type: str = "difference", reference: str | None = None, *, cause: object = None
+    ) -> CurveContrast:
+        """Each other group's incidence at a time beside that of one group, as a fit of its own.
+
+        Parameters
+        ----------
+        time, type, reference
+            As in :meth:`SurvFit.contrast`.
+        cause : label or list, optional
+            By default, every cause.
+        """
+        values = self._values("time", time, cause)
+        given = "" if cause is None else f", cause={cause!r}"
+        return contrast_curves(self, self._risk_sets.last_times, values, "incidence", type, reference, given)
+
     def _complement(self, level: float, cause: int, slots: Ints, covariates: object = None) -> dict[str, Floats]:
         values = self._columns(level, cause, slots)
         return {"estimate": 1 - values["estimate"], "lower": 1 - values["upper"], "upper": 1 - values["lower"]}
@@ -240,11 +280,14 @@ class IncidenceFit(StepFit):
     def plot(
         self,
         kind: str = "event",
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         *,
         cause: object = None,
         conf_int: bool = True,
         level: float = 0.95,
+        groups: Groups = None,
+        labels: Labels = None,
+        panels: Panels = False,
     ) -> Axes:
         """Draw each cause's incidence (``"event"``) or the chance of being free of all (``"survival"``).
 
@@ -259,19 +302,30 @@ class IncidenceFit(StepFit):
             Whether to give confidence limits.
         level : float
             The confidence level.
+        groups, labels, panels
+            As in :meth:`SurvFit.plot`.
         """
         check_choice("kind", kind, ("event", "survival"))
         if kind == "survival":
-            return self._overall.plot(kind, ax, conf_int=conf_int, mark_censored=False, level=level)
+            return self._overall.plot(
+                kind,
+                ax,
+                conf_int=conf_int,
+                mark_censored=False,
+                level=level,
+                groups=groups,
+                labels=labels,
+                panels=panels,
+            )
         (times,) = self._frame.times
         chosen = self._chosen(cause)
-        ax = _plotting.axes(ax, times.name, "Cumulative incidence")
+        names = self._frame.sides[0].encoder.strata
+        canvas = Canvas(ax, names, Choice(groups, labels, panels), times.name, "Cumulative incidence")
         start = pd.DataFrame({"time": [0.0 if times.entry is None else times.entry.min()], "estimate": 0.0})
         for k in chosen:
-            curves, labels = self._whole_curves(partial(self._columns, level, k), None)
-            for curve, name in zip(curves, subject_names(labels), strict=True):
-                curve = pd.concat([start, curve])
-                title = ", ".join(filter(None, [f"cause {self.causes[k]}", name]))
-                _plotting.step_curve(ax, curve["time"], curve, title, conf_int)
-        _plotting.legend(ax)
-        return ax
+            curves = self._whole_curves(partial(self._columns, level, k), None)[0]
+            for group in canvas.shown:
+                curve = pd.concat([start, curves[group.index]])
+                title = ", ".join(filter(None, [f"cause {self.causes[k]}", group.label]))
+                _plotting.step_curve(group.ax, curve["time"], curve, title, conf_int, canvas.style(group, k))
+        return canvas.finish()

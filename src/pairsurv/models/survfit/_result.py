@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -10,21 +11,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pairsurv._errors import ArgumentError
+from pairsurv._errors import ArgumentError, check_choice
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.display import _plotting
+from pairsurv.display._panels import Choice, Groups, Labels, Panels
 from pairsurv.frames._subjects import is_censored, subjects_by_group
 from pairsurv.inference._intervals import survival_columns
 from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._units import Units
+from pairsurv.inference._variance import Variance
 from pairsurv.margins._kaplan_meier import KaplanMeier, NelsonAalen
 from pairsurv.margins._margin import Covariates
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.models._margin_fit import StepFit
 from pairsurv.models._subjects import subjects
 from pairsurv.models.survfit._at_risk import draw_risk_table, numbers_at_risk, round_times
+from pairsurv.models.survfit._contrast import CurveContrast, CurveValues, Points, contrast_curves
 from pairsurv.saved._changes import KeyEstimate, on_curves
+from pairsurv.saved._origin import derived
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -168,6 +172,64 @@ class SurvFit(StepFit):
         """
         return self._quantile(partial(self._columns, level), probs, newdata)
 
+    def _values(self, points: Points) -> CurveValues:
+        slots = points.slots
+        survival = self._estimate.survival[slots]
+        influence = self._estimate.influence(slots, -np.diag(survival))
+        if self._robust:
+            variance = self._sandwich(slots, influence)
+        else:
+            group = self._risk_sets.stratum[slots]
+            shared = self._estimate.greenwood()[np.minimum.outer(slots, slots)] * (group[:, None] == group)
+            variance = Variance("greenwood", np.outer(survival, survival) * shared, "Greenwood")
+        return CurveValues(points, survival, influence, self._units, self._frame.index, variance)
+
+    def _sandwich(self, slots: Ints, influence: Floats) -> Variance:
+        variance = Variance.sandwich(self._units, influence, "robust (sandwich)")
+        return variance.without(self._lone[self._risk_sets.stratum[slots]])
+
+    def influence(self, times: ArrayLike) -> pd.DataFrame:
+        """The derivative of the survival in the weight of each row used, with a column for each time and group.
+
+        Parameters
+        ----------
+        times : float or array
+        """
+        return self._values(Points.of(self._frame, self._risk_sets, "times", times)).influence_table()
+
+    @derived
+    def contrast(
+        self, time: ArrayLike, type: str = "difference", reference: str | None = None, *, kind: str = "survival"
+    ) -> CurveContrast:
+        """Each other group's survival at a time beside that of one group, as a fit of its own.
+
+        With ``cluster()`` in the formula, the errors allow for pairs whose members are in different groups.
+
+        Parameters
+        ----------
+        time : float or array
+            With several times, ``wald`` tests the contrasts at all of them at once.
+        type : {"difference", "ratio"}
+            A ratio's interval and test are on the log scale.
+        reference : str, optional
+            The name of a group. By default it is the first.
+        kind : {"survival", "event"}
+            ``"event"`` compares the risks, which are one minus the survivals.
+
+        Examples
+        --------
+        >>> import pairsurv as ps
+        >>> curves = ps.survfit("Surv(time, status) ~ rx + cluster(litter)", ps.datasets.load("rats"))
+        >>> curves.contrast(100, "ratio", kind="event").coef().index.tolist()
+        ['rx=1 / rx=0']
+        """
+        check_choice("kind", kind, ("survival", "event"))
+        values = self._values(Points.of(self._frame, self._risk_sets, "time", time))
+        ends = self._risk_sets.last_times
+        if kind == "event":
+            return contrast_curves(self, ends, values.complement(), "risk", type, reference, ", kind='event'")
+        return contrast_curves(self, ends, values, "survival", type, reference, "")
+
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
         """One row for each observed time. ``std_error`` is that of the survival, ``cumhaz`` Nelson-Aalen's.
 
@@ -235,12 +297,15 @@ class SurvFit(StepFit):
     def plot(
         self,
         kind: str = "survival",
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         *,
         conf_int: bool = True,
         mark_censored: bool = True,
         level: float = 0.95,
         risk_table: bool | ArrayLike = False,
+        groups: Groups = None,
+        labels: Labels = None,
+        panels: Panels = False,
     ) -> Axes:
         """Draw the curves, and return the axes.
 
@@ -249,29 +314,40 @@ class SurvFit(StepFit):
         kind : {"survival", "event"}
             ``"event"`` is the incidence, one minus the survival.
         ax : matplotlib axes, optional
-            For a risk table its figure needs room below, which ``layout="constrained"`` makes.
+            For a risk table its figure needs room below, which ``layout="constrained"`` makes. With
+            ``panels`` it is a sequence with one for each, and the first is returned.
         conf_int, level
             Whether to draw the pointwise intervals, and their level.
         mark_censored : bool
             Mark the times at which a row was censored.
         risk_table : bool or array
             Write the numbers at risk under the axis: at a few round times, or at these. They become its ticks.
+        groups : str or list of str, optional
+            The groups to draw, in order, by their names. A part of a name, as ``"country=Norway"``, stands for all the
+            groups that have it.
+        labels : dict or list of str, optional
+            Your own texts: by the name of a group or a part of it, or a list with one for each group that is drawn.
+        panels : bool or str
+            True gives each group a panel. A variable, as ``"country"``, gives one to each of its levels.
         """
         columns = partial(self._columns, level)
         names = self._frame.sides[0].encoder.strata
         times = None
         if not isinstance(risk_table, bool | np.bool_):
             times = np.unique(self._frame.times[0].check_times("risk_table", risk_table))
+        choice = Choice(groups, labels, panels)
         if times is None and not risk_table:
-            return self._plot(columns, kind, ax, None, conf_int, mark_censored)
+            return self._draw(*self._whole_curves(columns, None), kind, ax, choice, conf_int, mark_censored).finish()
         if times is not None and not (len(times) and np.isfinite(times).all()):
             raise ArgumentError(f"risk_table must be True, False or some finite times; got {risk_table!r}.")
-        if len(names) * (10 if times is None else len(times)) > _MOST_TABLE_CELLS:
+        if groups is None and len(names) * (10 if times is None else len(times)) > _MOST_TABLE_CELLS:
             raise ArgumentError("So many numbers at risk would not fit under a plot. predict() has them, as n_risk.")
-        ax = _plotting.axes(ax, "", "", height=4.6 + 0.25 * len(names))
-        self._plot(columns, kind, ax, None, conf_int, mark_censored)
+        canvas = self._draw(*self._whole_curves(columns, None), kind, ax, choice, conf_int, mark_censored, 1)
         if times is None:
-            times = round_times(ax)
-        colours = [line.get_color() for line in ax.get_lines() if line.get_gid() == "curve"][-len(names) :]
-        draw_risk_table(ax, times, self._at_risk(times, np.arange(len(names))), names, colours)
-        return ax
+            times = round_times(canvas.axes[0])
+        for panel in canvas.axes:
+            shown = [group for group in canvas.shown if group.ax is panel]
+            counts = self._at_risk(times, np.array([group.index for group in shown]))
+            colours = [canvas.style(group)["color"] for group in shown]
+            draw_risk_table(panel, times, counts, [group.label for group in shown], colours)
+        return canvas.finish()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import ArgumentError, FitError, check_choice, listing
 from pairsurv._types import Bools, Floats
 from pairsurv.display import _plotting
+from pairsurv.display._panels import Canvas, Choice, Groups, Labels, Panels
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._anova import SAME_MODEL, nesting_contrasts
 from pairsurv.inference._fit import CoefficientFit, Coefficients
@@ -30,7 +31,7 @@ from pairsurv.margins._parametric_model import ParametricModel
 from pairsurv.margins._path import CovariatePath
 from pairsurv.models._margin_fit import QUARTILES, MarginFit, coefficient_problems
 from pairsurv.models._subjects import for_each_subject, paths, subject_names
-from pairsurv.models.survreg import _plots
+from pairsurv.models.survreg import _means, _plots
 from pairsurv.models.survreg._nesting import (
     ON_SHARED_KNOTS,
     locations,
@@ -250,7 +251,9 @@ class SurvRegFit(CoefficientFit, MarginFit):
     def _for_each(self, values: Floats, newdata: object) -> tuple[Floats, CovariatePath, pd.DataFrame]:
         return for_each_subject(values, *paths(self._frame, newdata))
 
-    def predict(self, times: ArrayLike, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
+    def predict(
+        self, times: ArrayLike, newdata: object = None, level: float = 0.95, *, after: ArrayLike | None = None
+    ) -> pd.DataFrame:
         """Survival at ``times``, with columns ``time, estimate, se, lower, upper``.
 
         Parameters
@@ -262,11 +265,72 @@ class SurvRegFit(CoefficientFit, MarginFit):
             (0 for indicators, otherwise the mean) in each stratum. Paths are as in :meth:`CoxFit.predict`.
         level : float
             The intervals are on the log(-log) scale.
+        after : float or array, optional
+            Condition on being free of the event at this time: one for all, or one for each of ``times``. It is given
+            in a last column.
         """
-        grid, path, labels = self._for_each(self._frame.times[0].check_times("times", times).ravel(), newdata)
-        values = self._survival(grid, path, level)
+        (seen,) = self._frame.times
+        wanted = seen.check_times("times", times).ravel()
+        so_far = None if after is None else seen.check_times("after", after).ravel()
+        if so_far is not None:
+            if len(so_far) not in (1, len(wanted)) or not np.isfinite(so_far).all():
+                raise ArgumentError(f"after must be one finite time, or one for each of times; got {after!r}.")
+            so_far = np.broadcast_to(so_far, wanted.shape)
+        grid, path, labels = self._for_each(wanted, newdata)
+        if so_far is None:
+            values = self._survival(grid, path, level)
+        else:
+            so_far = np.resize(so_far, len(grid))
+            values = self._survival_after(so_far, grid, path, level)
+            labels = labels.assign(after=so_far)
         warn_past_follow_up("a time", grid, self._curves.last_times[path.at(grid).stratum], values["estimate"])
         return pd.concat([pd.DataFrame({"time": grid, **values}), labels], axis=1)
+
+    def _survival_after(self, after: Floats, times: Floats, path: CovariatePath, level: float) -> dict[str, Floats]:
+        start, start_slopes = self._hazard_and_slope(after, path)
+        end, end_slopes = self._hazard_and_slope(np.maximum(times, after), path)
+        # Hazards are capped where survival is 0 in any case, and nothing can be conditioned on that.
+        survival = np.where(start < 1e12, np.exp(-np.maximum(end - start, 0.0)), np.nan)
+        gradient = np.where(survival > 0, end, 0.0) * end_slopes - start * start_slopes
+        se = survival * self._log_hazard_se(gradient)
+        return survival_columns(survival, se, level, "log-log", self._coefficients.variance.least_df)
+
+    def mean(self, newdata: object = None, level: float = 0.95, *, horizon: ArrayLike | None = None) -> pd.DataFrame:
+        """The mean time to the event, for the subjects of :meth:`predict`.
+
+        The columns are ``estimate, se, lower, upper``, and last ``extrapolated``. That is the share of the mean which
+        lies past the end of follow-up, and so rests on the distribution alone; above 20% there is a warning. A mean is
+        infinite if the curve levels off, or has a tail as heavy as a log-logistic one with a scale above 0.95.
+
+        Parameters
+        ----------
+        newdata : table, optional
+            The covariates, with a row for each subject. They cannot change with time.
+        level : float
+            The intervals are on the log scale, or with a horizon on the logit of the mean's share of it.
+        horizon : float, optional
+            Count only up to this time, which gives the restricted mean.
+
+        Examples
+        --------
+        >>> import pairsurv as ps
+        >>> fit = ps.survreg("Surv(x1, d1) ~ 1", ps.datasets.load("kidney"), "exponential")
+        >>> fit.mean()["estimate"].round(1).tolist()  # the total time over the number of events
+        [132.7]
+        """
+        limit = np.inf
+        if horizon is not None:
+            limits = self._frame.times[0].check_times("horizon", horizon)
+            if limits.shape != (1,) or not limits[0] > 0:
+                raise ArgumentError(f"horizon must be one positive time; got {horizon!r}.")
+            limit = float(limits[0])
+        path, labels = paths(self._frame, newdata)
+        if not path.is_constant:
+            raise ArgumentError("mean() needs covariates that do not change with time. Give each subject one row.")
+        table = _means.mean_columns(
+            self._curves, path.last, limit, self._estimation.covariance, level, self._coefficients.variance.least_df
+        )
+        return pd.concat([table.drop(columns="extrapolated"), labels, table["extrapolated"]], axis=1)
 
     def quantile(self, probs: ArrayLike = QUARTILES, newdata: object = None, level: float = 0.95) -> pd.DataFrame:
         """The times by which the shares ``probs`` have had the event, for the subjects of :meth:`predict`.
@@ -297,11 +361,14 @@ class SurvRegFit(CoefficientFit, MarginFit):
     def plot(
         self,
         kind: str = "survival",
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         *,
         newdata: object = None,
         conf_int: bool = True,
         level: float = 0.95,
+        groups: Groups = None,
+        labels: Labels = None,
+        panels: Panels = False,
     ) -> Axes:
         """Draw the fit, and return the axes.
 
@@ -315,22 +382,27 @@ class SurvRegFit(CoefficientFit, MarginFit):
             each group of the covariates if those are few, and otherwise for each stratum.
         conf_int, level
             Whether the curves of ``newdata`` have bands, and their level.
+        groups, labels, panels
+            For the curves of ``newdata``, as in :meth:`SurvFit.plot`.
         """
         check_choice("kind", kind, ("survival", "event"))
-        ax = _plotting.axes(
-            ax, self._frame.times[0].name, "Survival" if kind == "survival" else "Probability of the event"
-        )
+        titles = (self._frame.times[0].name, "Survival" if kind == "survival" else "Probability of the event")
         if newdata is None:
-            _plots.over_the_data(ax, self._frame, self._curves, kind == "event")
+            if groups is not None or labels is not None or panels:
+                raise ArgumentError("groups, labels and panels are for the curves of newdata.")
+            canvas = Canvas(ax, [""], Choice(), *titles)
+            _plots.over_the_data(canvas.axes[0], self._frame, self._curves, kind == "event")
         else:
             times = _plots.grid(self._frame, self._curves)
-            path, labels = paths(self._frame, newdata)
-            for k, name in enumerate(subject_names(labels)):
-                values = pd.DataFrame(self._survival(times, path.take(np.full(len(times), k)), level))
-                _plots.smooth_curve(ax, times, values if conf_int else values[["estimate"]], name, kind == "event")
-        _plotting.probability_axis(ax)
-        _plotting.legend(ax)
-        return ax
+            path, whose = paths(self._frame, newdata)
+            canvas = Canvas(ax, subject_names(whose), Choice(groups, labels, panels), *titles)
+            for group in canvas.shown:
+                values = pd.DataFrame(self._survival(times, path.take(np.full(len(times), group.index)), level))
+                shown = values if conf_int else values[["estimate"]]
+                _plots.smooth_curve(group.ax, times, shown, group.label, kind == "event")
+        for panel in canvas.axes:
+            _plotting.probability_axis(panel)
+        return canvas.finish()
 
     def _problems(self) -> list[str]:
         curves = self._curves
