@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,16 +16,18 @@ from pairsurv._types import Floats
 from pairsurv.families._clayton import IRREGULAR, IRREGULAR_BELOW
 from pairsurv.inference import _joint_survival
 from pairsurv.inference._anova import require_same_margins
-from pairsurv.inference._fit import Bootstrapped
+from pairsurv.inference._fit import CoefficientFit
 from pairsurv.inference._hypotheses import HypothesisTest
 from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
+from pairsurv.models._all_terms import HasMargins, Stack, refitted_terms
 from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models._margins import MIDPOINT, MarginKind, margin_notes, margin_tables, name_margins
 from pairsurv.models._subjects import subjects
 from pairsurv.models._surface_fit import PAIR_PLOTS, SurfaceFit, plot_conditional
 from pairsurv.models.crossratio import _plots
 from pairsurv.models.crossratio._estimator._estimate import StripEstimate
+from pairsurv.models.crossratio._estimator._replicates import replicate
 from pairsurv.models.crossratio._predictions import KaplanMeierPower, ModelSurface
 from pairsurv.numerics._strips import check_breaks
 from pairsurv.saved._origin import derived
@@ -50,8 +52,13 @@ def strip_problems(estimate: StripEstimate) -> list[str]:
     return notes
 
 
+def _refit_all_terms(original: StripEstimate, weights: Floats) -> Floats:
+    models = zip(original.problem.models, original.margins, strict=True)
+    return refitted_terms([model.fit(weights, start) for model, start in models], replicate(original, weights))
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class CrossRatioFit(Bootstrapped, SurfaceFit):
+class CrossRatioFit(HasMargins, SurfaceFit):
     """A piecewise constant cross-ratio, from :func:`crossratio`.
 
     The coefficients are the cross-ratios, named by their strips: ``"[40, 46)"``. Their intervals, and their z
@@ -94,6 +101,13 @@ class CrossRatioFit(Bootstrapped, SurfaceFit):
 
     def _influence(self) -> Floats:
         return self._estimate.influence
+
+    def _stack(self) -> Stack:
+        def influence() -> Floats:
+            of_margins = [margin._influence() for margin in self.margins if isinstance(margin, CoefficientFit)]
+            return np.vstack([*of_margins, self._influence()])
+
+        return Stack(self.margins, self._units, influence, partial(_refit_all_terms, self._estimate))
 
     def _surface(
         self, newdata: object, errors: bool = True, method: str = "model"

@@ -21,15 +21,17 @@ from pairsurv._errors import (
 )
 from pairsurv._types import Floats
 from pairsurv.inference import _joint_survival
-from pairsurv.inference._fit import Bootstrapped, Coefficients
+from pairsurv.inference._fit import Coefficients
 from pairsurv.inference._hypotheses import HypothesisTest, chi_square_test
 from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.margins._path import CovariatePath
+from pairsurv.models._all_terms import HasMargins, Stack
 from pairsurv.models._subjects import covariates_of, in_observed_strata, read_newdata, reference_subjects, row_labels
 from pairsurv.models._surface_fit import PAIR_PLOTS, SurfaceFit, plot_conditional
 from pairsurv.models.survcopula._adequacy import FamilyChecks
+from pairsurv.models.survcopula._all_terms import replicate_values, stack
 from pairsurv.models.survcopula._comparison import compare
 from pairsurv.models.survcopula._facts import cluster_counts
 from pairsurv.models.survcopula._measures import (
@@ -57,7 +59,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
+class CopulaFit(FamilyChecks, HasMargins, SurfaceFit):
     """A copula model, from :func:`survcopula`.
 
     The coefficient is the copula's parameter; with ``dependence`` terms, they are on its link scale. If the fit
@@ -73,6 +75,9 @@ class CopulaFit(FamilyChecks, Bootstrapped, SurfaceFit):
        estimate  lower  upper
     0      0.55   0.48   0.61
     """
+
+    def _stack(self) -> Stack:
+        return stack(self._method, self.margins)
 
     def _influence(self) -> Floats:
         return Reported(self._estimate).influence()
@@ -509,8 +514,4 @@ def copula_result(call: str, method: Method, options: VarianceOptions) -> Copula
 
 
 def _replicate(original: CopulaEstimate, weights: Floats) -> Floats:
-    estimate = original.refit(weights)
-    # A replicate at independence, where that ends the range, is a proper value and part of the spread.
-    on_its_own_scale = estimate.problem.dependence.is_constant or not estimate.reduced[0]
-    proper = on_its_own_scale and (estimate.at_independence or not estimate.no_maximum)
-    return Reported(estimate).values * (1.0 if proper else np.nan)
+    return replicate_values(original.refit(weights))
