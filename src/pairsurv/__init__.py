@@ -20,13 +20,12 @@ from pairsurv._errors import (
     SavedFitWarning,
     UnknownArgumentError,
 )
-from pairsurv.display._forest import forest
-from pairsurv.display._table import table
 from pairsurv.frames._pair import pair
 from pairsurv.inference._anova import anova
 from pairsurv.inference._fit import Fit
 from pairsurv.inference._hypotheses import HypothesisTest
 from pairsurv.inference._summary import Summary
+from pairsurv.models._all_terms import AllTerms
 from pairsurv.models._margin_fit import MarginFit
 from pairsurv.models.cifreg._call import cifreg
 from pairsurv.models.cifreg._result import CifRegFit
@@ -44,6 +43,8 @@ from pairsurv.models.interval_sampling._result import SamplingFit
 from pairsurv.models.kendall._call import kendall
 from pairsurv.models.kendall._matrix import KendallMatrix, kendall_matrix
 from pairsurv.models.kendall._result import KendallFit
+from pairsurv.models.report._forest import forest
+from pairsurv.models.report._table import table
 from pairsurv.models.rmst._call import rmst
 from pairsurv.models.rmst._result import RmstContrast, RmstFit
 from pairsurv.models.survcopula._call import survcopula
@@ -53,6 +54,7 @@ from pairsurv.models.survcopula._result import CopulaFit
 from pairsurv.models.survdiff._call import survdiff
 from pairsurv.models.survdiff._result import SurvDiff
 from pairsurv.models.survfit._call import survfit
+from pairsurv.models.survfit._contrast import CurveContrast
 from pairsurv.models.survfit._incidence import IncidenceFit
 from pairsurv.models.survfit._result import SurvFit
 from pairsurv.models.survfit._turnbull import TurnbullFit
@@ -68,6 +70,7 @@ from pairsurv.sampling._design import IntervalSampling
 __version__ = _version("pairsurv")
 
 __all__ = [
+    "AllTerms",
     "ArgumentError",
     "CifRegFit",
     "ConvergenceWarning",
@@ -76,6 +79,7 @@ __all__ = [
     "CrossRatioFit",
     "CrossRegFit",
     "CumInc2",
+    "CurveContrast",
     "DataError",
     "DataWarning",
     "DependencyError",

@@ -1,13 +1,17 @@
 """Ratios in tidy(), tables of fits and forest plots."""
 
 import csv
+import inspect
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import pairsurv as ps
+from tests.saved.examples import EXAMPLES, NEED_R
+from tests.saved.test_examples import FITS
 from tests.support import PAIR, as_long, copula_pairs, pairs, rows
 
 RIGHT = "Surv(time, status)"
@@ -153,8 +157,8 @@ def test_an_estimate_without_an_interval_is_named():
 def test_bad_input(call, cox):
     with pytest.raises(ps.ArgumentError, match="at least one"):
         call()
-    with pytest.raises(ps.ArgumentError, match="got a SurvFit"):
-        call(cox, ps.survfit(f"{RIGHT} ~ 1", rows()))
+    with pytest.raises(ps.ArgumentError, match="got a DataFrame"):
+        call(cox, cox.tidy())
     with pytest.raises(ps.ArgumentError, match="Did you mean 'armlow'"):
         call(cox, terms="arm_low")
 
@@ -162,3 +166,74 @@ def test_bad_input(call, cox):
 def test_ratios_and_differences_do_not_share_an_axis(cox, odd):
     with pytest.raises(ps.ArgumentError, match="cannot share an axis"):
         ps.forest(cox, odd, exponentiate=True)
+
+
+@pytest.mark.filterwarnings("ignore::pairsurv.PairsurvWarning")
+def test_a_table_takes_every_kind_of_result():
+    missing = {kind for kind in FITS if not inspect.isabstract(kind)} | {ps.HypothesisTest}
+    for name, make in EXAMPLES.items():
+        result = None if name in NEED_R else make()
+        if not isinstance(result, ps.Fit | ps.HypothesisTest):
+            continue
+        missing.discard(type(result))
+        table = ps.table(result, p_values=True, events=True, medians=True)
+        assert table.index.is_unique, name
+        assert (table.iloc[:, 0] != "").all(), name
+        assert not table.iloc[:, 0].str.contains("nan").any(), name
+        if hasattr(result, "coef"):
+            assert table.index[: len(result.coef())].tolist() == result.coef().index.tolist(), name
+        elif not hasattr(result, "p_value"):
+            time = result._key_times()[0]
+            assert " at " in f" {ps.table(result, times=time).index[0]}", name
+    assert missing == set()
+
+
+@pytest.fixture(scope="module")
+def eyes():
+    return pd.wide_to_long(ps.datasets.load("retinopathy"), ["x", "d", "trt"], i="id", j="member").reset_index()
+
+
+def test_the_table_of_a_trial(eyes):
+    formula = "Surv(x, d) ~ trt + cluster(id)"
+    curves = ps.survfit(formula, eyes)
+    fits = {"Cox": ps.coxph(formula, eyes), "Curves": curves, "Test": ps.survdiff(formula, eyes)}
+    table = ps.table(fits, exponentiate=True, times=48, p_values=True, events=True, medians=True)
+    assert list(table) == ["Cox", "Cox p", "Curves", "Test"]
+    assert table.loc["trt"].tolist() == ["0.46 (0.34 to 0.61)", "<0.001", "", ""]
+    assert table.loc["trt=0 at 48", "Curves"].startswith("0.47 (")
+    assert table.loc["Statistic", "Test"] == "chi-square = 26.33 on 1 df"
+    median = curves.quantile(0.5).iloc[0]
+    for name in fits:
+        assert table.loc[["Events/n, trt=0", "Events/n, trt=1"], name].tolist() == ["101/197", "54/197"]
+        assert table.loc["Median, trt=0", name].startswith(f"{median['estimate']:.2f} ({median['lower']:.2f} to ")
+        assert table.loc["Median, trt=1", name] == "not reached"
+    with pytest.raises(ps.ArgumentError, match="times= is for curves"):
+        ps.table(fits["Cox"], times=48)
+
+
+def test_competing_risks_have_the_events_of_their_cause_and_no_median():
+    data = rows(90).assign(cause=lambda x: x["status"] * (1 + (x["dose"] > 2.6)))
+    formula = "Surv(time, factor(cause)) ~ sex"
+    fits = [ps.cifreg(formula, data, cause=2), ps.survfit(formula, data).contrast(8, cause=2)]
+    table = ps.table(*fits, ps.survdiff(formula, data, cause=2), events=True, medians=True)
+    assert set(table.loc["Events/n, sex=f"]) == {f"{(data['cause'][data['sex'] == 'f'] == 2).sum()}/45"}
+    assert set(table.loc["Events"]) == {str((data["cause"] == 2).sum())}
+    assert not table.index.str.startswith("Median").any()
+
+
+def test_a_forest_plot_prints_beside_its_lines(cox):
+    ax = ps.forest(cox, exponentiate=True, terms=["armhigh", "age"], estimates=True, events=True)
+    events = rows().groupby("arm", observed=True)["status"].sum()
+    cells = ps.table(cox, exponentiate=True).iloc[:, 0]
+    by_line = [
+        [text.get_text() for text in ax.texts if text.xy == (1, y) and text.get_weight() != "bold"] for y in (0, 1)
+    ]
+    assert by_line == [
+        [cells["armhigh"], f"{events['high']}/20 vs {events['placebo']}/20"],
+        [cells["age"], f"{events.sum()}/60"],
+    ]
+    ax.figure.canvas.draw()
+    assert all(ax.bbox.x1 < text.get_window_extent().x0 for text in ax.texts)
+    assert all(text.get_window_extent().x1 < ax.figure.bbox.x1 for text in ax.texts)
+    with pytest.raises(ps.ArgumentError, match=r"Pass its contrast\(\)"):
+        ps.forest(ps.survfit(f"{RIGHT} ~ sex", rows()))

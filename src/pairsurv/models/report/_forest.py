@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pairsurv._errors import ArgumentError, listing
+from pairsurv._errors import ArgumentError, check_count, check_flag, listing
 from pairsurv.display import _plotting
-from pairsurv.display._estimates import Fits, gather
+from pairsurv.inference._fit import CoefficientFit
+from pairsurv.models.report._estimates import Fits, estimate_text, gather, p_text
+from pairsurv.models.report._groups import events_of_term
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARKERS = "osD^v"
+_GAP = 12  # points between two columns of text
 
 
 def forest(
@@ -23,6 +26,10 @@ def forest(
     exponentiate: bool = False,
     level: float = 0.95,
     ax: Axes | None = None,
+    estimates: bool = False,
+    events: bool = False,
+    p_values: bool = False,
+    digits: int = 2,
 ) -> Axes:
     """Draw coefficients with their intervals, one above another, and return the axes.
 
@@ -39,6 +46,14 @@ def forest(
         Show ratios, on a log axis, in place of log ratios.
     level : float
     ax : matplotlib axes, optional
+        For text beside the lines its figure needs room on the right, which ``layout="constrained"`` makes.
+    estimates, p_values : bool
+        Print each estimate with its interval, and its p-value, beside its line.
+    events : bool
+        For a fit to one event time, print the events and subjects of the two groups that a coefficient compares, as
+        ``54/197 vs 101/197``. A coefficient of another kind has those of the whole fit.
+    digits : int
+        As in :func:`table`.
 
     Examples
     --------
@@ -48,6 +63,10 @@ def forest(
     >>> ps.forest(fits, terms="rxLev+5FU", exponentiate=True).get_xlabel()
     'Hazard ratio (95% interval)'
     """
+    check_flag("estimates", estimates)
+    check_flag("events", events)
+    check_flag("p_values", p_values)
+    check_count("digits", digits, least=0)
     gathered, shown = gather("forest", fits, terms, exponentiate, level)
     gathered = [reported for reported in gathered if reported.values.index.isin(shown).any()]
     measures = list(dict.fromkeys(reported.measure for reported in gathered))
@@ -64,8 +83,10 @@ def forest(
         measure = "estimate"
     height = 1.1 + len(rows) * (0.15 + 0.17 * series)
     gap = "\n" if len(measure) > 16 else " "  # so that the label fits a journal's column
+    is_own_figure = ax is None
     ax = _plotting.axes(ax, f"{measure.capitalize()}{gap}({100 * level:g}% interval)", "", height=min(height, 40))
     nulls = set()
+    beside: list[tuple[float, tuple[str, str, str]]] = []
     for k, reported in enumerate(gathered):
         present = [term for term in shown if term in reported.values.index]
         estimate, lower, upper = reported.values.loc[present, ["estimate", "conf_low", "conf_high"]].to_numpy().T
@@ -80,6 +101,12 @@ def forest(
         for value, y in zip(estimate[~drawn], place[~drawn], strict=True):
             note = "not estimable" if np.isnan(value) else f"{value:.3g}, no interval"
             ax.text(0.02, y, note, transform=ax.get_yaxis_transform(), va="center", color=colour, size="small")
+        assert isinstance(reported.fit, CoefficientFit)
+        for term, y in zip(present, place, strict=True):
+            row = reported.values.loc[term]
+            tally = events_of_term(reported.fit, term) if events else ""
+            value = estimate_text(row, digits) if estimates else ""
+            beside.append((y, (value, p_text(row["p_value"]) if p_values else "", tally)))
         nulls |= set(reported.null[present].dropna())
     if len(nulls) == 1:
         ax.axvline(nulls.pop(), color=_plotting.GREY, linewidth=0.8, linestyle="--", zorder=0)
@@ -91,4 +118,24 @@ def forest(
     ax.tick_params(axis="y", length=0)
     if series > 1:  # above the axes, since the intervals can be anywhere within them
         _plotting.legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, handletextpad=0)
+    width = _write_columns(ax, (f"Estimate ({100 * level:g}% interval)", "p", "Events/n"), beside)
+    if is_own_figure and width:
+        ax.figure.set_figwidth(4.6 + width / 72)  # type: ignore[union-attr]
     return ax
+
+
+def _write_columns(ax: Axes, headings: Sequence[str], lines: Sequence[tuple[float, Sequence[str]]]) -> float:
+    """Write the texts of each line at its height, right of the axes, and return their width in points."""
+    left = 0.0
+    style: dict[str, Any] = {"textcoords": "offset points", "annotation_clip": False, "size": "small"}
+    for k, heading in enumerate(headings):
+        cells = [(y, texts[k]) for y, texts in lines if texts[k]]
+        if not cells:
+            continue
+        left += _GAP
+        written = [ax.annotate(heading, (1, 1), (left, 2), xycoords="axes fraction", weight="bold", **style)]
+        for y, text in cells:
+            place = ("axes fraction", "data")
+            written.append(ax.annotate(_plotting.text(text), (1, y), (left, 0), xycoords=place, va="center", **style))
+        left += max(text.get_window_extent().width for text in written) * 72 / ax.figure.dpi
+    return left

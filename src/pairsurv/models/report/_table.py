@@ -7,12 +7,17 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, SupportsIndex
 
-import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from pairsurv._errors import check_count
-from pairsurv.display._estimates import Fits, gather
-from pairsurv.inference._fit import CoefficientFit, format_count
+from pairsurv._errors import check_count, check_flag
+from pairsurv.inference._fit import Fit, format_count
+from pairsurv.inference._hypotheses import HypothesisTest, outcome
+from pairsurv.models.cuminc2._result import CumInc2
+from pairsurv.models.report._curves import MEDIAN, median_label
+from pairsurv.models.report._estimates import ReportedEstimates, Results, estimate_text, gather, median_text, p_text
+from pairsurv.models.report._groups import events_by_group, medians_by_group, n_events
+from pairsurv.models.survdiff._result import SurvDiff
 from pairsurv.saved._envelope import reduce_to_call
 from pairsurv.saved._origin import MAKERS, Origin
 
@@ -23,6 +28,17 @@ _COUNTS = {
     "n_second_only": "Second event only",
     "n_neither": "Neither event",
 }
+_TOTALS = [
+    "Rows",
+    "Pairs",
+    "Subjects",
+    *_COUNTS.values(),
+    "Both with the cause",
+    "One member only",
+    "Clusters",
+    "Total weight",
+]
+_DESCRIPTIONS = ["Estimate", "Interval", "Test", "Statistic", "p"]
 _LATEX = str.maketrans(
     {
         **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -105,26 +121,43 @@ MAKERS["text table"] = _TextTable
 
 
 def table(
-    *fits: Fits,
+    *fits: Results,
     terms: str | Sequence[str] | None = None,
     exponentiate: bool = False,
     level: float = 0.95,
     digits: int = 2,
+    times: ArrayLike | None = None,
+    p_values: bool = False,
+    events: bool = False,
+    medians: bool = False,
 ) -> pd.DataFrame:
     """A table of results: a column for each fit, with its estimates, their intervals and its counts.
 
     Parameters
     ----------
-    *fits : fits, or a dict of them by name
-        Any that have coefficients. For the Cox margin of a fit on pairs, pass ``fit.margins[0]``.
+    *fits : results, or a dict of them by name
+        Fits and tests of any kind. A fit shows its coefficients, and a test its statistic. Survival curves show their
+        medians, and incidences their values at the last time to which all groups are followed. Estimates of a joint
+        distribution show the points of their ``tidy()``. For the margins of a fit on pairs, pass ``fit.all_terms()``
+        or ``fit.margins[0]``.
     terms : str or list of str, optional
-        The coefficients to show, in order. By default all.
+        The coefficients, or other rows of estimates, to show, in order. By default all.
     exponentiate : bool
         Show ratios for the fits whose coefficients are log ratios. The row ``Estimate`` says what each column holds.
         The intercepts and shapes of a parametric model are then left out.
     level : float
     digits : int
         The number of decimals. A narrow interval gets more, so that its width keeps two digits.
+    times : float or array, optional
+        Results without coefficients show their curves at these times. For a pair, both members are at the same time.
+    p_values : bool
+        Add a column of p-values after each fit that has them.
+    events : bool
+        For the fits to one event time, add each group's events and subjects, as ``54/197``. The groups of a
+        regression are the levels of the factors and indicators that are shown.
+    medians : bool
+        Add the median of each such group's Kaplan-Meier or Turnbull curve, which is adjusted for nothing. There is
+        none under competing risks, for a regression fitted jointly with a copula, or if subjects change their group.
 
     Returns
     -------
@@ -148,39 +181,76 @@ def table(
     Events                     468                  452
     """
     check_count("digits", digits, least=0)
-    gathered, shown = gather("table", fits, terms, exponentiate, level)
-    counts = [_counts(reported.fit) for reported in gathered]
-    order = ["Rows", "Pairs", *_COUNTS.values(), "One member only", "Clusters", "Total weight"]
-    labels = [label for label in order if any(label in sizes for sizes in counts)]
+    check_flag("p_values", p_values)
+    check_flag("events", events)
+    check_flag("medians", medians)
+    gathered, shown = gather("table", fits, terms, exponentiate, level, times)
+    # Each section has, for each result, its cells by the label of their row.
+    sections = [[_estimates(reported, shown, digits) for reported in gathered]]
+    sections.append([_description(reported, level) for reported in gathered])
+    sections.append([_medians(reported, shown, level, digits) if medians else {} for reported in gathered])
+    sections.append([_events(reported, shown) if events else {} for reported in gathered])
+    counts = [_counts(reported.fit) if isinstance(reported.fit, Fit) else {} for reported in gathered]
+    sections.append([{label: format_count(count) for label, count in sizes.items()} for sizes in counts])
+    orders = [shown, _DESCRIPTIONS, [], [], _TOTALS]
+    rows = []
+    for number, (section, order) in enumerate(zip(sections, orders, strict=True)):
+        present = dict.fromkeys(label for cells in section for label in cells)
+        rows += [(number, label) for label in dict.fromkeys([*order, *present]) if label in present]
+
+    names = []
     columns = []
-    for reported, sizes in zip(gathered, counts, strict=True):
-        estimates = [
-            _cell(reported.values.loc[term], digits) if term in reported.values.index else "" for term in shown
-        ]
-        totals = [format_count(sizes[label]) if label in sizes else "" for label in labels]
-        columns.append([*estimates, reported.measure, f"{100 * level:g}%", *totals])
-    index = [*shown, "Estimate", "Interval", *labels]
-    return _TextTable(list(zip(*columns, strict=True)), index, [reported.name for reported in gathered], dtype=object)
+    for k, reported in enumerate(gathered):
+        names.append(reported.name)
+        columns.append([sections[number][k].get(label, "") for number, label in rows])
+        if p_values and "p_value" in reported.values and reported.values["p_value"].notna().any():
+            texts = reported.values["p_value"].map(p_text)
+            names.append(f"{reported.name} p")
+            columns.append([texts.get(label, "") if number == 0 else "" for number, label in rows])
+    return _TextTable(list(zip(*columns, strict=True)), [label for _, label in rows], names, dtype=object)
 
 
-def _cell(row: pd.Series, digits: int) -> str:
-    estimate, lower, upper = row[["estimate", "conf_low", "conf_high"]]
-    if np.isnan(estimate):
-        return "not estimable"
-    if 0 < upper - lower < np.inf:
-        digits = max(digits, min(1 - int(np.floor(np.log10(upper - lower))), 12)) if digits else 0
-    first, low, high = (f"{x:z.{digits}f}" if abs(x) < 1e7 else f"{x:.2e}" for x in (estimate, lower, upper))
-    return f"{first} (no interval)" if np.isnan([lower, upper]).any() else f"{first} ({low} to {high})"
+def _estimates(reported: ReportedEstimates, shown: list[str], digits: int) -> dict[str, str]:
+    write = median_text if reported.measure == MEDIAN else estimate_text
+    return {term: write(reported.values.loc[term], digits) for term in shown if term in reported.values.index}
 
 
-def _counts(fit: CoefficientFit) -> dict[str, float]:
+def _description(reported: ReportedEstimates, level: float) -> dict[str, str]:
+    test = reported.fit._test if isinstance(reported.fit, SurvDiff) else reported.fit
+    if isinstance(test, HypothesisTest):
+        statistic = outcome(test).rpartition(", p ")[0]
+        return {"Test": f"{test.method} of {test.hypothesis}", "Statistic": statistic, "p": p_text(test.p_value)}
+    return {"Estimate": reported.measure, "Interval": f"{100 * level:g}%"}
+
+
+def _medians(reported: ReportedEstimates, shown: list[str], level: float, digits: int) -> dict[str, str]:
+    if not isinstance(reported.fit, Fit) or reported.measure == MEDIAN:
+        return {}
+    medians = medians_by_group(reported.fit, shown, level)
+    if medians is None:
+        return {}
+    return {median_label(group): median_text(row, digits) for group, row in medians.iterrows()}
+
+
+def _events(reported: ReportedEstimates, shown: list[str]) -> dict[str, str]:
+    return events_by_group(reported.fit, shown) if isinstance(reported.fit, Fit) else {}
+
+
+def _counts(fit: Fit) -> dict[str, float]:
     """Return the counts that the fit's summary shows, by their label in the table."""
     counts: dict[str, float] = {"Pairs" if len(fit._frame.times) == 2 else "Rows": fit.n}
-    counts |= {_COUNTS[name]: count for name, count in fit._event_counts().items() if name in _COUNTS}
+    if isinstance(fit, CumInc2):
+        counts["Both with the cause"] = fit.glance()["n_concordant"].item()
+    elif len(fit._frame.times) == 1:
+        counts["Events"] = n_events(fit)
+    else:
+        counts |= {_COUNTS[name]: count for name, count in fit._event_counts().items() if name in _COUNTS}
     if "Both events" in counts:
         lone = fit.n - sum(counts.get(x, 0) for x in _COUNTS.values())
         if lone:
             counts["One member only"] = lone
+    if len(fit._frame.times) == 1 and fit._frame.subject is not None:
+        counts["Subjects"] = fit._frame.subject.max() + 1
     if fit._frame.cluster is not None:
         counts["Clusters"] = fit._units.n_clusters
     weights = fit._units.case_weights

@@ -1,0 +1,1 @@
+"""Internal: the tables and forest plots of several results."""
