@@ -138,7 +138,13 @@ EXAMPLES = {
     "pedigree": lambda: ps.Pedigree(relatives(), household="household"),
     "twins": lambda: ps.Twins("zygosity", mz=["MZF", "MZM"]),
     "survcopula-pedigree": lambda: ps.survcopula(
-        "Surv(time, status) ~ 1", relatives(), "normal", id="id", relatives=ps.Pedigree(relatives()), components="AE"
+        "Surv(time, status) ~ 1",
+        relatives(),
+        "normal",
+        id="id",
+        relatives=ps.Pedigree(relatives()),
+        components="AE",
+        weight_type="members",
     ),
     "registry": registry,
     "registry-sampling": lambda: registry().sampling,
