@@ -152,6 +152,20 @@ def illness_death(data, rng):
     return ps.illness_death(formula, data, pick(rng, "forward", "reset"), dist, weights="w")
 
 
+def with_states(data, rng):
+    """Two causes, and a response that may have a shared entry."""
+    for k in "12":
+        data[f"s{k}"] = data[f"d{k}"] * rng.choice([1, 1, 2], len(data))
+    data["e"] = rng.integers(2, size=len(data)) * np.minimum(data["x1"], data["x2"])
+    return f"Surv2(x1 + 1, s1, x2 + 1, s2{pick(rng, '', ', entry1 = e, entry2 = e')})"
+
+
+def liability(data, rng):
+    formula = f"{with_states(data, rng)} ~ {pick(rng, '1', '1', 'z', 'cluster(id)')}"
+    options = {"relatives": ps.Twins("g", mz=1), "components": pick(rng, "ACE", "AE", "E", "free"), **resampling(rng)}
+    return ps.liability(formula, data, float(data["x1"].median() + 1), **options)
+
+
 def registry(data, rng):
     data["birth"] = rng.integers(5, size=len(data)) - data["x1"]
     intensity = pick(rng, "constant", "exponential", "linear", "quadratic")
@@ -175,6 +189,8 @@ def use(fit, data):
         return
     if fit.method == "lin-sun-ying":
         tables = [fit.predict(0, times, new, "distribution")[:1]]
+    elif isinstance(fit, ps.LiabilityFit):
+        tables = [fit.predict(new)]
     elif isinstance(fit, ps.CifRegFit):
         tables = [fit.predict(times, new)]
     elif isinstance(fit, ps.MarginFit):
@@ -209,6 +225,7 @@ def use(fit, data):
         gaps,
         cifreg,
         gray,
+        liability,
         registry,
         illness_death,
     ],

@@ -36,6 +36,7 @@ from pairsurv.models.crossratio._result import CrossRatioFit
 from pairsurv.models.crossreg._call import crossreg
 from pairsurv.models.crossreg._result import CrossRegFit
 from pairsurv.models.cuminc2._call import cuminc2
+from pairsurv.models.cuminc2._entered_margin import PairIncidenceFit
 from pairsurv.models.cuminc2._result import CumInc2
 from pairsurv.models.illness_death._call import illness_death
 from pairsurv.models.illness_death._result import IllnessDeathFit
@@ -43,6 +44,8 @@ from pairsurv.models.interval_sampling._result import SamplingFit
 from pairsurv.models.kendall._call import kendall
 from pairsurv.models.kendall._matrix import KendallMatrix, kendall_matrix
 from pairsurv.models.kendall._result import KendallFit
+from pairsurv.models.liability._call import liability
+from pairsurv.models.liability._result import LiabilityFit
 from pairsurv.models.report._forest import forest
 from pairsurv.models.report._table import table
 from pairsurv.models.rmst._call import rmst
@@ -95,7 +98,9 @@ __all__ = [
     "JointSurvFit",
     "KendallFit",
     "KendallMatrix",
+    "LiabilityFit",
     "MarginFit",
+    "PairIncidenceFit",
     "PairsurvError",
     "PairsurvWarning",
     "Pedigree",
@@ -124,6 +129,7 @@ __all__ = [
     "illness_death",
     "kendall",
     "kendall_matrix",
+    "liability",
     "pair",
     "r",
     "rmst",

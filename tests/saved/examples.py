@@ -85,6 +85,10 @@ def illness(**options):
     return ps.illness_death("Surv2(x1, d1, x2, d2, terminal=2) ~ arm", data, **options)
 
 
+def twins():
+    return ps.simulate.twins(150, risk=0.4, censoring=90, seed=1)
+
+
 def incidence():
     return ps.cuminc2(f"{PAIR} ~ 1", causes(), cause=1)
 
@@ -125,6 +129,8 @@ EXAMPLES = {
     "illness_death": illness,
     "illness_death-frailty": lambda: illness(clock="reset", dist="weibull", frailty=True),
     "illness_death-transition": lambda: illness().transitions[2],
+    "cuminc2-entered-margin": lambda: ps.cuminc2(f"{PAIR} ~ 1", twins(), margins="common", start_time=50).margins[0],
+    "liability": lambda: ps.liability(f"{PAIR} ~ 1", twins(), 85, relatives=ps.Twins("zygosity"), components="AE"),
     "kendall": lambda: ps.kendall(f"{PAIR} ~ g", couples(), horizon=(0.8, 0.8)),
     "kendall_matrix": lambda: ps.kendall_matrix({"a": "Surv(x1, d1)", "b": "Surv(x2, d2)"}, couples()),
     "kendall-gaps": lambda: ps.kendall(SERIAL, gap_times(), horizon=(0.6, 0.6)),

@@ -33,6 +33,11 @@ illness_death <- function(formula, data, clock, dist, frailty, weights, subset, 
   fit_model("illness_death", match.call(), environment(), parent.frame(), list(...))
 }
 
+liability <- function(formula, data, horizon, cause, relatives, components, censoring, weights, subset, na.action, ...,
+                      cluster) {
+  fit_model("liability", match.call(), environment(), parent.frame(), list(...))
+}
+
 # It keeps its arguments, from which each fit makes Python's design afresh.
 IntervalSampling <- function(origin, window, end = NULL, intensity = "constant", ...) {
   as_text <- function(x) if (inherits(x, "Date")) format(x) else x
@@ -72,7 +77,8 @@ fit_model <- function(name, call, frame, caller, options) {
   sides <- lapply(as.list(formula)[-1], reader$resolve, environment(formula))
   right <- list(formula = sides[[2]])
   if (!is.null(options[["dependence"]])) right$dependence <- right_side(options[["dependence"]], reader, caller)
-  if (name == "cifreg" && !is.null(options[["censoring"]]) && !identical(options[["censoring"]], "auto")) {
+  has_groups <- name %in% c("cifreg", "liability")
+  if (has_groups && !is.null(options[["censoring"]]) && !identical(options[["censoring"]], "auto")) {
     options$censoring <- formula_text(right_side(options[["censoring"]], reader, caller))
   }
   derived <- reader$derived()

@@ -23,6 +23,7 @@ MEANINGS = {"A": "additive genes", "C": "a shared home", "D": "dominance"}
 # The least share E, which keeps every correlation below 1.
 LEAST_OWN = 1e-6
 _DRAWS = 4096
+_GAIN = 1e-5  # how nearly a profile's log likelihood is maximised
 
 
 def component_letters(components: object) -> str:
@@ -179,7 +180,7 @@ class ShareLikelihood:
         directions = null_space(contrast[None])
         region = self.region.along(origin, directions)
         start = region.nearest(np.zeros(directions.shape[1]), directions.T @ metric @ directions)
-        return maximise_within(partial(_along, self.objective, origin, directions), start, region).value
+        return maximise_within(partial(_along, self.objective, origin, directions), start, region, _GAIN).value
 
     def test(self, null: Floats, contrasts: Floats, one_sided: Bools, hypothesis: str) -> HypothesisTest:
         """The test that ``contrasts`` (r, p) of the parameters are 0. The ``one_sided`` ones cannot be negative.

@@ -29,3 +29,4 @@ class Record:
     # (3, rows): survival just before each row's event, after it, and at its entry.
     cell_ends: Callable[[], Floats] | None = None
     counts: bool = False  # the variance reads the weights as numbers of repeats
+    twins: Callable[[], dict[str, np.ndarray]] | None = None  # the columns of a liability model, with a row a twin

@@ -83,8 +83,11 @@ class ConstrainedMaximum:
     converged: bool
 
 
-def maximise_within(objective: Objective, start: Floats, region: Region) -> ConstrainedMaximum:
-    """Climb from ``start``, which lies in the region. The parameters should be of order one."""
+def maximise_within(objective: Objective, start: Floats, region: Region, gain: float = 0.0) -> ConstrainedMaximum:
+    """Climb from ``start``, which lies in the region. The parameters should be of order one.
+
+    If only the greatest value is wanted, the search may stop at a step that has less than ``gain`` to offer.
+    """
     point = start
     current = objective(point)
     if current is None:
@@ -96,6 +99,8 @@ def maximise_within(objective: Objective, start: Floats, region: Region) -> Cons
         length = np.abs(step).max(initial=0)
         if length < _LAST_STEP:
             return ConstrainedMaximum(point + step, value, True)
+        if gain and gradient @ step < gain:
+            return ConstrainedMaximum(point, value, True)
         rounding = 1e-13 * (1 + abs(value))
         if length > 1e-3 and gradient @ step < rounding:
             break
@@ -109,4 +114,7 @@ def maximise_within(objective: Objective, start: Floats, region: Region) -> Cons
             break
         point = point + step
         current = trial
+        # Next to a correlation of 1, rounding error in the derivatives can leave only steps that lead nowhere.
+        if np.abs(step).max() < 1e-3 * length and trial[0] - value <= max(gain, rounding):
+            break
     return ConstrainedMaximum(point, current[0], False)

@@ -8,12 +8,15 @@ from pairsurv._types import Floats
 from pairsurv.inference._fit import Fit, record
 from pairsurv.inference._units import Units
 from pairsurv.models.cifreg._result import CifRegFit
+from pairsurv.models.cuminc2._entered_margin import PairIncidenceFit
 from pairsurv.models.cuminc2._result import CumInc2
+from pairsurv.models.liability._result import LiabilityFit
 from pairsurv.models.survdiff._result import SurvDiff
 from pairsurv.models.survfit._incidence import IncidenceFit
 from pairsurv.models.survfit._turnbull import TurnbullFit
 from pairsurv.r._comparison import Ledger
 from pairsurv.r._fine_gray import check_cifreg, check_gray
+from pairsurv.r._liability import check_liability
 from pairsurv.r._margins import CORRECTED, EXACT
 from pairsurv.r._script import Script
 
@@ -31,6 +34,13 @@ def check_special_fit(ledger: Ledger, script: Script, fit: Fit) -> bool:
     source = record(fit).frame.source
     if isinstance(fit, TurnbullFit):
         ledger.skip("estimates", "survival stops its search for Turnbull's estimate well short of the maximum.")
+    elif isinstance(fit, LiabilityFit):
+        with ledger.attempt("all else"):
+            check_liability(ledger, script, fit)
+    elif isinstance(fit, PairIncidenceFit) or (
+        isinstance(fit, CumInc2) and isinstance(fit.margins[0], PairIncidenceFit)
+    ):
+        ledger.skip("estimates and standard errors", "R has no counterpart for the weights of pairs who enter late.")
     elif isinstance(fit, IncidenceFit) and len(source.outcomes) > 1:
         ledger.skip("estimates and standard errors", "This is a margin of cuminc2(). Compare that fit.")
     elif isinstance(fit, IncidenceFit | CumInc2):

@@ -66,6 +66,14 @@ def review_study(study: Study, joint: bool) -> list[str]:
     return _review_clusters(study.members, study.by_cluster if in_pairs else None, basis)
 
 
+def review_families(frame: Frame, cause: str) -> list[str]:
+    """For a frame with one row for each member: whether the families were found through a case of ``cause``."""
+    members = _members_of_clusters(frame)
+    affected = replace(members, seen=replace(members.seen, event=has_cause(members.seen, cause)))
+    text = _selection.all_have_an_event(affected, alike=True) or _selection.probands_first(affected)
+    return [text] if text else []
+
+
 def _review_clusters(frame: Frame, pairs: Frame | None, basis: Basis) -> list[str]:
     """For a frame with one row for each member. ``pairs`` is given if no cluster has more than two."""
     assert frame.cluster is not None

@@ -431,6 +431,7 @@ class CumInc2(Fit):
         if settings.late:
             histories = [group.histories for group in self._groups if isinstance(group, EnteredGroup)]
             facts["Entry"] = describe_entry(np.concatenate([earliest_entries(history) for history in histories]))
+            facts["Censoring"] = "general: estimated until the first event, and then within bands of its time"
             facts["Margins"] = facts["Margins"].replace("Aalen-Johansen", "with the weights of the pairs")
         del facts["Events"]  # of any cause; the first table counts those of the cause
         tables = {"Pairs, by the members seen to have the cause": self._counts()}

@@ -1,0 +1,1 @@
+"""The liability-threshold model at a horizon."""
