@@ -1,11 +1,13 @@
 """Plots of many groups: the choice of them, their panels and labels, and a legend that covers nothing."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
 
 import pairsurv as ps
-from tests.support import PAIR, rows
+from tests.support import PAIR, pairs, rows
 
 COUNTRIES = ["Denmark", "Finland", "Norway", "Sweden"]
 
@@ -84,6 +86,12 @@ def test_groups_come_in_the_order_asked_for(eight):
     assert drawn(ax)[1].get_ydata().tolist() == expected.tolist()
 
 
+def test_contours_of_more_groups_than_colours():
+    data = pairs(240).assign(g=np.arange(240) % 12)
+    ax = ps.survfit2(f"{PAIR} ~ g", data, se="none").plot(levels=[0.5])
+    assert len({look(line) for line in ax.get_lines()}) == 12
+
+
 def test_forty_curves_all_differ():
     data = rows(200).assign(g=np.arange(200) % 40)
     ax = ps.survfit("Surv(time, status) ~ g", data).plot(conf_int=False)
@@ -123,8 +131,9 @@ def test_each_panel_has_the_numbers_at_risk_of_its_own_groups():
     assert list(map(float, numbers)) == curves.predict(5)["n_risk"][1::2].tolist()
 
 
-@pytest.mark.parametrize("call", [ps.coxph, ps.survreg])
+@pytest.mark.parametrize("call", [ps.coxph, ps.survreg, partial(ps.cifreg, cause=1)])
 def test_the_subjects_of_a_regression_take_labels(call):
-    ax = call("Surv(time, status) ~ age", rows()).plot(newdata={"age": [50, 70]}, labels=["Young", "Old"])
+    status = "factor(status * (1 + (dose > 3)))" if isinstance(call, partial) else "status"
+    ax = call(f"Surv(time, {status}) ~ age", rows()).plot(newdata={"age": [50, 70]}, labels=["Young", "Old"])
     assert entries(ax.get_legend()) == ["Young", "Old"]
     assert_legend_is_clear(ax)

@@ -54,7 +54,7 @@ def contours(
     crossed = levels[(levels > np.nanmin(surface)) & (levels < np.nanmax(surface))]
     if len(crossed):
         lines = ax.contour(
-            *times, surface.T, crossed, colors=style["color"], linestyles=style["linestyle"], linewidths=1.2
+            *times, surface.T, crossed, colors=style["color"], linestyles=[style["linestyle"]], linewidths=1.2
         )
         if like is None:
             ax.clabel(lines, fmt="%g", fontsize=8)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import ArgumentError, check_choice, check_flag, check_level
 from pairsurv._types import Floats, Ints
 from pairsurv.display import _plotting
+from pairsurv.display._panels import Canvas, Choice, Groups, Labels, Panels
 from pairsurv.inference._anova import nesting_contrasts
 from pairsurv.inference._fit import Bootstrapped
 from pairsurv.inference._hypotheses import HypothesisTest
@@ -180,11 +182,14 @@ class CifRegFit(Bootstrapped):
     def plot(
         self,
         kind: str = "incidence",
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         *,
         newdata: object = None,
         conf_int: bool = True,
         level: float = 0.95,
+        groups: Groups = None,
+        labels: Labels = None,
+        panels: Panels = False,
     ) -> Axes:
         """Draw the cumulative incidence of each subject, and return the axes.
 
@@ -199,21 +204,25 @@ class CifRegFit(Bootstrapped):
             Whether to shade the pointwise intervals.
         level : float
             The confidence level.
+        groups, labels, panels
+            As in :meth:`SurvFit.plot`.
         """
         check_choice("kind", kind, ("incidence",))
         check_flag("conf_int", conf_int)
-        (covariates,), labels = subjects(self._frame, newdata)
+        (covariates,), whose = subjects(self._frame, newdata)
         data = self._estimate.data
         band = conf_int and self._se_method != "none"
-        ax = _plotting.axes(ax, self._frame.times[0].name, f"Cumulative incidence of {self.cause}")
-        for subject, name in enumerate(subject_names(labels)):
+        titles = (self._frame.times[0].name, f"Cumulative incidence of {self.cause}")
+        canvas = Canvas(ax, subject_names(whose), Choice(groups, labels, panels), *titles)
+        for group in canvas.shown:
+            subject = group.index
             stratum = covariates.stratum[subject]
             steps = data.sets.times_of(stratum)
             if len(steps) > _DRAWN_TIMES:
                 steps = np.quantile(steps, np.linspace(0, 1, _DRAWN_TIMES), method="lower")
             times = np.unique([0.0, *steps, data.last_times[stratum]])
             curve = self._incidence(times, covariates.take(np.full(len(times), subject)), level, band)
-            _plotting.step_curve(ax, times, curve, name, band)
-        ax.set_ylim(bottom=0)
-        _plotting.legend(ax)
-        return ax
+            _plotting.step_curve(group.ax, times, curve, group.label, band, canvas.style(group))
+        for panel in canvas.axes:
+            panel.set_ylim(bottom=0)
+        return canvas.finish()

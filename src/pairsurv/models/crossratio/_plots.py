@@ -100,10 +100,14 @@ def log_log(ax: Axes | Sequence[Axes] | None, frame: Frame, breaks: Floats) -> A
         within = (strip == k) & first.event
         if not within.any():
             continue
-        colour = _plotting.next_style(panel)["color"]
+        look = _plotting.next_style(panel)
+        colour = look["color"]
         # The median event is the strip's middle, since the outer strips have no edges to take one from.
         beyond = first.time > np.median(first.time[within])
-        styles: list[dict[str, Any]] = [{"gid": "curve", "label": label}, {"linestyle": ":"}]
+        styles: list[dict[str, Any]] = [
+            {"gid": "curve", "label": label, "linestyle": look["linestyle"]},
+            {"linestyle": ":"},
+        ]
         for rows, style in zip((within, beyond), styles, strict=True):
             times, survival = _second_curve(frame, rows)
             shown = (survival > 0) & (survival < 1)

@@ -97,7 +97,9 @@ def forest(
         drawn = np.isfinite([lower, upper]).all(axis=0)
         label = _plotting.text(reported.name) if series > 1 else None
         ax.hlines(place[drawn], lower[drawn], upper[drawn], color=colour)
-        ax.plot(estimate[drawn], place[drawn], _MARKERS[which % 5], color=colour, markersize=5, label=label)
+        # The markers shift by one in each round of the colours, so that no two fits share both.
+        marker = _MARKERS[(which + which // len(_plotting.COLOURS)) % len(_MARKERS)]
+        ax.plot(estimate[drawn], place[drawn], marker, color=colour, markersize=5, label=label)
         for value, y in zip(estimate[~drawn], place[~drawn], strict=True):
             note = "not estimable" if np.isnan(value) else f"{value:.3g}, no interval"
             ax.text(0.02, y, note, transform=ax.get_yaxis_transform(), va="center", color=colour, size="small")
