@@ -22,6 +22,7 @@ CALLS = {
     "kendall": {},
     "survfit2": {},
     "cuminc2": {},
+    "liability": {"horizon": 1.5, "relatives": ps.Twins("zygosity"), "components": "AE"},
     "illness_death": {},
     "cifreg": {"cause": 1},
 }
@@ -45,7 +46,7 @@ def simulated(n=60):
         table[f"d{k}"] = (time <= limit).astype(int)
         table[f"cause{k}"] = table[f"d{k}"] * rng.choice([1, 1, 2], n)
         table[f"upper{k}"] = np.where(time <= limit, time + 0.5, np.inf)
-    return table.assign(limit=limit, birth=rng.uniform(-2, 4, n))
+    return table.assign(limit=limit, birth=rng.uniform(-2, 4, n), zygosity=np.repeat(["MZ", "DZ"], n // 2))
 
 
 PAIRS = simulated()
@@ -87,12 +88,15 @@ DESIGNS = {
     "Probands": (LONG, MEMBERS, {"proband": "member == 1"}),
     "A registry": ("Surv2(x1, 1, x2, d2) ~ 1", REGISTRY, {"sampling": ps.IntervalSampling("birth", window=(0, 5))}),
 }
-# cifreg describes one time, and illness_death needs a terminal event, so they are given some designs in their own form.
+PARENTS = MEMBERS.assign(father=1000 + MEMBERS["id"] // 2, mother=2000 + MEMBERS["id"] // 2)
+SIBSHIPS = {"id": "person", "relatives": ps.Pedigree(PARENTS, id="person", father="father", mother="mother")}
+# Some calls have a form of their own for a design: cifreg describes one time, and illness_death needs a terminal event.
 OWN_FORM = {
     ("cifreg", "Pairs within centres"): ("Surv(time, status) ~ cluster(centre)", MEMBERS, {}),
     ("cifreg", "Delayed entry"): ("Surv(entry, time, status) ~ cluster(id)", MEMBERS, {}),
     ("cifreg", "Intervals"): ('Surv(time, upper, type="interval2") ~ cluster(id)', MEMBERS, {}),
     ("cifreg", "Competing risks"): ("Surv(time, cause) ~ cluster(id)", MEMBERS, {}),
+    ("liability", "Clusters of more than two"): ("Surv(time, status) ~ 1", MEMBERS, SIBSHIPS),
     ("illness_death", "Pairs within centres"): (WIDE.format(", terminal=2"), ENDED, {"cluster": "centre"}),
     ("illness_death", "Delayed entry"): (WIDE.format(", entry1=entry, entry2=entry, terminal=2"), ENDED, {}),
     ("illness_death", "Intervals"): ('Surv2(x1, upper1, x2, upper2, type="interval2", terminal=2) ~ 1', SCANNED, {}),

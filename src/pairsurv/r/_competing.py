@@ -110,7 +110,7 @@ def _check_one(ledger: Ledger, script: Script, fit: IncidenceFit) -> None:
     entry = "" if frame.times[0].entry is None else ", entry = y[, 1]"
     script.run(
         f"people <- transform(margin$table, time = y[, ncol(y) - 1]{entry}, state = data$state1, "
-        f"unit = {'data$row' if frame.cluster is None else 'cluster'})"
+        f"unit = {'data$row' if Units.of(frame).of_row is None else 'cluster'})"
     )
     same = ledger.count("rows used", fit.n, script.value("nrow(people)"))
     same &= ledger.labels("causes with the same label", list(fit.causes), script.value("levels(people$state)[-1]"))

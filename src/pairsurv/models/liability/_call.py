@@ -117,6 +117,11 @@ def liability(
     """
     known = check_relatives(relatives)
     letters = None if isinstance(components, str) and components == "free" else component_letters(components)
+    if weight_type == "members":
+        raise ArgumentError(
+            'liability() cannot honour weight_type="members": it gives relatives one weight, so it would be biased if '
+            "each was sampled with a chance of its own. cuminc2() and survcopula() take such weights."
+        )
     check_choice("weight_type", weight_type, ("auto", "counts", "sampling"))
     groups = _censoring_variables(censoring)
     options = VarianceOptions(se, n_boot, seed, n_jobs, progress)

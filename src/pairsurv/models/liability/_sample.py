@@ -128,7 +128,10 @@ def _of_members(frame: Frame, table: Table, relatives: Relatives, are_twins: boo
     if not are_twins and has_entry(frame):
         raise FormulaError("liability() takes entry times for twins, who enter together, and not for a pedigree.")
     if frame.subject is not None and frame.subject.max() + 1 < len(frame):
-        raise DataError("liability() needs one row for each person, with covariates that do not change in time.")
+        raise DataError(
+            "liability() needs one row for each person, with covariates that do not change in time, since it models "
+            "the status at one age. survcopula() takes covariates that change."
+        )
     clusters = side.encoder.terms.clusters
     labels = as_factor(evaluator.column(clusters[0])) if clusters else None
     ids = None if frame.source.subject is None else evaluator.column(frame.source.subject)
