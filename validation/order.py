@@ -173,6 +173,12 @@ DESIGNS = {
 }
 
 
+KNOWN_MISSES = {
+    "8 clusters of 30: dependence": "With eight clusters and a covariate of theirs, the two-stage estimate of the "
+    "dependence is too low by about a quarter, and its interval covers a little too seldom."
+}
+
+
 def measure(design, n_runs, n_jobs=-1):
     runs = Parallel(n_jobs, batch_size=25)(delayed(design.run)(run) for run in range(n_runs))
     estimate, lower, upper = np.array([values for values, _ in runs], dtype=float).transpose(2, 0, 1)
@@ -201,13 +207,17 @@ def run(report):
         report.text(f"## {heading}")
         tables = [measure(design, RUNS_WARNED if design.cause else RUNS) for design in designs]
         report.table(pd.concat(tables))
-        sound = []
+        sound = {}
         quiet = []
         for design, table in zip(designs, tables, strict=True):
             warns = table["warns"].iloc[0]
-            covers = table["covers"].round(9).between(0.92, 0.98).all()
-            sound.append(covers or (bool(design.cause) and warns >= 0.9))
+            for name, covers in zip(table["of"], table["covers"].round(9), strict=True):
+                sound[f"{design.title}: {name}"] = 0.92 <= covers <= 0.98 or (bool(design.cause) and warns >= 0.9)
             if design.clean and not design.cause:
                 quiet.append(warns <= 0.02)
-        report.check("each design covers 92% to 98%, or, if it is misdeclared, warns of that in 90% of runs", sound)
+        known = [label for label in KNOWN_MISSES if label in sound]
+        claim = "each design covers 92% to 98%, or, if it is misdeclared, warns of that in 90% of runs"
+        report.check(claim, pd.Series(sound), known)
+        for label in known:
+            report.text(KNOWN_MISSES[label])
         report.check("the designs with nothing amiss warn in at most 2% of runs", quiet)

@@ -23,11 +23,23 @@ def anova(fit_a: CoefficientFit, fit_b: CoefficientFit) -> HypothesisTest: ...
 
 @overload
 def anova(
-    fit_a: CoefficientFit, fit_b: CoefficientFit, third: CoefficientFit, /, *more: CoefficientFit
+    fit_a: CoefficientFit,
+    fit_b: CoefficientFit,
+    fit_c: CoefficientFit,
+    fit_d: CoefficientFit | None = None,
+    fit_e: CoefficientFit | None = None,
+    fit_f: CoefficientFit | None = None,
 ) -> pd.DataFrame: ...
 
 
-def anova(fit_a: CoefficientFit, fit_b: CoefficientFit, *more: CoefficientFit) -> HypothesisTest | pd.DataFrame:
+def anova(
+    fit_a: CoefficientFit,
+    fit_b: CoefficientFit,
+    fit_c: CoefficientFit | None = None,
+    fit_d: CoefficientFit | None = None,
+    fit_e: CoefficientFit | None = None,
+    fit_f: CoefficientFit | None = None,
+) -> HypothesisTest | pd.DataFrame:
     """Test whether the smaller of two nested fits is enough. Their order does not matter.
 
     For ``crossratio`` fits, it is a Wald test that the fine fit's strips can be merged into the coarse fit's.
@@ -39,7 +51,7 @@ def anova(fit_a: CoefficientFit, fit_b: CoefficientFit, *more: CoefficientFit) -
     ----------
     fit_a, fit_b : fits
         From the same call, on the same rows.
-    *more : fits
+    fit_c, fit_d, fit_e, fit_f : fits, optional
         As in R, each fit is compared with the one before it.
 
     Returns
@@ -56,6 +68,7 @@ def anova(fit_a: CoefficientFit, fit_b: CoefficientFit, *more: CoefficientFit) -
     >>> ps.anova(coarse, fine).df
     2
     """
+    more = [fit for fit in (fit_c, fit_d, fit_e, fit_f) if fit is not None]
     if not more:
         return _test(fit_a, fit_b)
     rows = {}

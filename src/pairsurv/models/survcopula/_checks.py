@@ -178,7 +178,7 @@ def _carried_back(method: Method) -> list[str]:
     if not late:
         return []
     unseen, first, name, title = max(late)
-    if unseen < _LEAST_CARRIED_BACK or not unseen * np.sqrt(max(estimate.against_independence()[0], 0.0)) > 1:
+    if unseen < _LEAST_CARRIED_BACK:
         return []
     return [
         f"Hardly anybody enters before {name} = {first:.4g}, when by this fit {-np.expm1(-unseen):.0%} have failed "
