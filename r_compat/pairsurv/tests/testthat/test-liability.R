@@ -14,7 +14,7 @@ test_that("liability takes twins who enter late, and its fits are compared", {
   shares <- ace$heritability()
   expect_true(all(abs(shares$estimate - c(0.5, 0.2, 0.3)) < 3 * shares$se))
   expect_named(coef(ace), c("(Intercept)", "countrySE"))
-  expect_equal(anova(liability(model, twins, 90, 1, Twins("zyg"), "AE"), ace)$df, 1, ignore_attr = TRUE)
+  expect_equal(anova(liability(model, twins, 90, 1, Twins("zyg"), "AE"), ace)$parameter, 1, ignore_attr = TRUE)
   expect_equal(predict(ace, data.frame(country = "SE"), type = "casewise")$relation, c("MZ", "DZ"))
   curves <- cuminc2(Surv(entry, time, status) ~ zyg + cluster(id), twins)
   expect_equal(nrow(predict(curves, 60, 80, type = "given_event")), 2)
