@@ -221,6 +221,13 @@ def test_competing_risks_have_the_events_of_their_cause_and_no_median():
     assert not table.index.str.startswith("Median").any()
 
 
+def test_pairs_under_competing_risks_count_only_their_cause():
+    twins = ps.simulate.twins(2_000, censoring=95, seed=1)
+    table = ps.table(ps.cuminc2(f"{PAIR} ~ 1", twins, cause=1), times=85)
+    assert table.loc["Both with the cause"].item() == str(((twins["d1"] == 1) & (twins["d2"] == 1)).sum())
+    assert "Both events" not in table.index
+
+
 def test_a_forest_plot_prints_beside_its_lines(cox):
     ax = ps.forest(cox, exponentiate=True, terms=["armhigh", "age"], estimates=True, events=True)
     events = rows().groupby("arm", observed=True)["status"].sum()

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from pairsurv._errors import check_count, check_flag
 from pairsurv.inference._fit import Fit, format_count
 from pairsurv.inference._hypotheses import HypothesisTest, outcome
-from pairsurv.models.cuminc2._result import CumInc2
 from pairsurv.models.report._curves import MEDIAN, median_label
 from pairsurv.models.report._estimates import ReportedEstimates, Results, estimate_text, gather, median_text, p_text
 from pairsurv.models.report._groups import events_by_group, medians_by_group, n_events
@@ -239,10 +238,13 @@ def _events(reported: ReportedEstimates, shown: list[str]) -> dict[str, str]:
 def _counts(fit: Fit) -> dict[str, float]:
     """Return the counts that the fit's summary shows, by their label in the table."""
     counts: dict[str, float] = {"Pairs" if len(fit._frame.times) == 2 else "Rows": fit.n}
-    if isinstance(fit, CumInc2):
-        counts["Both with the cause"] = fit.glance()["n_concordant"].item()
-    elif len(fit._frame.times) == 1:
+    if len(fit._frame.times) == 1:
         counts["Events"] = n_events(fit)
+    elif fit._frame.times[0].cause is not None:
+        # The patterns of events would count the competing causes too.
+        glance = fit.glance()
+        if "n_concordant" in glance:
+            counts["Both with the cause"] = glance["n_concordant"].item()
     else:
         counts |= {_COUNTS[name]: count for name, count in fit._event_counts().items() if name in _COUNTS}
     if "Both events" in counts:
