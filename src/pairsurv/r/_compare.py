@@ -1,4 +1,42 @@
-"""The public call ``compare``."""
+"""The public call ``compare``.
+
+Each line names a fit, what it is compared with, and the tolerances in the same order.
+
+- ``survfit``: ``survfit``: counts, curves, quartiles; errors and limits; 1e-9; 1e-7.
+- ``coxph``: ``coxph``: design, likelihood, coefficients, covariance, residuals, baseline, one curve; 1e-6 or less; 1e-5
+  for the curve's error.
+- The margins of a fit on pairs: The same.
+- ``crossratio``: Each strip's likelihood, written out in R on ``survival``'s margins. No R package has it; 1e-5.
+- ``survcopula``, two-stage, with any family and rotation: The likelihood from ``copula``'s functions, on ``survival``'s
+  margins; 1e-5.
+- The same, one positive Clayton parameter: ``mets``' likelihood at those margins; 1e-4.
+- The same, unweighted, with 30 double events and few ties: ``mets::twostageMLE``, a slightly different estimator; 1
+  standard error; 25% for the error.
+- ``survcopula``, ``"spmle"``: ``copula``'s maximum with the margins held at pairsurv's. The margins are not compared;
+  1e-5.
+- ``kendall``, uncensored and unweighted: ``cor(method = "kendall")``; 1e-9.
+- ``survdiff``, ``rmst``, and the checks of a Cox model: ``survival``'s functions for them; 1e-6 or less.
+- ``survreg``, with one of R's four distributions and no entry: ``survreg``: coefficients, likelihood, errors; 1e-6 or
+  less.
+- Any other ``survreg``; ``survcopula`` with parametric margins, entry, or clusters above two: The likelihood written
+  out in R, whose maximum must lie at pairsurv's estimates; 1e-4 standard errors.
+- ``survfit`` with competing risks, and the margins of ``cuminc2``: ``survfit``'s multi-state curves; their errors;
+  1e-9; 1e-7.
+- ``illness_death`` without a ``dist``: ``coxph`` for each transition, with robust errors; without covariates,
+  ``survfit``'s multi-state curves; 1e-7; 1e-9.
+- The concordance of ``cuminc2``, with one censoring time for both members: ``mets::bicomprisk``; 1 standard error.
+- ``liability`` of twins, without strata: ``mets::bptwin`` with our weights; ``mets::bptwin.time``; 0.05 standard
+  errors; 1 standard error.
+- ``cifreg``: ``survival::finegray``; ``mets::cifreg``; its errors; 1e-6 standard errors; 0.02, or 0.25 with weights;
+  2%.
+- Gray's test, without clusters: ``cmprsk::cuminc``; 1e-6.
+- ``crossreg``, a ``survfit2`` surface, ``kendall_matrix``, Turnbull's estimate: Nothing.
+
+An estimate at the end of its range is not compared, and nor is a margin of steps that a terminal event censors. A
+comparison takes at most 500,000 rows, or 30,000 for Kendall's tau and for robust Kaplan-Meier errors. It also takes at
+most 500 distinct values of a copula's parameter, and 20 strips under the joint method of ``crossratio``. The errors of
+an incidence are compared if a group's rows, multiplied by the number of times, are at most 4,000,000.
+"""
 
 from importlib.metadata import version
 from typing import Any

@@ -1,4 +1,10 @@
-"""The power of a test by simulation, and the sample size that reaches a power."""
+"""The power of a test by simulation, and the sample size that reaches a power.
+
+``sample_size`` doubles or halves the size, with 60 runs each, until the power crosses the target. It then simulates
+``n_runs`` studies at 1.3 times below and above that guess, and moves on if the target does not lie between their
+powers. The normal quantile of a power is nearly linear in the square root of the size, so the answer is interpolated on
+those scales. Its error is the delta method's.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""The incidences of a group whose pairs enter late, from the weights of ``PairStates``."""
+"""The incidences of a group whose pairs enter late, from the weights of ``PairStates``.
+
+Each pair gets a *mass*, and an incidence is the total mass of the pairs in that state. The masses come in two stages.
+
+First, the Kaplan-Meier curve of the pair's first event of any cause, with late entry, gives a mass to each first event.
+The pairs that are followed to the age in question without an event share the rest.
+
+After a first event the mass follows the member who is left. If that member is censored, it passes to the others at
+risk, as in Aalen and Johansen's estimate. This happens among pairs with the same kind of first event, the disease or
+another, in the same band of age. With n such events there are n^(1/3) / 2 bands of equal size.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
