@@ -15,6 +15,8 @@ SERIAL = "Surv2(x1, d1, x2, d2, serial=TRUE)"
 ONE = f"{SERIAL} ~ 1"
 HORIZON = (6, 7)
 
+pytestmark = pytest.mark.filterwarnings("ignore:x1 is recorded in steps")
+
 
 @pytest.fixture(scope="module")
 def tied():

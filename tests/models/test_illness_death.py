@@ -184,6 +184,7 @@ def test_every_influence_is_a_difference_in_the_weights(formula, options, grid, 
     np.testing.assert_allclose(found, np.sqrt(2) * np.abs(slope), rtol=1e-4, atol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:The model's .* on average")  # the repeated rows overstate the evidence
 @pytest.mark.parametrize("options", [{"ties": "breslow"}, {"dist": "weibull"}], ids=str)
 def test_counts_are_repeated_rows_and_the_unit_of_time_is_free(options):
     data = trial()

@@ -152,7 +152,7 @@ def listed_by_outcome(first: Observations, second: Observations) -> str:
             f"In {n_first_only:,} pairs only {first.name} has the event, and in {n_second_only:,} only "
             f"{second.name}, which their censoring does not explain. {advice}"
         )
-    if (affected_first or earlier_first) and _stops_at_the_diagonal(first, second):
+    if (affected_first or earlier_first) and stops_at_the_diagonal(first, second):
         return (
             f"The event {second.name} often comes just after {first.name}, and hardly ever before it, which no copula "
             f"describes. {advice} If instead {second.name} ends follow-up, as death does, declare it by terminal=."
@@ -175,7 +175,7 @@ def _second_only_expected(first: Observations, second: Observations) -> float:
     return float(-np.log1p(-chance).sum())
 
 
-def _stops_at_the_diagonal(first: Observations, second: Observations) -> bool:
+def stops_at_the_diagonal(first: Observations, second: Observations) -> bool:
     """Times with different margins can come in one order too, but they thin out towards the diagonal."""
     double = first.event & second.event & (first.time > 0) & (second.time > 0)
     gaps: Floats = np.log(second.time[double] / first.time[double])

@@ -13,6 +13,7 @@ from pairsurv.frames._study import Study
 from pairsurv.margins._margin import Covariates
 from pairsurv.models._causes import has_cause
 from pairsurv.models._patterns import _censoring, _order, _selection
+from pairsurv.models._patterns._gaps import review_gaps
 from pairsurv.models._patterns._members import Members, chosen_clusters
 from pairsurv.models._subjects import covariates_of
 from pairsurv.observations._clusters import Clusters
@@ -60,7 +61,8 @@ def review_study(study: Study, joint: bool) -> list[str]:
     in_pairs = study.clusters.largest <= 2
     basis: Basis = "likelihood" if joint and (in_pairs or study.whole) else "margins"
     if study.has_two_outcomes:
-        return review_pairs(study.by_cluster, basis, alike=len(study.margins) == 1)
+        pairs = study.by_cluster
+        return review_gaps(pairs, model_free=False) or review_pairs(pairs, basis, alike=len(study.margins) == 1)
     if study.probands is not None or study.clusters.row_factors is not None:  # whose selection is declared
         return []
     return _review_clusters(study.members, study.by_cluster if in_pairs else None, basis)

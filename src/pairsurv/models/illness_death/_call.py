@@ -159,6 +159,7 @@ def _cautions(sample: Sample) -> list[str]:
     frame = sample.frame
     illness, death = frame.times
     cautions = [*doubtful_counts(frame), *sample.unused_deaths(), *seen_at_scans(frame)]
+    cautions += sample.only_survivors_end_early()
     if not (frame.composite or illness.has_intervals) and composite_time(illness, death):
         cautions.append(
             f"In {(sample.seen.same_day & death.event).sum():,} patients {illness.name} and {death.name} are events at "

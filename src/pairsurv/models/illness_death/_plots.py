@@ -30,7 +30,7 @@ def _grid(sample: Sample) -> Floats:
     return np.linspace(0, sample.seen.exit.max(), _TIMES)
 
 
-def _healthy_and_alive(estimate: Estimate, patients: Patients, row: int, times: Floats) -> Floats:
+def healthy_and_alive(estimate: Estimate, patients: Patients, row: int, times: Floats) -> Floats:
     """(2, l): one patient's progression-free and overall survival."""
     course = estimate.course(patients, row)
     healthy = course.healthy_values(times)
@@ -38,7 +38,15 @@ def _healthy_and_alive(estimate: Estimate, patients: Patients, row: int, times: 
 
 
 def _mean_curves(sample: Sample, estimate: Estimate, rows: Ints, times: Floats) -> Floats:
-    """The same, as a mean over these fitted rows. Of many kinds of patient, some stand for all."""
+    """The same, as a mean over these fitted rows."""
+    patients = sample.own_patients()
+    chosen, weights = representatives(sample, estimate, rows, _AVERAGED)
+    curves = [healthy_and_alive(estimate, patients, row, times) for row in chosen]
+    return np.average(curves, axis=0, weights=weights)
+
+
+def representatives(sample: Sample, estimate: Estimate, rows: Ints, most: int) -> tuple[Ints, Floats]:
+    """Return one of these rows for each kind of patient, and its weight. Of many kinds, ``most`` stand for all."""
     patients = sample.own_patients()
     third = patients.after_illness(rows, np.full(len(rows), np.median(sample.seen.illness_time[sample.seen.ill])))
     every = (patients.to_ill.take(rows), patients.to_dead.take(rows), third)
@@ -46,15 +54,14 @@ def _mean_curves(sample: Sample, estimate: Estimate, rows: Ints, times: Floats) 
     _, first, kind = np.unique(profiles, axis=1, return_index=True, return_inverse=True)
     chosen = rows[first]
     weights = totals(kind.ravel(), sample.frame.weights[rows], len(chosen))
-    if len(chosen) > _AVERAGED:
+    if len(chosen) > most:
         # They are evenly spread by weight over the order of the risks of illness, which matter most.
         middle = np.full(len(chosen), np.median(sample.seen.exit))
         order = np.argsort(estimate.curves[0].cumulative_hazard(middle, patients.to_ill.take(chosen)))
-        shares = (np.arange(_AVERAGED) + 0.5) / _AVERAGED
+        shares = (np.arange(most) + 0.5) / most
         chosen = chosen[order][np.searchsorted(weights[order].cumsum(), shares * weights.sum())]
-        weights = np.ones(_AVERAGED)
-    curves = [_healthy_and_alive(estimate, patients, row, times) for row in chosen]
-    return np.average(curves, axis=0, weights=weights)
+        weights = np.ones(most)
+    return chosen, weights
 
 
 def _groups(sample: Sample) -> dict[str, Ints]:
@@ -93,7 +100,7 @@ def stacked_states(ax: Axes | None, sample: Sample, estimate: Estimate, newdata:
         patients, labels = sample.patients(newdata)
         if len(labels) > 1:
             raise ArgumentError("The states are stacked for one patient. Pass one row of newdata for each ax=.")
-        healthy, alive = _healthy_and_alive(estimate, patients, 0, times)
+        healthy, alive = healthy_and_alive(estimate, patients, 0, times)
     ax = _plotting.axes(ax, "Time", "Probability of the state")
     colours = [_plotting.COLOURS[0], _plotting.COLOURS[4], "#DDDDDD"]
     ax.stackplot(times, healthy, alive - healthy, 1 - alive, labels=["Healthy", "Ill", "Dead"], colors=colours)
@@ -113,7 +120,7 @@ def survival_curves(ax: Axes | None, sample: Sample, estimate: Estimate, newdata
     else:
         patients, labels = sample.patients(newdata)
         for row, name in enumerate(subject_names(labels)):
-            _draw(ax, times, _healthy_and_alive(estimate, patients, row, times)[int(overall)], name)
+            _draw(ax, times, healthy_and_alive(estimate, patients, row, times)[int(overall)], name)
     _plotting.probability_axis(ax)
     _plotting.legend(ax)
     return ax

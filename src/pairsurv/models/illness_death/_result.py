@@ -23,7 +23,7 @@ from pairsurv.inference._record import Record
 from pairsurv.inference._summary import Summary, quote_p
 from pairsurv.models._margin_fit import MarginFit, coefficient_problems
 from pairsurv.models.coxph._zph import term_of_each_column
-from pairsurv.models.illness_death import _plots
+from pairsurv.models.illness_death import _checks, _plots
 from pairsurv.models.illness_death._estimator import _measures
 from pairsurv.models.illness_death._estimator._histories import TRANSITIONS
 from pairsurv.models.illness_death._estimator._likelihood import LikelihoodEstimate
@@ -147,7 +147,21 @@ class IllnessDeathFit(Bootstrapped):
             return self.markov_test()
         return None
 
-    def _warn_unless_markov(self, of_states: bool = False) -> None:
+    @cached_property
+    def _misfit(self) -> str:
+        return _checks.far_from_kaplan_meier(self._sample, self._estimate, self._units.corrected_if_needed())
+
+    def _warn_of_the_model(self, of_states: bool = False, given_onset: bool = False) -> None:
+        """Warn of what biases a prediction. ``given_onset`` says that it is for one time of illness."""
+        if self._misfit:
+            warn(self._misfit, DataWarning)
+        held_fixed = _checks.made_from_the_onset(self._sample)
+        if not held_fixed:
+            self._warn_unless_markov(of_states)
+        elif not given_onset:
+            warn(held_fixed, DataWarning)
+
+    def _warn_unless_markov(self, of_states: bool) -> None:
         """With the forward clock, the chances of the states stay valid without the Markov assumption."""
         if self._sample.onset or (of_states and not self._sample.reset):
             return
@@ -190,7 +204,7 @@ class IllnessDeathFit(Bootstrapped):
         level : float
         """
         grid = finite_times(self._frame.times[1], "times", times).ravel()
-        self._warn_unless_markov(of_states=True)
+        self._warn_of_the_model(of_states=True)
         keys = pd.DataFrame({"time": np.repeat(grid, 3), "state": np.tile(STATES, len(grid))})
 
         def measure(course: Course) -> Iterator[Floats]:
@@ -211,7 +225,7 @@ class IllnessDeathFit(Bootstrapped):
         level : float
         """
         grid = finite_times(self._frame.times[1], "times", times).ravel()
-        self._warn_unless_markov(of_states=True)
+        self._warn_of_the_model(of_states=True)
         keys = pd.DataFrame({"time": np.repeat(grid, 2), "curve": np.tile(["PFS", "OS"], len(grid))})
 
         def measure(course: Course) -> Iterator[Floats]:
@@ -237,7 +251,7 @@ class IllnessDeathFit(Bootstrapped):
             True gives the differences of the later rows of ``newdata`` from its first, such as between arms.
         """
         check_flag("contrast", contrast)
-        self._warn_unless_markov(of_states=True)
+        self._warn_of_the_model(of_states=True)
         end = one_horizon(self._frame.times[1], horizon)
         return self._predictor.table(
             pd.DataFrame({"horizon": end, "state": STATES}),
@@ -277,8 +291,8 @@ class IllnessDeathFit(Bootstrapped):
             A later time at which the patient is known to be alive.
         """
         points = prediction_points(self._frame.times[1], type, t1, t2, until, after)
-        if type != "joint" or ((points[0] > 0) & (points[0] < points[1])).any():
-            self._warn_unless_markov()
+        has_history = type != "joint" or ((points[0] > 0) & (points[0] < points[1])).any()
+        self._warn_of_the_model(of_states=not has_history, given_onset=type == "given_event")
         return self._predictor.table(
             pd.DataFrame({"t1": points[0], "t2": points[1]}),
             points.max(axis=0),
@@ -302,7 +316,7 @@ class IllnessDeathFit(Bootstrapped):
         end = one_horizon(self._frame.times[1], horizon)
         seen = self._sample.seen
         grid = _measures.correlation_grid(end, np.append(seen.illness_time[seen.ill], seen.exit[seen.dead]))
-        self._warn_unless_markov()
+        self._warn_of_the_model()
         keys = pd.DataFrame({"horizon": end, "measure": ["kendall", "pearson"]})
         return self._predictor.table(
             keys, end, lambda course: _measures.correlations(course, grid), newdata, FISHER, (-1, 1), level

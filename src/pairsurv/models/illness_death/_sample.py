@@ -17,6 +17,8 @@ from pairsurv.models.illness_death._estimator._histories import TRANSITIONS, Aft
 from pairsurv.tables._table import Table
 from pairsurv.tables._values import Factor, Numbers
 
+_MANY_EXPECTED = 10
+
 
 @dataclass(frozen=True)
 class _Fixed:
@@ -175,6 +177,26 @@ class Sample:
             f"stayed healthy, give them the time of {death} as that of {illness}."
         ]
 
+    def only_survivors_end_early(self) -> list[str]:
+        """A caution if follow-up for illness ends early in the living, while the dead count as healthy to the last."""
+        seen = self.seen
+        if self.frame.times[0].has_intervals:  # a check of the scans covers these
+            return []
+        followed = np.sum(seen.last_healthy - (0.0 if seen.entry is None else seen.entry))
+        unfollowed = np.sum((seen.exit - seen.last_healthy)[seen.ended_early])
+        if followed <= 0:
+            return []
+        n_expected = self.n_events[1] * unfollowed / followed
+        if n_expected <= max(_MANY_EXPECTED, np.sqrt(self.n_events[1])) or self.n_early_deaths > n_expected / 10:
+            return []
+        illness, death = (times.name for times in self.frame.times)
+        return [
+            f"Follow-up for {illness} ends before that for {death} in {seen.ended_early.sum():,} patients, of whom "
+            f"{self.n_early_deaths:,} died, where about {n_expected:.0f} or more would. If those who died after their "
+            "last scan are recorded as healthy until death, survival is understated. Censor "
+            f"{illness} at the last scan for them too, and pass a dist=."
+        ]
+
 
 def _entry(frame: Frame) -> Floats | None:
     illness, death = frame.times
@@ -227,7 +249,7 @@ def _transition_frames(
     own_sides = (sides[0], sides[1], sides[2].take(rows))
     for base, side, times in zip((every, every, ill), own_sides, seen.transitions(reset, not parametric), strict=True):
         if not times.event.any():
-            advice = _why_none_die_healthy(seen) if times.name == TRANSITIONS[1] else ""
+            advice = _why_none_die_healthy(frame, seen) if times.name == TRANSITIONS[1] else ""
             raise FitError(f"No patient goes from {times.name}, so that hazard has no estimate.{advice}")
         if parametric and len(np.unique(side.design.stratum[times.event])) < len(side.encoder.strata):
             raise FitError(f"In one stratum no patient goes from {times.name}. Merge strata, for that transition.")
@@ -235,7 +257,13 @@ def _transition_frames(
     return tuple(frames)
 
 
-def _why_none_die_healthy(seen: Histories) -> str:
+def _why_none_die_healthy(frame: Frame, seen: Histories) -> str:
+    if frame.n_missing and seen.ill.all():
+        illness, death = (times.name for times in frame.times)
+        return (
+            f" All are ill, and {frame.n_missing:,} rows were dropped for missing values. Without an illness, "
+            f"{illness} must be the end of follow-up for it, which is often {death}."
+        )
     if (seen.same_day & seen.dead).any():
         return " If the first time counts death as its event, as progression-free survival does, add composite=TRUE."
     if (seen.ended_early & seen.dead).any():

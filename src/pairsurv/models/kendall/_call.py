@@ -12,10 +12,10 @@ from pairsurv._types import Rows
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models._cautions import cautioned, of_pairs
+from pairsurv.models._patterns._gaps import review_gaps
 from pairsurv.models.kendall._result import KendallFit
 from pairsurv.models.kendall._serial import check_serial_options
 from pairsurv.models.kendall._taus import SE_METHODS, Target, check_method, fit_taus
-from pairsurv.models.survfit2._gaps._checks import unbegun_gaps_deleted
 from pairsurv.models.survfit2._sample import group_rows
 from pairsurv.numerics._ties import snap
 from pairsurv.observations._observations import Observations
@@ -121,7 +121,7 @@ def kendall(
     frame.require_events()
     first, second = frame.times
     names = frame.sides[0].encoder.strata
-    frame = cautioned(frame, unbegun_gaps_deleted(frame) or of_pairs(frame))
+    frame = cautioned(frame, review_gaps(frame, model_free=True) or of_pairs(frame))
     if frame.serial:
         check_serial_options(method, censoring)
     elif limits is not None:

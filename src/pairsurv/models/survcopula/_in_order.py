@@ -9,6 +9,7 @@ from pairsurv.frames._order import beside_terminal
 from pairsurv.inference._hypotheses import wald_test
 from pairsurv.inference._summary import quote_p
 from pairsurv.inference._variance import Variance
+from pairsurv.models._patterns._members import shuffled
 from pairsurv.models.survcopula._method import Method
 from pairsurv.models.survcopula._score_test import score_test
 from pairsurv.numerics._linalg import independent_columns, whitening
@@ -20,6 +21,11 @@ _LEVEL = 0.004
 _FEWEST_DEATHS = 10
 # A covariate counts up to this many standard deviations, so that one odd row cannot decide a test.
 _MOST_DEVIATIONS = 3.0
+# In radians for each interquartile range. The last has twelve scans in that range, and more do little harm.
+_FREQUENCIES = np.arange(1, 300) / 4
+_LEAST_RISE = 0.4
+_RISE_IN_ERRORS = 3.5
+_MOST_TIMES = 500
 
 
 def seen_at_scans(frame: Frame) -> list[str]:
@@ -30,26 +36,64 @@ def seen_at_scans(frame: Frame) -> list[str]:
     other = frame.times[1 - frame.terminal]
     died_without = terminal.event & ~other.event
     followed_to_the_end = (died_without & beside_terminal(other, terminal)[0]).sum()
-    if died_without.sum() < _FEWEST_DEATHS:
-        return []
+    many_died_without = died_without.sum() >= _FEWEST_DEATHS
     advice = (
         f'Write Surv2(l1, r1, l2, r2, type="interval2", terminal={frame.terminal + 1}), with the visits before and '
         "after each event as its ends. Without an event the lower end is the last visit, and the upper one is missing."
     )
     if other.has_intervals:
-        if followed_to_the_end <= died_without.sum() / 2:
+        if not many_died_without or followed_to_the_end <= died_without.sum() / 2:
             return []
         return [
             f"The events of {other.name} lie in intervals, but {followed_to_the_end:,} pairs are said to be free of "
             f"it up to the very time of {terminal.name}. If nobody looked then, the fit is biased. {advice}"
         ]
-    if followed_to_the_end < died_without.sum() / 2:
+    events = other.time[other.event]
+    deaths = terminal.time[terminal.event]
+    period = _period_of_scans(events, deaths)
+    if many_died_without and followed_to_the_end < died_without.sum() / 2:
         seen = f"In most pairs with the event of {terminal.name} alone, the follow-up of {other.name} ends before it."
-    elif _share_tied(other.time[other.event]) > 0.02 + 5 * _share_tied(terminal.time[terminal.event]):
+    elif many_died_without and _share_tied(events) > 0.02 + 5 * _share_tied(deaths):
         seen = f"The events of {other.name} fall on far fewer distinct times than those of {terminal.name}."
+    elif period is not None:
+        seen = f"The events of {other.name} bunch about every {period:.2g}, and those of {terminal.name} do not."
     else:
         return []
     return [f"{seen} If {other.name} is found at scans or visits, taking its times as exact biases the fit. {advice}"]
+
+
+def _period_of_scans(events: Floats, deaths: Floats) -> float | None:
+    """Return a period with which the events bunch and the deaths do not, as under a schedule of scans.
+
+    For a smooth density the bunching fades as the frequency grows. A schedule makes it rise again.
+    """
+    if min(len(events), len(deaths)) < _FEWEST_DEATHS:
+        return None
+    events = _thinned(events)
+    spread = np.ptp(np.quantile(events, [0.25, 0.75]))
+    if not spread:
+        return None
+    frequencies = _FREQUENCIES / spread
+    bunching = _bunching(events, frequencies)
+    rise = bunching - np.minimum.accumulate(bunching)
+    is_clear = rise > max(_LEAST_RISE, _RISE_IN_ERRORS / np.sqrt(len(events)))
+    if not is_clear.any():
+        return None
+    # The later peaks are multiples of the first.
+    first = frequencies[np.argmax(is_clear)]
+    peak = np.argmax(np.where(frequencies < 1.5 * first, rise, 0.0))
+    if _bunching(_thinned(deaths), frequencies[[peak]])[0] > bunching[peak] / 2:  # both are rounded
+        return None
+    return float(2 * np.pi / frequencies[peak])
+
+
+def _thinned(times: Floats) -> Floats:
+    return times[shuffled(times)[:_MOST_TIMES]]
+
+
+def _bunching(times: Floats, frequencies: Floats) -> Floats:
+    """The modulus (f,) of the empirical characteristic function. It is 1 if all times are whole periods apart."""
+    return np.abs(np.exp(1j * np.outer(frequencies, times)).mean(axis=1))
 
 
 def _share_tied(times: Floats) -> float:

@@ -14,11 +14,11 @@ from pairsurv.inference._parallel import whole_seed
 from pairsurv.inference._summary import format_call, unless
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models._cautions import cautioned, of_pairs
+from pairsurv.models._patterns._gaps import review_gaps
 from pairsurv.models.survfit2._estimator._hazards import HazardSurface
 from pairsurv.models.survfit2._estimator._lin_ying import LinYing
 from pairsurv.models.survfit2._estimator._member import Member
 from pairsurv.models.survfit2._estimator._steps import Steps
-from pairsurv.models.survfit2._gaps._checks import unbegun_gaps_deleted
 from pairsurv.models.survfit2._gaps._result import GapFit, gap_fit
 from pairsurv.models.survfit2._predictions import Group
 from pairsurv.models.survfit2._result import METHODS, WITH_INFLUENCE, SurvFit2
@@ -127,7 +127,7 @@ def survfit2(
         if method != "dabrowska":
             raise ArgumentError(f'method="{method}" cannot honour serial=TRUE. Leave method out.')
         call = format_call("survfit2", formula, **rows, se=se)
-        return gap_fit(call, cautioned(frame, unbegun_gaps_deleted(frame) or of_pairs(frame)), options)
+        return gap_fit(call, cautioned(frame, review_gaps(frame, model_free=True) or of_pairs(frame)), options)
     first, second = frame.times
     units = options.units(frame, frame.sides[0].design.stratum)
     if method == "lin-ying":
