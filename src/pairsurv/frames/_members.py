@@ -53,7 +53,8 @@ def check_subjects(seen: Observations, subjects: Factor) -> None:
         raise DataError(
             f"The rows of the subject(s) {listing(id_index(subjects, later[overlaps]).unique())} overlap in time. "
             "With id=, a subject has one row for each stretch of follow-up, written as Surv(start, stop, status). For "
-            "rows that are different members, such as two eyes, use cluster()."
+            "rows that are different members, such as two eyes, use cluster(). Members who are numbered within "
+            "their clusters need an id that differs between clusters too."
         )
     after_event = seen.event[earlier]
     if after_event.any():
