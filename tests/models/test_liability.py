@@ -219,6 +219,16 @@ def test_warnings():
     assert np.isnan(fit_to(data, "country + I(country == 'SE')").coef().iloc[-1])
 
 
+def test_a_code_for_a_missing_covariate_is_warned_of():
+    data = sample(3000)
+    died = data.index[(data["d1"] == 2) & (data["d2"] == 2)][0]
+    data[["z1", "z2"]] = np.random.default_rng(0).lognormal(size=(len(data), 2))
+    fit_to(data)
+    data.loc[died, "z1"] = 999
+    with pytest.warns(ps.DataWarning, match="'z' is 999 for 1 member"):
+        fit_to(data)
+
+
 def test_bad_input():
     data = sample(400)
     for options, message in [

@@ -174,6 +174,39 @@ def test_twins_say_what_they_make_of_the_labels():
         identical(ps.Twins("z"), labels, [0, 0, 0, 1, 2, 2])
 
 
+@pytest.mark.parametrize(("column", "code"), [("father", -9), ("mother", 999999), ("household", 0)])
+def test_a_code_for_the_unknown_is_warned_of(column, code):
+    people = ps.simulate.pedigrees([10] * 100, 0.5, 0.2, seed=1)
+    ps.Pedigree(people, household="household")
+    people.loc[9:299:10, column] = code
+    with pytest.warns(ps.DataWarning, match=f"30 people have the {column} {code},"):
+        ps.Pedigree(people, household="household")
+
+
+def test_sires_with_many_young_are_no_code():
+    young = np.arange(1000, 1600)
+    ps.Pedigree({"id": young, "father": young // 30, "mother": 0})
+    one_sire = pd.DataFrame({"id": young, "father": np.maximum(young // 2, 520), "mother": 0})
+    with pytest.warns(ps.DataWarning, match="42 people have the father 520"):
+        ps.Pedigree(one_sire)
+    ps.Pedigree(pd.concat([one_sire, pd.DataFrame({"id": [520]})]))
+
+
+def test_parents_spelt_unlike_the_ids_are_warned_of():
+    people = ps.simulate.pedigrees([10] * 20, 0.5, 0.2, seed=1)
+    with pytest.warns(ps.DataWarning, match="No parent in the pedigree has a row"):
+        ps.Pedigree(people.assign(id="P" + people["id"].astype(str)))
+    ps.Pedigree(people[people["father"] > 0].query("generation == generation.max()"))
+
+
+def test_homes_numbered_within_families_are_named_as_a_cause():
+    people = ps.simulate.pedigrees([10] * 20, 0.5, 0.2, seed=1)
+    pedigree = ps.Pedigree(people.assign(household=people["household"] % 10), household="household")
+    for right in ("1", "cluster(family)"):
+        with pytest.raises(ps.DataError, match="numbered anew"):
+            ps.survcopula(f"Surv(time, status) ~ {right}", people, "normal", id="id", relatives=pedigree)
+
+
 def test_simulated_scores_correlate_as_the_pedigree_says():
     people = ps.simulate.pedigrees([12] * 4000, 0.6, 0.2, seed=1)
     pairs = ps.Pedigree(people).kinship()

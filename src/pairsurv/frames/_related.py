@@ -144,11 +144,18 @@ def study_of_families(
         if len(apart):
             names = listing(id_index(subjects, rows[related.members[:, apart[0]]]))
             raise DataError(
-                f"Relatives such as {names} differ in {node}, so those clusters are not independent. Leave it out, "
-                "and the errors are by the families of the pedigree."
+                f"Relatives such as {names} differ in {node}, so those clusters are not independent. If they are "
+                "neither kin nor housemates, a code for an unknown parent or home joins them, or the homes are "
+                "numbered anew in each family: mend the pedigree. Otherwise leave the clusters out, and the errors "
+                "are by the families of the pedigree."
             )
     if nodes and not is_argument:
         return read_study(frame, table, margins)
+    if np.ptp(related.family[related.members]) == 0:
+        raise DataError(
+            "Genes and homes join all the relatives into one family, and the errors need many. If there are many, look "
+            "in the pedigree for a code for an unknown parent or home, or for homes that are numbered anew in each."
+        )
     if nodes:
         frame = replace(frame, source=replace(frame.source, group=nodes[0]))
     family = np.zeros(len(subjects.levels), dtype=np.intp)

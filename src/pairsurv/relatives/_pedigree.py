@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pairsurv._errors import ArgumentError, DataError, listing
+from pairsurv._errors import ArgumentError, DataError, DataWarning, listing, warn
 from pairsurv._types import Ints
 from pairsurv.observations._related import RELATIONS, RelatedPairs
 from pairsurv.relatives._ancestry import Ancestry, own_ancestors
 from pairsurv.relatives._base import Relatives
+from pairsurv.relatives._doubts import coded_homes, coded_parents, unmatched_parents
 from pairsurv.relatives._ids import as_column, comparable, is_zero
 from pairsurv.saved._envelope import SavedFields
 from pairsurv.tables._table import Table
@@ -36,7 +37,7 @@ class Pedigree(Relatives, SavedFields):
         missing, blank, 0, or a label that nobody else has.
     household : str, optional
         A column in which those who share a home share a label, as the component C needs. Someone for whom it is
-        missing or blank shares a home with nobody.
+        missing or blank shares a home with nobody. Any other label is one home, even 0, and even across families.
 
     Examples
     --------
@@ -71,9 +72,14 @@ class Pedigree(Relatives, SavedFields):
             raise DataError("The pedigree has no rows.")
         people, parents = self._read_parents(table)
         genome = self._read_twins(table, people, parents)
+        doubts = [unmatched_parents(people, parents, len(table)) or coded_parents(people, parents, len(table))]
         home = np.full(len(people), -1)
         if self.household is not None:
-            home[: len(table)] = comparable(table.column(self.household))[0].factorize()[0]
+            codes, labels = comparable(table.column(self.household))[0].factorize()
+            home[: len(table)] = codes
+            doubts.append(coded_homes(labels, codes))
+        for text in filter(None, doubts):
+            warn(text, DataWarning)
         # A copy of the columns is what is saved, whatever the caller later does to the table.
         kept = {name: table.fetch(table.position(name)).reset_index(drop=True) for name in names.values()}
         object.__setattr__(self, "table", pd.DataFrame(kept, copy=True))

@@ -218,6 +218,7 @@ def _reviewed(fitted: Fitted, cause: str, start: float | None) -> Frame:
         *entry_cautions(followed.histories, fitted.weights, followed.names, start),
         *_cautions.short_follow_up(fitted),
         *_cautions.dependent_follow_up(fitted),
+        *_cautions.outlying_values(fitted),
         *_cautions.misfit(fitted),
     ]
     return cautioned(replace(frame, notes=(*frame.notes, *notes)), cautions)

@@ -15,6 +15,8 @@ _LEVEL = 0.001
 _LEAST_EFFECT = 0.1
 _MISFIT = 6.63  # the upper 1% point of chi-square
 _ROOM = 0.5  # how far below 0 a share may go in that test
+_TIMES_FURTHER = 5  # from the median than any other, for a covariate's value to stand apart
+_FEWEST_VALUES = 10
 
 
 def warn_unless_converged(fitted: Fitted) -> list[str]:
@@ -65,6 +67,30 @@ def misfit(fitted: Fitted) -> list[str]:
         f"{' and '.join(dict.fromkeys(components[pushed]))}. It is held at 0, and the intervals are too narrow. Look "
         'at the correlations with components="free".'
     ]
+
+
+def outlying_values(fitted: Fitted) -> list[str]:
+    """A caution if a value that stands apart holds most of a covariate's variance.
+
+    A normal tail is so thin that one such member can flatten the slope, and the sandwich does not show it.
+    """
+    relations = fitted.relations
+    design = relations.side.design
+    members = np.unique(relations.pairs.members[:, fitted.outcomes.mass > 0])
+    for name, column in zip(design.names, design.matrix, strict=True):
+        values, counts = np.unique(column[members], return_counts=True)
+        if len(values) < _FEWEST_VALUES:
+            continue
+        distance = np.abs(values - np.median(column[members]))
+        second, furthest = np.argsort(distance)[-2:]
+        squares = counts * distance**2
+        if distance[furthest] > _TIMES_FURTHER * distance[second] and squares[furthest] > squares.sum() / 2:
+            return [
+                f"{name!r} is {values[furthest]:g} for {counts[furthest]:,} member(s), far from all its other values. "
+                "That value can decide the coefficient, and move the shares. If it is a code, write it as missing. If "
+                "it is real, compare a fit without it, or transform the covariate."
+            ]
+    return []
 
 
 def dependent_follow_up(fitted: Fitted) -> list[str]:
