@@ -238,9 +238,9 @@ def test_misspellings_get_the_nearest_name(call):
         call.function("Surv2(x1, d1, x2) ~ 1", DATA)
 
 
-@each_call(lambda call: call.on_pairs and call.function not in (ps.crossreg, ps.survcopula))
+@each_call(lambda call: call.on_pairs and call.function not in (ps.crossreg, ps.cuminc2, ps.survcopula))
 def test_entry_times_are_refused_by_name(call):
-    with pytest.raises(ps.FormulaError, match=rf"{call.function.__name__}.*entry1.*crossreg\(\) and survcopula"):
+    with pytest.raises(ps.FormulaError, match=rf"{call.function.__name__}.*entry1.*crossreg\(\).* and survcopula"):
         call.function("Surv2(x1, d1, x2, d2, entry1=0, entry2=0) ~ 1", DATA)
 
 

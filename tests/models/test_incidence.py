@@ -2,6 +2,8 @@
 
 import pickle
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -139,7 +141,9 @@ def test_other_calls_name_these():
 def test_the_cause_specific_cross_ratio_treats_other_causes_as_censoring(cause):
     data, (first, second) = ps.simulate.twins(400, risk=0.4, censoring=85, seed=0), np.resize(cause, 2)
     fit = ps.crossreg(f"{PAIR} ~ zygosity", data, cause=cause)
-    expected = ps.crossreg(f"Surv2(x1, d1 == {first}, x2, d2 == {second}) ~ zygosity", data)
+    with warnings.catch_warnings():  # written so, a cause that goes with the partner's passes for dependent censoring
+        warnings.filterwarnings("ignore", "After the event")
+        expected = ps.crossreg(f"Surv2(x1, d1 == {first}, x2, d2 == {second}) ~ zygosity", data)
     pd.testing.assert_frame_equal(fit.tidy(), expected.tidy())
     assert "cause-specific" in fit.summary().facts["Cause"]
     with pytest.raises(ps.ArgumentError, match="no cause '3': its causes are '1', '2'"):

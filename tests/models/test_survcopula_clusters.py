@@ -11,7 +11,7 @@ from pairsurv import _limits
 from pairsurv.models.kendall._estimator._general import General
 from pairsurv.models.kendall._estimator._orderable import Orderable
 from pairsurv.models.kendall._estimator._pairs import Couples
-from pairsurv.models.kendall._estimator._relatives import Relatives
+from pairsurv.models.kendall._estimator._relatives import CouplesWithinClusters
 from pairsurv.models.kendall._estimator._schemes import Independent
 from pairsurv.models.survfit2._estimator._member import Member
 from pairsurv.observations._clusters import Clusters
@@ -283,7 +283,7 @@ def test_the_couples_left_out_have_the_weights_of_the_others(censoring):
     """With all rows in one cluster, nothing is left of any sum."""
     table = copula_pairs("clayton", 40, grid=0.1)
     couples = Couples(*(Member.of(table[f"x{k}"].to_numpy(), table[f"d{k}"].to_numpy() == 1) for k in "12"))
-    everyone, ones = Relatives(couples, Clusters.of_ids(*np.zeros((2, 40), dtype=int))), np.ones(40)
+    everyone, ones = CouplesWithinClusters(couples, Clusters.of_ids(*np.zeros((2, 40), dtype=int))), np.ones(40)
     scheme = General(couples, ones, True) if censoring == "general" else Independent(couples)
     weights = table["share"].to_numpy()
     assert Orderable(scheme, weights, weights, None).ordered > 100

@@ -22,7 +22,7 @@ from pairsurv.models._cautions import cautioned, doubtful_counts
 from pairsurv.models._patterns._review import review_pairs
 from pairsurv.models._shared_entry import entry_cautions, has_entry, read_start
 from pairsurv.models.cuminc2._groups import Settings, entered_group, entries, group_from_zero
-from pairsurv.models.cuminc2._predictions import Group
+from pairsurv.models.cuminc2._predictions import GroupOfPairs
 from pairsurv.models.cuminc2._result import CumInc2
 from pairsurv.models.survfit2._sample import is_univariate, require_univariate
 from pairsurv.numerics._ties import merge_near_ties
@@ -174,7 +174,7 @@ def _prepared(frame: Frame, common: bool) -> Frame:
 
 def _late_groups(
     frame: Frame, parts: Sequence[Ints], settings: Settings, units: Units
-) -> tuple[Frame, tuple[Group, ...]]:
+) -> tuple[Frame, tuple[GroupOfPairs, ...]]:
     """The groups of pairs that enter late, and the frame with what must be said of them."""
     assert frame.present is not None
     entry = entries(frame, settings)

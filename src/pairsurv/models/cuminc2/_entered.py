@@ -18,12 +18,12 @@ import numpy as np
 from pairsurv._types import Bools, Floats
 from pairsurv.margins._pair_states import PairHistories, PairStates
 from pairsurv.models._shared_entry import lacks_follow_up
-from pairsurv.models.cuminc2._predictions import Group
+from pairsurv.models.cuminc2._predictions import GroupOfPairs
 from pairsurv.numerics._ties import TOLERANCE
 
 
 @dataclass(frozen=True)
-class EnteredGroup(Group):
+class EnteredGroup(GroupOfPairs):
     """``causes`` are the classes, in ``histories.cause``, of the first member's cause and of the second's."""
 
     histories: PairHistories

@@ -15,7 +15,7 @@ from pairsurv.inference._summary import Summary
 from pairsurv.inference._variance import VarianceOptions
 from pairsurv.models._subjects import subjects
 from pairsurv.models.cuminc2._measures import INCIDENCES
-from pairsurv.models.cuminc2._predictions import Estimates, Group, warn_if_unreached
+from pairsurv.models.cuminc2._predictions import Estimates, GroupOfPairs, warn_if_unreached
 from pairsurv.saved._changes import KeyEstimate, on_curves
 
 
@@ -35,7 +35,7 @@ class PairIncidenceFit(Fit):
     [0.1]
     """
 
-    _groups: Sequence[Group]
+    _groups: Sequence[GroupOfPairs]
     _options: VarianceOptions
     _member: int
     _cause: str

@@ -7,7 +7,7 @@ import numpy as np
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._redistribution import Redistribution
 from pairsurv.models.cuminc2._estimator import IncidenceSample
-from pairsurv.models.cuminc2._predictions import Group
+from pairsurv.models.cuminc2._predictions import GroupOfPairs
 from pairsurv.numerics._ties import TOLERANCE
 
 _WIDTH = 1.5
@@ -26,7 +26,7 @@ def default_bandwidth(sample: IncidenceSample, copies: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class GivenGroup(Group):
+class GivenGroup(GroupOfPairs):
     """A point is (t1, t2, after): the risk is from ``after`` to t2.
 
     The partner had the cause within ``bandwidth`` of t1. Without a bandwidth, the partner had had no event by t1.

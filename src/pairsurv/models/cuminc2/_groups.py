@@ -14,7 +14,7 @@ from pairsurv.models._shared_entry import shared_entry
 from pairsurv.models.cuminc2._entered import EnteredGroup
 from pairsurv.models.cuminc2._estimator import IncidenceSample
 from pairsurv.models.cuminc2._given import GivenGroup, default_bandwidth
-from pairsurv.models.cuminc2._predictions import Group, IncidenceGroup
+from pairsurv.models.cuminc2._predictions import GroupOfPairs, IncidenceGroup
 
 _OTHER_CAUSE = 3
 
@@ -71,7 +71,9 @@ def entered_group(frame: Frame, rows: Ints, settings: Settings, units: Units, en
     return EnteredGroup(rows, histories.enters, _frontier(sample), units, histories, classes, settings.common)
 
 
-def given_group(frame: Frame, group: Group, settings: Settings, type: str, bandwidth: float | None) -> GivenGroup:
+def given_group(
+    frame: Frame, group: GroupOfPairs, settings: Settings, type: str, bandwidth: float | None
+) -> GivenGroup:
     sample = _sample(frame, group.rows, settings)
     if type == "given_event" and bandwidth is None:
         bandwidth = default_bandwidth(sample, _copies(frame, group.rows))

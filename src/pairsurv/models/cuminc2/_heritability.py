@@ -10,7 +10,7 @@ _PURE = np.array([[1.0, 0.5], [1.0, 1.0], [0.0, 0.0]])
 _SLOPES = np.array([[2.0, -2.0], [-1.0, 2.0], [-1.0, 0.0]])
 
 
-class Shares:
+class NearestShares:
     """The three shares, none negative, whose correlations are nearest to the estimates by Wald's quadratic form.
 
     ``misfit`` is that distance, which is 0 if Falconer's formulas give shares within range.

@@ -24,7 +24,7 @@ _VANISHED = 1e-16
 
 
 @dataclass(frozen=True)
-class Group(ABC):
+class GroupOfPairs(ABC):
     """The n pairs of one group, and an estimator of their shares. ``units`` are the whole fit's."""
 
     rows: Ints
@@ -77,7 +77,7 @@ class Group(ABC):
 
 
 @dataclass(frozen=True)
-class IncidenceGroup(Group):
+class IncidenceGroup(GroupOfPairs):
     """Pairs who are followed from time 0. ``cases`` are the joint ones and each member's, which may be one object."""
 
     cases: tuple[IncidentCases, IncidentCases, IncidentCases]
@@ -150,12 +150,12 @@ def _at(fit: Incidence, points: Floats, block: slice) -> Floats:
     return fit.at(points[:, block])
 
 
-def end_of_follow_up(groups: Sequence[Group]) -> float:
+def end_of_follow_up(groups: Sequence[GroupOfPairs]) -> float:
     """The latest time to which every group has a pair with both members followed."""
     return float(min(group.frontier.min(axis=0).max() for group in groups))
 
 
-def warn_if_unreached(groups: Sequence[Group], times: Floats) -> None:
+def warn_if_unreached(groups: Sequence[GroupOfPairs], times: Floats) -> None:
     past = sum(int((~group.reaches(times)).sum()) for group in groups)
     if not past:
         return
@@ -171,14 +171,16 @@ def warn_if_unreached(groups: Sequence[Group], times: Floats) -> None:
     warn(f"{past:,} result(s) are past the end of follow-up: {reason}", DataWarning)
 
 
-def _replicate(groups: Sequence[Group], times: Floats, uses: int, weights: Floats) -> Floats:
+def _replicate(groups: Sequence[GroupOfPairs], times: Floats, uses: int, weights: Floats) -> Floats:
     return np.ravel([group.shares(times, uses, weights) for group in groups])
 
 
 class Estimates:
     """A measure in g groups at k times (2, k). ``values`` is (g, k), and each error is NaN at the end of a range."""
 
-    def __init__(self, groups: Sequence[Group], measure: Measure, times: Floats, options: VarianceOptions) -> None:
+    def __init__(
+        self, groups: Sequence[GroupOfPairs], measure: Measure, times: Floats, options: VarianceOptions
+    ) -> None:
         self._groups = groups
         self._times = times
         self._options = options

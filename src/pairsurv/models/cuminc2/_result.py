@@ -40,11 +40,11 @@ from pairsurv.models._subjects import subjects
 from pairsurv.models.cuminc2._entered import EnteredGroup
 from pairsurv.models.cuminc2._entered_margin import PairIncidenceFit
 from pairsurv.models.cuminc2._groups import Settings, given_group
-from pairsurv.models.cuminc2._heritability import Shares
+from pairsurv.models.cuminc2._heritability import NearestShares
 from pairsurv.models.cuminc2._margins import margin
 from pairsurv.models.cuminc2._measures import GIVEN, MEASURES, TYPES
 from pairsurv.models.cuminc2._plots import draw
-from pairsurv.models.cuminc2._predictions import Estimates, Group, end_of_follow_up, warn_if_unreached
+from pairsurv.models.cuminc2._predictions import Estimates, GroupOfPairs, end_of_follow_up, warn_if_unreached
 from pairsurv.models.survfit._incidence import IncidenceFit
 from pairsurv.saved._changes import KeyEstimate, on_curves
 from pairsurv.saved._origin import derived
@@ -73,7 +73,7 @@ class CumInc2(Fit):
     """
 
     _settings: Settings
-    _groups: tuple[Group, ...]
+    _groups: tuple[GroupOfPairs, ...]
     _options: VarianceOptions
 
     @property
@@ -331,7 +331,7 @@ class CumInc2(Fit):
             block = covariance[k :: times.shape[1], k :: times.shape[1]]
             if not np.linalg.det(block) > 1e-9 * block[0, 0] * block[1, 1]:
                 raise FitError("The covariance is singular: there are too few pairs, clusters or replicates.")
-            shares = Shares(correlations, block)
+            shares = NearestShares(correlations, block)
             if shares.misfit > _MISFIT:
                 warn(
                     f"At {age:g} the ACE model does not fit: no shares give the correlations {correlations[0]:.2f} "

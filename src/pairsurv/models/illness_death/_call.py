@@ -23,7 +23,7 @@ from pairsurv.models._patterns._order import composite_time
 from pairsurv.models.illness_death._estimator._histories import TRANSITIONS
 from pairsurv.models.illness_death._estimator._likelihood import LikelihoodEstimate
 from pairsurv.models.illness_death._result import IllnessDeathFit
-from pairsurv.models.illness_death._sample import Sample
+from pairsurv.models.illness_death._sample import PatientSample
 from pairsurv.models.illness_death._transitions import Estimate, model_of, problems_of
 from pairsurv.models.survcopula._in_order import seen_at_scans
 from pairsurv.models.survreg._kind import check_dist, coarse_times
@@ -124,7 +124,7 @@ def illness_death(
         composite=True,
         intervals=True,
     )
-    sample = Sample.of(frame, reset=clock == "reset", parametric=dist is not None)
+    sample = PatientSample.of(frame, reset=clock == "reset", parametric=dist is not None)
     sample = replace(sample, frame=cautioned(frame, _cautions(sample)))
     estimate = model_of(sample, dist, df, ties, frailty).fit(frame.weights)
     for problem in problems_of(sample, estimate):
@@ -155,7 +155,7 @@ def illness_death(
     return IllnessDeathFit(call, sample.frame, coefficients, sample, estimate)
 
 
-def _cautions(sample: Sample) -> list[str]:
+def _cautions(sample: PatientSample) -> list[str]:
     frame = sample.frame
     illness, death = frame.times
     cautions = [*doubtful_counts(frame), *sample.unused_deaths(), *seen_at_scans(frame)]

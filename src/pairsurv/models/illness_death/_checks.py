@@ -9,7 +9,7 @@ from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.models.illness_death._estimator._likelihood import LikelihoodEstimate
 from pairsurv.models.illness_death._plots import healthy_and_alive, representatives
-from pairsurv.models.illness_death._sample import Sample
+from pairsurv.models.illness_death._sample import PatientSample
 from pairsurv.models.illness_death._transitions import Estimate
 
 _SHARES = (0.15, 0.3, 0.5, 0.7, 0.85, 0.95)  # of the events, by whose times the curves are compared
@@ -21,7 +21,7 @@ _HARMFUL = 0.02  # a probability
 _FEWEST_APART = 8
 
 
-def made_from_the_onset(sample: Sample) -> str:
+def made_from_the_onset(sample: PatientSample) -> str:
     """Whether a column of the third transition only rises, or only falls, with the time of illness."""
     if sample.onset:
         return ""
@@ -42,7 +42,7 @@ def made_from_the_onset(sample: Sample) -> str:
     return ""
 
 
-def far_from_kaplan_meier(sample: Sample, estimate: Estimate, units: Units) -> str:
+def far_from_kaplan_meier(sample: PatientSample, estimate: Estimate, units: Units) -> str:
     """Whether a parametric model's mean curve of overall or progression-free survival misses Kaplan-Meier's."""
     seen = sample.seen
     # Those who enter late are healthy, so Kaplan-Meier's curve is then no overall survival.
@@ -82,7 +82,7 @@ def _kaplan_meier(time: Floats, event: Bools, weights: Floats, times: Floats, un
     return survival, units.variances(influence), units.df(influence)
 
 
-def _mean_curve(sample: Sample, estimate: Estimate, times: Floats, overall: bool) -> tuple[Floats, Floats]:
+def _mean_curve(sample: PatientSample, estimate: Estimate, times: Floats, overall: bool) -> tuple[Floats, Floats]:
     """Return the mean (l,) of the patients' curves, and the variance (l,) that comes of letting some stand for all."""
     patients = sample.own_patients()
     rows, weights = representatives(sample, estimate, np.arange(len(sample.frame)), _AVERAGED)

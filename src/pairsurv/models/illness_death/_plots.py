@@ -13,7 +13,7 @@ from pairsurv.margins._kaplan_meier import KaplanMeier
 from pairsurv.margins._risk_sets import RiskSets
 from pairsurv.models._subjects import subject_names
 from pairsurv.models.illness_death._estimator._histories import Patients
-from pairsurv.models.illness_death._sample import Sample
+from pairsurv.models.illness_death._sample import PatientSample
 from pairsurv.models.illness_death._transitions import Estimate
 from pairsurv.numerics._segments import totals
 from pairsurv.tables._values import Basis, as_factor
@@ -26,7 +26,7 @@ _MOST_GROUPS = 6
 _AVERAGED = 60  # kinds of patient in a mean curve
 
 
-def _grid(sample: Sample) -> Floats:
+def _grid(sample: PatientSample) -> Floats:
     return np.linspace(0, sample.seen.exit.max(), _TIMES)
 
 
@@ -37,7 +37,7 @@ def healthy_and_alive(estimate: Estimate, patients: Patients, row: int, times: F
     return np.array([healthy, healthy + course.ill_at(times)])
 
 
-def _mean_curves(sample: Sample, estimate: Estimate, rows: Ints, times: Floats) -> Floats:
+def _mean_curves(sample: PatientSample, estimate: Estimate, rows: Ints, times: Floats) -> Floats:
     """The same, as a mean over these fitted rows."""
     patients = sample.own_patients()
     chosen, weights = representatives(sample, estimate, rows, _AVERAGED)
@@ -45,7 +45,7 @@ def _mean_curves(sample: Sample, estimate: Estimate, rows: Ints, times: Floats) 
     return np.average(curves, axis=0, weights=weights)
 
 
-def representatives(sample: Sample, estimate: Estimate, rows: Ints, most: int) -> tuple[Ints, Floats]:
+def representatives(sample: PatientSample, estimate: Estimate, rows: Ints, most: int) -> tuple[Ints, Floats]:
     """Return one of these rows for each kind of patient, and its weight. Of many kinds, ``most`` stand for all."""
     patients = sample.own_patients()
     third = patients.after_illness(rows, np.full(len(rows), np.median(sample.seen.illness_time[sample.seen.ill])))
@@ -64,7 +64,7 @@ def representatives(sample: Sample, estimate: Estimate, rows: Ints, most: int) -
     return chosen, weights
 
 
-def _groups(sample: Sample) -> dict[str, Ints]:
+def _groups(sample: PatientSample) -> dict[str, Ints]:
     """The rows of each level of the first term, or else of each stratum, if those are few."""
     side = sample.sides[0]
     candidates = []
@@ -79,7 +79,7 @@ def _groups(sample: Sample) -> dict[str, Ints]:
     return {"": np.arange(len(sample.frame))}
 
 
-def _kaplan_meier(sample: Sample, rows: Ints, overall: bool) -> tuple[Floats, Floats]:
+def _kaplan_meier(sample: PatientSample, rows: Ints, overall: bool) -> tuple[Floats, Floats]:
     """The times and values of the usual curve, which dates an illness at the scan that found it."""
     seen = sample.seen
     time = seen.exit
@@ -92,7 +92,7 @@ def _kaplan_meier(sample: Sample, rows: Ints, overall: bool) -> tuple[Floats, Fl
     return np.maximum(sets.times, 0.0), KaplanMeier(sets, sample.frame.weights[rows]).survival
 
 
-def stacked_states(ax: Axes | None, sample: Sample, estimate: Estimate, newdata: object) -> Axes:
+def stacked_states(ax: Axes | None, sample: PatientSample, estimate: Estimate, newdata: object) -> Axes:
     times = _grid(sample)
     if newdata is None:
         healthy, alive = _mean_curves(sample, estimate, np.arange(len(sample.frame)), times)
@@ -109,7 +109,7 @@ def stacked_states(ax: Axes | None, sample: Sample, estimate: Estimate, newdata:
     return ax
 
 
-def survival_curves(ax: Axes | None, sample: Sample, estimate: Estimate, newdata: object, overall: bool) -> Axes:
+def survival_curves(ax: Axes | None, sample: PatientSample, estimate: Estimate, newdata: object, overall: bool) -> Axes:
     times = _grid(sample)
     ax = _plotting.axes(ax, "Time", "Overall survival" if overall else "Progression-free survival")
     if newdata is None:

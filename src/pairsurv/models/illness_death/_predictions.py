@@ -16,7 +16,7 @@ from pairsurv.inference._joint_survival import check_size, warn_past_follow_up
 from pairsurv.inference._units import Units
 from pairsurv.models.illness_death._estimator._likelihood import LikelihoodEstimate
 from pairsurv.models.illness_death._estimator._measures import Course
-from pairsurv.models.illness_death._sample import Sample
+from pairsurv.models.illness_death._sample import PatientSample
 from pairsurv.models.illness_death._transitions import Estimate
 from pairsurv.observations._observations import Observations
 
@@ -31,7 +31,7 @@ Measure: TypeAlias = Callable[[Course], Iterable[Floats]]
 class Predictor:
     """``se_method`` is that of the coefficients."""
 
-    sample: Sample
+    sample: PatientSample
     estimate: Estimate
     units: Units
     se_method: str

@@ -30,7 +30,7 @@ from pairsurv.models.illness_death._estimator._likelihood import LikelihoodEstim
 from pairsurv.models.illness_death._estimator._measures import Course
 from pairsurv.models.illness_death._estimator._steps import CoxEstimate
 from pairsurv.models.illness_death._predictions import STATES, Predictor, finite_times, one_horizon, prediction_points
-from pairsurv.models.illness_death._sample import Sample
+from pairsurv.models.illness_death._sample import PatientSample
 from pairsurv.models.illness_death._transitions import Estimate, onset_test, problems_of, transition_result
 from pairsurv.models.rmst._result import within
 from pairsurv.saved._changes import KeyEstimate
@@ -54,7 +54,7 @@ class IllnessDeathFit(Bootstrapped):
     any frailty, and have the columns ``estimate, se, lower, upper`` at the confidence ``level``.
     """
 
-    _sample: Sample
+    _sample: PatientSample
     _estimate: Estimate
 
     @property

@@ -58,7 +58,7 @@ class WithOnset:
 
 
 @dataclass(frozen=True)
-class Sample:
+class PatientSample:
     """``frames`` are those of the three transitions. ``onset`` names the time of illness, if it is a covariate."""
 
     frame: Frame
@@ -69,7 +69,7 @@ class Sample:
     parametric: bool
 
     @classmethod
-    def of(cls, frame: Frame, reset: bool, parametric: bool) -> "Sample":
+    def of(cls, frame: Frame, reset: bool, parametric: bool) -> "PatientSample":
         if frame.terminal != 1:
             raise FormulaError(
                 "illness_death() needs the illness first and then death, declared as terminal: "

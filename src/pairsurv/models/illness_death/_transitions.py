@@ -20,14 +20,16 @@ from pairsurv.models.coxph._result import cox_result
 from pairsurv.models.illness_death._estimator._likelihood import Likelihood, LikelihoodEstimate
 from pairsurv.models.illness_death._estimator._paths import Hazards
 from pairsurv.models.illness_death._estimator._steps import CoxEstimate, CoxModel
-from pairsurv.models.illness_death._sample import Sample, WithOnset
+from pairsurv.models.illness_death._sample import PatientSample, WithOnset
 from pairsurv.models.survreg._kind import ParametricKind
 from pairsurv.models.survreg._result import Estimation, SurvRegFit, coefficients_of, survreg_result
 
 Estimate: TypeAlias = CoxEstimate | LikelihoodEstimate
 
 
-def model_of(sample: Sample, dist: str | None, df: int | None, ties: str, frailty: bool) -> CoxModel | Likelihood:
+def model_of(
+    sample: PatientSample, dist: str | None, df: int | None, ties: str, frailty: bool
+) -> CoxModel | Likelihood:
     if dist is not None:
         hazards = Hazards([ParametricKind(frame, dist, df).model for frame in sample.frames], sample.reset)
         return Likelihood(hazards, sample.seen, sample.own_patients(), frailty)
@@ -37,7 +39,7 @@ def model_of(sample: Sample, dist: str | None, df: int | None, ties: str, frailt
     return CoxModel(data, sample.seen.followed_ill, sample.reset, product_limit=not sample.has_covariates)
 
 
-def problems_of(sample: Sample, estimate: Estimate) -> list[str]:
+def problems_of(sample: PatientSample, estimate: Estimate) -> list[str]:
     if isinstance(estimate, LikelihoodEstimate) and estimate.failure:
         return [
             f"The fit did not converge: {estimate.failure}. Its values are not estimates, and have no standard errors. "
@@ -53,7 +55,7 @@ def point_covariance(estimate: LikelihoodEstimate, units: Units, robust: bool) -
     return estimate.model_covariance
 
 
-def transition_result(sample: Sample, estimate: Estimate, which: int, units: Units, robust: bool) -> MarginFit:
+def transition_result(sample: PatientSample, estimate: Estimate, which: int, units: Units, robust: bool) -> MarginFit:
     """``units`` and ``robust`` are those of the whole fit. A transition that can be fitted alone has R's errors."""
     frame = sample.frames[which]
     formula = f"{frame.responses[0]} ~ {frame.sides[0].text}"
@@ -80,7 +82,7 @@ def _influence_in_span(estimate: LikelihoodEstimate, span: slice, gradient: Floa
     return estimate.influence_of(gradient @ np.eye(len(estimate.point))[span])
 
 
-def onset_test(sample: Sample, estimate: Estimate, units: Units, robust: bool) -> HypothesisTest:
+def onset_test(sample: PatientSample, estimate: Estimate, units: Units, robust: bool) -> HypothesisTest:
     """Wald's test that the third hazard does not depend on the time of illness."""
     first = sum(len(side.design.names) for side in sample.sides[:2])
     rows = sample.seen.followed_ill

@@ -19,7 +19,7 @@ LEAST_CORRELATION = -0.999
 
 
 @dataclass(frozen=True)
-class Model:
+class LiabilityModel:
     """What the model says of m pairs, which have u distinct patterns of covariates and relationship."""
 
     pattern: Ints  # (m,)
@@ -63,7 +63,7 @@ class Outcomes:
 class Estimate:
     """The maximum of the weighted likelihood, within the range of the shares."""
 
-    def __init__(self, model: Model, outcomes: Outcomes) -> None:
+    def __init__(self, model: LiabilityModel, outcomes: Outcomes) -> None:
         self.model = model
         self.outcomes = outcomes
         self._rows = np.flatnonzero(outcomes.mass > 0)

@@ -15,7 +15,7 @@ from pairsurv.inference._variance import Variance, VarianceOptions
 from pairsurv.margins._pair_states import PairHistories, PairStates
 from pairsurv.models._shared_entry import onset
 from pairsurv.models.liability._estimator import DISEASE, LEAST_CORRELATION, Estimate, Outcomes
-from pairsurv.models.liability._sample import Followed, Relations, Specification
+from pairsurv.models.liability._sample import Followed, RelatedMembers, Specification
 from pairsurv.numerics._linalg import inverse
 
 # A kind of pair in a pedigree is left out if more than this share of its time at risk goes unseen.
@@ -26,7 +26,7 @@ _MOST_UNSEEN = 0.05
 class Fitted:
     """The reported parameters are the formula's probit terms, and then the shares or the correlations."""
 
-    relations: Relations
+    relations: RelatedMembers
     followed: Followed
     specification: Specification
     horizon: float
@@ -181,7 +181,7 @@ class Fitted:
 
 
 def _replicate(
-    relations: Relations,
+    relations: RelatedMembers,
     histories: PairHistories,
     specification: Specification,
     horizon: float,

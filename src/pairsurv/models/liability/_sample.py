@@ -18,7 +18,7 @@ from pairsurv.inference._components import LEAST_OWN, component_design, require_
 from pairsurv.margins._pair_states import PairHistories
 from pairsurv.models._causes import has_cause
 from pairsurv.models._shared_entry import has_entry, shared_entry
-from pairsurv.models.liability._estimator import DISEASE, LEAST_CORRELATION, Model
+from pairsurv.models.liability._estimator import DISEASE, LEAST_CORRELATION, LiabilityModel
 from pairsurv.numerics._codes import joint_codes
 from pairsurv.numerics._constrained import Region
 from pairsurv.numerics._linalg import whitening
@@ -37,7 +37,7 @@ _TWIN_NAMES = {"identical twins": "MZ", "fraternal twins": "DZ"}
 
 
 @dataclass(frozen=True)
-class Relations:
+class RelatedMembers:
     """The m related pairs among N members. The rows of ``frame`` are pairs of twins, or a pedigree's members."""
 
     frame: Frame
@@ -94,7 +94,7 @@ class Relations:
         return [*names, *design.names], np.vstack([intercepts, design.matrix])
 
 
-def read_relations(frame: Frame, table: Table, relatives: Relatives) -> tuple[Relations, Table]:
+def read_relations(frame: Frame, table: Table, relatives: Relatives) -> tuple[RelatedMembers, Table]:
     """The relations, and a table with a row for each member. ``table`` holds the frame's rows."""
     are_twins = isinstance(relatives, Twins)
     if len(frame.times) == 2:
@@ -108,7 +108,7 @@ def read_relations(frame: Frame, table: Table, relatives: Relatives) -> tuple[Re
         replaced = reference_notes(frame.sides)
         notes = (*(note for note in frame.notes if note not in replaced), *reference_notes([side]))
         frame = replace(frame, notes=notes, sides=tuple(map(side.take, pairs.members)))
-        relations = Relations(frame, side, stacking, pairs, are_twins)
+        relations = RelatedMembers(frame, side, stacking, pairs, are_twins)
     else:
         members = table
         relations = _of_members(frame, table, relatives, are_twins)
@@ -121,7 +121,7 @@ def read_relations(frame: Frame, table: Table, relatives: Relatives) -> tuple[Re
     return relations, members
 
 
-def _of_members(frame: Frame, table: Table, relatives: Relatives, are_twins: bool) -> Relations:
+def _of_members(frame: Frame, table: Table, relatives: Relatives, are_twins: bool) -> RelatedMembers:
     (side,) = frame.sides
     (seen,) = frame.times
     evaluator = Evaluator(table)
@@ -147,7 +147,7 @@ def _of_members(frame: Frame, table: Table, relatives: Relatives, are_twins: boo
     if not are_twins:
         if frame.cluster is None:
             frame = replace(frame, cluster=pairs.family, clusters_repeat=frame.weights_are_counts)
-        return Relations(frame, side, None, pairs, are_twins)
+        return RelatedMembers(frame, side, None, pairs, are_twins)
 
     notes = frame.notes
     n_lone = len(frame) - 2 * len(pairs)
@@ -167,7 +167,7 @@ def _of_members(frame: Frame, table: Table, relatives: Relatives, are_twins: boo
         notes=notes,
         subject=None,
     )
-    return Relations(of_pairs, side, None, pairs, are_twins)
+    return RelatedMembers(of_pairs, side, None, pairs, are_twins)
 
 
 @dataclass(frozen=True)
@@ -180,7 +180,7 @@ class Followed:
 
 
 def follow(
-    relations: Relations, members: Table, cause: str, censoring: Sequence[Node] | None, start: float | None
+    relations: RelatedMembers, members: Table, cause: str, censoring: Sequence[Node] | None, start: float | None
 ) -> Followed:
     """Without ``censoring``, the groups are made by as many of the discrete covariates as leave them large."""
     frame = relations.frame
@@ -241,14 +241,14 @@ def _is_discrete(column: Column) -> bool:
 class Specification:
     """The model, whose probit terms are orthogonal, and the way back to the terms of the formula."""
 
-    model: Model
+    model: LiabilityModel
     letters: str | None  # the shared components; None for a free correlation of each relation
     names: list[str]  # of the q probit terms
     to_reported: Floats  # (q + k, p + k); the row of an aliased term is 0
     typical: Floats  # (relations, k of one stratum): the loadings of each relation's commonest kind of pair
 
 
-def specify(relations: Relations, letters: str | None) -> Specification:
+def specify(relations: RelatedMembers, letters: str | None) -> Specification:
     pairs = relations.pairs
     design = relations.side.design
     names, columns = relations.probit_terms(design)
@@ -282,7 +282,7 @@ def specify(relations: Relations, letters: str | None) -> Specification:
     commonest = [np.argmax(frequency * (kind[example] == k)) for k in range(len(relations.names))]
     terms = np.array([transform @ columns[:, rows] for rows in members])
     region = _region(letters, len(transform), len(own), len(strata))
-    model = Model(pattern, terms, design.offset[members], loadings, len(strata), region, letters is None)
+    model = LiabilityModel(pattern, terms, design.offset[members], loadings, len(strata), region, letters is None)
     to_reported = np.zeros((len(names) + len(loadings), len(transform) + len(loadings)))
     to_reported[: len(names), : len(transform)] = transform.T
     to_reported[len(names) :, len(transform) :] = np.eye(len(loadings))

@@ -29,20 +29,20 @@ class Conditional(NamedTuple):
     in_hazards: Floats  # (r + 2, m): the relatives', and the member's at the time asked for and at ``after``
 
 
-class Links(NamedTuple):
+class DependentPairs(NamedTuple):
     """The pairs that depend on each other among the relatives and one member, who is last."""
 
     members: Ints  # (2, m)
     design: Floats  # (q, m)
 
 
-def links_in_cluster(study: Study, member: Table, n_relatives: int) -> Links:
+def links_in_cluster(study: Study, member: Table, n_relatives: int) -> DependentPairs:
     """Every two have the dependence that ``member``, a table of one row, describes."""
     members = np.array(np.triu_indices(n_relatives + 1, 1))
-    return Links(members, study.dependence.encoder.encode_new(member).matrix.repeat(members.shape[1], axis=1))
+    return DependentPairs(members, study.dependence.encoder.encode_new(member).matrix.repeat(members.shape[1], axis=1))
 
 
-def links_in_pedigree(study: Study, pedigree: Pedigree, member: Table, relatives: Table) -> Links:
+def links_in_pedigree(study: Study, pedigree: Pedigree, member: Table, relatives: Table) -> DependentPairs:
     """Only those count who are joined to the member by a chain of related pairs."""
     node = study.margins[0].source.subject
     assert node is not None
@@ -63,15 +63,15 @@ def links_in_pedigree(study: Study, pedigree: Pedigree, member: Table, relatives
     related = related.take(np.flatnonzero(related.family[related.members[0]] == related.family[-1]))
     encoder = study.dependence.encoder
     if not len(related):
-        return Links(related.members, study.dependence.design.matrix[:, :0])
+        return DependentPairs(related.members, study.dependence.design.matrix[:, :0])
     repeated = np.zeros(len(related), dtype=np.intp)
     shared = {name: member.column(name).take(repeated) for name in encoder.columns if name not in PAIR_TERMS}
     pairs = Table.from_columns(shared | pair_columns(related), pd.RangeIndex(len(related)), "the related pairs")
-    return Links(related.members, encoder.encode_new(pairs).matrix)
+    return DependentPairs(related.members, encoder.encode_new(pairs).matrix)
 
 
 def by_normal_copula(
-    estimate: CopulaEstimate, links: Links, hazards: Floats, event: Bools, with_errors: bool
+    estimate: CopulaEstimate, links: DependentPairs, hazards: Floats, event: Bools, with_errors: bool
 ) -> Conditional:
     """For one member. ``hazards`` is (r + 2, m), in the order of ``Conditional.in_hazards``."""
     size = len(event)

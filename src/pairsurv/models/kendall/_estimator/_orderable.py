@@ -25,7 +25,7 @@ import numpy as np
 
 from pairsurv._types import Floats
 from pairsurv.models.kendall._estimator._pairs import CoupleSum
-from pairsurv.models.kendall._estimator._relatives import Relatives
+from pairsurv.models.kendall._estimator._relatives import CouplesWithinClusters
 from pairsurv.models.kendall._estimator._schemes import Unweighted
 
 # Of all couples, the share below which the untied ones are rounding error.
@@ -39,7 +39,12 @@ class Orderable:
     """
 
     def __init__(
-        self, scheme: Unweighted, weights: Floats, each: Floats, relatives: Relatives | None, gradient: bool = False
+        self,
+        scheme: Unweighted,
+        weights: Floats,
+        each: Floats,
+        relatives: CouplesWithinClusters | None,
+        gradient: bool = False,
     ) -> None:
         weighting = scheme.weigh(weights, gradient)
         concordant, *tied = scheme.couples.led(weights, each, weighting.factor, weighting.split)

@@ -9,7 +9,7 @@ from pairsurv.models.kendall._estimator._comparators import Brown, WangWells
 from pairsurv.models.kendall._estimator._general import General
 from pairsurv.models.kendall._estimator._orderable import Orderable
 from pairsurv.models.kendall._estimator._pairs import Couples
-from pairsurv.models.kendall._estimator._relatives import Relatives
+from pairsurv.models.kendall._estimator._relatives import CouplesWithinClusters
 from pairsurv.models.kendall._estimator._schemes import Independent, Univariate, Unweighted
 
 WEIGHTED = ("ipcw", "ipcw-bounded")
@@ -44,7 +44,7 @@ class TauProblem:
         method: str,
         scheme: str | None,
         exact: bool = False,
-        relatives: Relatives | None = None,
+        relatives: CouplesWithinClusters | None = None,
     ) -> None:
         self.rows = rows
         self.copies = copies

@@ -15,7 +15,7 @@ from pairsurv.observations._clusters import Clusters
 Between = Callable[[Ints, Ints], tuple[Floats, Callable[[Floats], tuple[Floats | float, Floats | float]]]]
 
 
-class Relatives:
+class CouplesWithinClusters:
     """The couples within clusters, sorted into the kinds that ``Orderable`` sums."""
 
     def __init__(self, couples: Couples, clusters: Clusters) -> None:
