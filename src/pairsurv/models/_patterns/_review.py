@@ -46,6 +46,9 @@ def review_pairs(
     if not alike and not frame.in_order and (causes is None or causes[0] == causes[1]):
         text = _listed_by_outcome(affected, names)
     text = text or _selection.all_have_an_event(affected, alike)
+    if not text and causes is not None and _pairs_of_whole_clusters(frame):
+        assert frame.cluster is not None
+        text = _selection.informative_pairs(affected, np.bincount(frame.cluster)[affected.group])
     # Where other causes count as censoring, that may depend on the partner and does no harm.
     if not text and not _has_intervals(frame) and not frame.source.events:
         if not alike and not frame.in_order:
@@ -70,10 +73,24 @@ def review_study(study: Study, joint: bool) -> list[str]:
 
 def review_families(frame: Frame, cause: str) -> list[str]:
     """For a frame with one row for each member: whether the families were found through a case of ``cause``."""
-    members = _members_of_clusters(frame)
-    affected = replace(members, seen=replace(members.seen, event=has_cause(members.seen, cause)))
-    text = _selection.all_have_an_event(affected, alike=True) or _selection.probands_first(affected)
+    text = _found_through_cases(frame, cause)
     return [text] if text else []
+
+
+def _found_through_cases(frame: Frame, cause: str | None = None) -> str:
+    """Lone members are passed over: in a pedigree they married in, and would hide that every family has a case."""
+    members = _members_of_clusters(frame, least_size=2)
+    if cause is not None:
+        members = replace(members, seen=replace(members.seen, event=has_cause(members.seen, cause)))
+    return _selection.all_have_an_event(members, alike=True) or _selection.probands_first(members)
+
+
+def _pairs_of_whole_clusters(frame: Frame) -> bool:
+    """Whether the frame's clusters gave several pairs, and were neither sampled by member nor thinned before entry."""
+    source = frame.source
+    if source.pairs is None or source.group is not None or source.member_weights:
+        return False
+    return source.pairs.shares_members and not any(seen.entry is not None and seen.entry.any() for seen in frame.times)
 
 
 def _review_clusters(frame: Frame, pairs: Frame | None, basis: Basis) -> list[str]:
@@ -94,7 +111,7 @@ def _review_clusters(frame: Frame, pairs: Frame | None, basis: Basis) -> list[st
     text = ""
     if pairs is not None and ordered and not pairs.in_order:
         text = _listed_by_outcome(_members_of_pairs(pairs, alike=False), (pairs.times[0].name, pairs.times[1].name))
-    text = text or _selection.all_have_an_event(members, alike=True) or _selection.probands_first(members)
+    text = text or _found_through_cases(frame)
     # Under entry the absent members may be those who died before it, which the likelihood allows for.
     if not text and not has_entry and not frame.serial:
         text = _selection.informative_size(members)
@@ -202,10 +219,12 @@ def _stacked(first: Observations, second: Observations) -> Observations:
     return replace(first, causes=causes).followed_by(replace(second, cause=codes[second.cause]))
 
 
-def _members_of_clusters(frame: Frame) -> Members:
+def _members_of_clusters(frame: Frame, least_size: int = 1) -> Members:
     assert frame.cluster is not None
-    is_chosen = np.zeros(frame.cluster.max() + 1, dtype=bool)
-    is_chosen[chosen_clusters(len(is_chosen), len(frame))] = True
+    sizes = np.bincount(frame.cluster)
+    large = np.flatnonzero(sizes >= least_size)
+    is_chosen = np.zeros(len(sizes), dtype=bool)
+    is_chosen[large[chosen_clusters(len(large), int(sizes[large].sum()))]] = True
     rows = np.flatnonzero(is_chosen[frame.cluster])
     clusters = Clusters.of_ids(frame.cluster[rows], np.zeros(len(rows), dtype=np.intp))
     return Members(

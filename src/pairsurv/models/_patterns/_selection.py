@@ -95,13 +95,7 @@ def probands_first(members: Members) -> str:
 
 def informative_size(members: Members) -> str:
     """Whether a cluster's size foretells its members' times, beyond what their covariates say."""
-    if not np.ptp(members.size):
-        return ""
-    log_size = np.log(members.size)
-    centred = log_size - log_size.mean()
-    if centred @ np.log(members.weights) < -0.5 * (centred @ centred):  # the weights already undo the sizes
-        return ""
-    sign = clear_effect(members, log_size)
+    sign = _effect_of_size(members, members.size)
     if not sign:
         return ""
     return (
@@ -110,3 +104,28 @@ def informative_size(members: Members) -> str:
         'margin of a typical cluster, pass weights= of one over the size, and weight_type="sampling". For that of '
         "clusters of a given size, add the size as a covariate."
     )
+
+
+def informative_pairs(members: Members, n_pairs: Ints) -> str:
+    """The same for the members of all pairs within clusters, of which each one's cluster has ``n_pairs``."""
+    partners = (np.sqrt(1 + 8 * n_pairs) - 1) / 2
+    sign = _effect_of_size(members, partners)
+    if not sign:
+        return ""
+    return (
+        f"The members of {'larger' if sign > 0 else 'smaller'} clusters have their events sooner. A member counts once "
+        "for each partner, so the risks lean towards the large clusters, and the sizes pass for dependence. Make the "
+        "size a group. Or, to count each member once, pass weights= of one over the number of partners, and "
+        'weight_type="sampling".'
+    )
+
+
+def _effect_of_size(members: Members, size: Floats | Ints) -> int:
+    """Return the sign of a clear effect of the size on the hazard, or 0 if there is none or the weights undo it."""
+    if not np.ptp(size):
+        return 0
+    log_size = np.log(size)
+    centred = log_size - log_size.mean()
+    if centred @ np.log(members.weights) < -0.5 * (centred @ centred):
+        return 0
+    return clear_effect(members, log_size)
