@@ -205,6 +205,8 @@ def test_homes_numbered_within_families_are_named_as_a_cause():
     for right in ("1", "cluster(family)"):
         with pytest.raises(ps.DataError, match="numbered anew"):
             ps.survcopula(f"Surv(time, status) ~ {right}", people, "normal", id="id", relatives=pedigree)
+    with pytest.raises(ps.DataError, match="numbered anew"):
+        ps.liability("Surv(time, status) ~ 1", people, 0.5, relatives=pedigree, id="id")
 
 
 def test_simulated_scores_correlate_as_the_pedigree_says():

@@ -125,6 +125,14 @@ def without_relatives(frame: Frame, related: RelatedPairs, rows: Ints) -> Bools:
     return np.isin(frame.subject, frame.subject[alone])
 
 
+def require_several_families(related: RelatedPairs) -> None:
+    if np.ptp(related.family[related.members]) == 0:
+        raise DataError(
+            "Genes and homes join all the relatives into one family, and the errors need many. If there are many, look "
+            "in the pedigree for a code for an unknown parent or home, or for homes that are numbered anew in each."
+        )
+
+
 def study_of_families(
     frame: Frame, table: Table, margins: str, related: RelatedPairs, rows: Ints, is_argument: bool
 ) -> Study:
@@ -151,11 +159,7 @@ def study_of_families(
             )
     if nodes and not is_argument:
         return read_study(frame, table, margins)
-    if np.ptp(related.family[related.members]) == 0:
-        raise DataError(
-            "Genes and homes join all the relatives into one family, and the errors need many. If there are many, look "
-            "in the pedigree for a code for an unknown parent or home, or for homes that are numbered anew in each."
-        )
+    require_several_families(related)
     if nodes:
         frame = replace(frame, source=replace(frame.source, group=nodes[0]))
     family = np.zeros(len(subjects.levels), dtype=np.intp)

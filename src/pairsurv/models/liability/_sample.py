@@ -13,6 +13,7 @@ from pairsurv.formula._evaluate import Evaluator
 from pairsurv.formula._syntax import Node
 from pairsurv.frames._frame import Frame, RightSide, build_side, reference_notes
 from pairsurv.frames._members import id_index, require_equal
+from pairsurv.frames._related import require_several_families
 from pairsurv.frames._stacking import Stacking
 from pairsurv.inference._components import LEAST_OWN, component_design, require_distinct, share_region
 from pairsurv.margins._pair_states import PairHistories
@@ -146,6 +147,7 @@ def _of_members(frame: Frame, table: Table, relatives: Relatives, are_twins: boo
         require_equal("cluster", frame.cluster[None], pairs.members, index, "Relatives must be in one cluster.")
     if not are_twins:
         if frame.cluster is None:
+            require_several_families(pairs)
             frame = replace(frame, cluster=pairs.family, clusters_repeat=frame.weights_are_counts)
         return RelatedMembers(frame, side, None, pairs, are_twins)
 
