@@ -1,7 +1,6 @@
 """survfit with competing risks, and what the other calls say of them."""
 
 import pickle
-
 import warnings
 
 import numpy as np
