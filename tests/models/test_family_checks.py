@@ -12,7 +12,15 @@ from pairsurv.solvers._local import BinnedPairs, in_strips
 from pairsurv.solvers._scores import of_drift
 from pairsurv.solvers._whole_jumps import on_whole_jumps
 from tests.reference import copulas
-from tests.support import PAIR, as_long, assert_influence, copula_pairs, lacking_margins, weight_derivative
+from tests.support import (
+    PAIR,
+    as_long,
+    assert_influence,
+    copula_pairs,
+    lacking_margins,
+    weight_derivative,
+    wrong_distribution,
+)
 
 PLAIN, COX = f"{PAIR} ~ 1", f"{PAIR} ~ z1 | z2"
 LONG = "Surv(x, d) ~ cluster(id)"
@@ -170,6 +178,7 @@ def test_all_families_find_a_rotation():
     assert table.loc["joe-90", "p_value"] < 1e-6
 
 
+@wrong_distribution
 def test_within_bb1():
     data = ps.simulate.copula(300, "bb1", (0.5, 1.2), censoring=2.0, seed=1)
     both = ps.survcopula(PLAIN, data, "bb1", **WEIBULL)

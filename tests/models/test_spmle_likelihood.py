@@ -188,7 +188,7 @@ def test_conjugate_gradients_solve_or_say_that_the_matrix_is_indefinite():
 def test_rough_early_steps_lead_to_the_same_maximum(monkeypatch):
     data = copula_pairs("clayton", 150)
     exact = ps.survcopula(f"{PAIR} ~ z1 | z2", data, "normal", "spmle")
-    monkeypatch.setattr(_bordered_newton, "_MANY", 0)
+    monkeypatch.setattr(_bordered_newton, "_ROUGH_FROM_SIZE", 0)
     quick = ps.survcopula(f"{PAIR} ~ z1 | z2", data, "normal", "spmle")
     assert not quick.influence().equals(exact.influence())  # it took another path
     assert_allclose(quick.coef(), exact.coef(), rtol=1e-9)

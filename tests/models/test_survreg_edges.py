@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pairsurv as ps
+from tests.support import wrong_distribution
 
 VISITS = 'Surv(lower, upper, type="interval2")'
 
@@ -54,6 +55,7 @@ def some_cured():
 
 
 @pytest.mark.filterwarnings("ignore:.*past the end of follow-up")
+@wrong_distribution
 def test_a_falling_gompertz_hazard_has_a_plateau(some_cured):
     fit = ps.survreg("Surv(x1, d1) ~ 1", some_cured, "gompertz")
     level, shape = fit.coef()

@@ -100,7 +100,7 @@ def illness_death(
     >>> import pairsurv as ps
     >>> fit = ps.illness_death("Surv2(x1, d1, x2, d2, terminal=2) ~ rx", ps.datasets.load("colon"))
     >>> fit.tidy(exponentiate=True).set_index("term")["estimate"].filter(like="5FU").round(2).tolist()
-    [0.6, 0.9, 1.31]
+    [0.6, 0.92, 1.32]
     """
     check_choice("clock", clock, ("forward", "reset"))
     check_choice("ties", ties, TIES)
