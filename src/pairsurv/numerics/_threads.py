@@ -3,10 +3,10 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -17,7 +17,13 @@ Result = TypeVar("Result")
 # joblib sets these in its workers, so threads do not multiply with processes.
 _LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 
+# In a fit of fewer rows, threads spend more on waiting for each other than they save.
+_LARGE = 50_000
+# Each thread holds a block of its own, and more of them only wait for the memory.
+_MOST_BY_DEFAULT = 4
+
 _blas_is_limited = threading.Lock()
+_threads: ContextVar[int] = ContextVar("threads", default=1)
 
 
 @contextmanager
@@ -47,6 +53,34 @@ def thread_count(n_jobs: int | None) -> int:
     limits = (os.environ.get(name, "").split(",")[0] for name in _LIMITS)
     asked = n_jobs if n_jobs > 0 else cores + 1 + n_jobs
     return max(1, min(asked, cores, *(int(limit) for limit in limits if limit.isdecimal())))
+
+
+@contextmanager
+def sharing_cores(n_jobs: int | None, n_rows: int) -> Iterator[None]:
+    """Give ``in_parallel`` its threads, however deep in a large fit it lies.
+
+    The BLAS has one thread meanwhile. Its own would compete with ours, and their number would change the last bits.
+    """
+    if n_rows < _LARGE:
+        yield
+        return
+    token = _threads.set(thread_count(n_jobs or _MOST_BY_DEFAULT))
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _threads.reset(token)
+
+
+def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Do what ``map`` does, in the threads that ``sharing_cores`` gave. The work on one item starts no more threads."""
+
+    def alone(item: Item) -> Result:
+        _threads.set(1)  # in this item's own copy of the context
+        return work(item)
+
+    threads = min(_threads.get(), len(items))
+    return in_threads(alone, items, threads) if threads > 1 else map(work, items)
 
 
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:

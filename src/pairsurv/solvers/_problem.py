@@ -17,6 +17,7 @@ from pairsurv.likelihood._signed import SignedTerm, signed_terms
 from pairsurv.margins._margin import Curves, Margin, MarginModel
 from pairsurv.numerics._linalg import whitening
 from pairsurv.numerics._segments import totals
+from pairsurv.numerics._threads import in_parallel
 from pairsurv.observations._clusters import Clusters, Pairs
 from pairsurv.observations._hazard_intervals import HazardIntervals
 
@@ -99,10 +100,11 @@ class CopulaProblem:
 
     def fit_margins(self, weights: Floats, starts: Sequence[Curves] = ()) -> tuple[Margin, ...]:
         """Each margin alone."""
-        return tuple(
-            model.fit(self.clusters.row_weights(k, weights), starts[k] if starts else None)
-            for k, model in enumerate(self.models)
-        )
+
+        def fit(k: int) -> Margin:
+            return self.models[k].fit(self.clusters.row_weights(k, weights), starts[k] if starts else None)
+
+        return tuple(in_parallel(fit, range(len(self.models))))
 
     @property
     def spans(self) -> list[slice]:

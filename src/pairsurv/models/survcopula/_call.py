@@ -31,6 +31,7 @@ from pairsurv.models.survcopula._kin import Relations, read_kin
 from pairsurv.models.survcopula._members import require_told_apart
 from pairsurv.models.survcopula._method import Sample, TwoStageMethod
 from pairsurv.models.survcopula._result import CopulaFit, copula_result
+from pairsurv.numerics._threads import sharing_cores
 from pairsurv.relatives._pedigree import Pedigree
 from pairsurv.relatives._twins import Twins
 from pairsurv.sampling._design import IntervalSampling
@@ -245,10 +246,12 @@ def survcopula(
         **rows,
         se=se,
     )
-    sample = Sample(study, kinds, problem.fit_margins(frame.weights), units, robust, _choices.valid_alone(study))
-    require_told_apart(chosen, study)
-    fitted = solver(sample, problem)
-    return replace(copula_result(call, fitted, options), _frame=cautioned(frame, cautions_of_fit(fitted)))
+    with sharing_cores(n_jobs, len(problem.clusters.of_row)):
+        sample = Sample(study, kinds, problem.fit_margins(frame.weights), units, robust, _choices.valid_alone(study))
+        require_told_apart(chosen, study)
+        fitted = solver(sample, problem)
+        result = copula_result(call, fitted, options)
+        return replace(result, _frame=cautioned(frame, cautions_of_fit(fitted)))
 
 
 def _with_probands(study: Study, table: Table, proband: Node | None) -> Study:
