@@ -1,4 +1,7 @@
-"""python -m benchmarks [module ...]. A run of all modules rewrites the timings in docs. A miss makes it fail."""
+"""python -m benchmarks [module ...]. It fails on a wrong answer, or on a clear regression from the recorded timings.
+
+A benchmark that passes replaces its records. To accept a regression, delete its row from docs/timings.
+"""
 
 import importlib
 import os
@@ -13,7 +16,7 @@ from pathlib import Path
 
 import benchmarks
 import pairsurv as ps
-from benchmarks import _page, _ten_million
+from benchmarks import _page, _records, _ten_million
 from benchmarks._bench import Bench
 
 
@@ -34,17 +37,27 @@ if sys.argv[1:] == ["ten_million"]:
 known = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name[0] != "_"]
 if unknown := set(sys.argv[1:]) - set(known):
     sys.exit(f"No benchmark is named {', '.join(unknown)}. There are: {', '.join(known)}; and, alone, ten_million.")
-bench, broken = Bench(), []
+# The records are all from one machine, so on another only a run of everything replaces them.
+recording = not sys.argv[1:] or machine() in _page.PATH.read_text()
+failures = []
 for name in sys.argv[1:] or known:
     start = time.perf_counter()
+    bench = Bench(name)
     try:
         importlib.import_module(f"benchmarks.{name}").run(bench)
         bench.measure_growth()
     except Exception:  # the other modules are still worth their minutes
         traceback.print_exc()
-        broken.append(f"benchmarks/{name}.py failed, so the page is as it was.")
+        failures.append(f"benchmarks/{name}.py failed.")
+        continue
     print(f"{name} took {time.perf_counter() - start:.0f} s.", flush=True)
-if not sys.argv[1:] and not broken:
-    _page.write(bench, machine())
-if bench.misses or broken:
-    sys.exit("\n".join([f"{len(bench.misses)} target(s) missed.", *bench.misses, *broken]))
+    worse = []
+    for table, rows in bench.rows.items():
+        worse += _records.regressions(table, rows, _records.read(table))
+    failures += worse
+    if recording and not worse:
+        for table, rows in bench.rows.items():
+            _records.replace_rows(table, name, rows)
+        _page.write(machine())
+if failures:
+    sys.exit("\n".join(failures))

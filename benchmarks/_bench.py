@@ -1,4 +1,4 @@
-"""Times a call beside its peer, and collects the table."""
+"""Times a call beside its peer, and collects the rows of the tables."""
 
 import time
 import tracemalloc
@@ -7,13 +7,13 @@ from functools import cache, partial
 import numpy as np
 
 import pairsurv as ps
+from benchmarks._records import COLUMNS
 from pairsurv.r._session import evaluate
 
 COVARIATES = "z0 + z1 + z2 + z3 + z4"
 LEAST_SECONDS = 0.5
 ENOUGH_SECONDS = 3
 TURNS = 2
-MOST_GROWTH = 13
 BREAKS = [0.25, 0.5, 0.75]
 
 
@@ -77,46 +77,52 @@ def peak_megabytes(call):
 
 
 class Bench:
-    def __init__(self):
-        self.speeds, self.memories, self.growths, self.misses, self._growing = [], [], [], [], []
+    """The rows that one benchmark measures, by table. ``_records.COLUMNS`` names their cells."""
 
-    def _add(self, table, work, figures, target, holds):
-        row = [work, *figures, str(target), "met" if holds else "missed"]
-        table.append(row)
-        print(" | ".join(row), flush=True)
-        if not holds:
-            self.misses.append(" | ".join(row))
+    def __init__(self, name):
+        self.name = name
+        self.rows = {table: [] for table in COLUMNS}
+        self._growing = []
 
-    def speed(self, work, seconds, peer, peer_seconds, target):
-        """``target`` is the least acceptable ratio of the peer's time to ours."""
-        ratio = peer_seconds / seconds
-        figures = [f"{seconds:.3g}", peer, f"{peer_seconds:.3g}", f"{ratio:.3g}"]
-        self._add(self.speeds, work, figures, f"{target:.3g}", ratio >= target)
+    def _add(self, table, *cells):
+        self.rows[table].append(dict(zip(COLUMNS[table], [self.name, *cells], strict=True)))
+        print(" | ".join(cells), flush=True)
+
+    def speed(self, work, seconds, peer, peer_seconds):
+        self._add("speed", work, f"{seconds:.3g}", peer, f"{peer_seconds:.3g}", f"{seconds / peer_seconds:.3g}")
+
+    def step(self, work, seconds):
+        """One method of a result, at an ordinary size."""
+        self._add("steps", work, f"{seconds:.3f}")
+
+    def sorts(self, work, call, column):
+        """The time of a call beside that of a stable sort, a unit that any machine has. Returns the call's result."""
+        sort = partial(np.argsort, np.asarray(column), kind="stable")
+        (seconds, result), (unit, _) = in_turns(partial(timed, call), partial(timed, sort))
+        self.speed(work, seconds, "a stable sort of one column", unit)
+        return result
 
     def threads(self, work, call):
         """``call(n_jobs)`` returns an array, which must not depend on that."""
         (one, expected), (two, found) = in_turns(*(partial(timed, partial(call, k), 2) for k in (1, 2)))
         np.testing.assert_array_equal(found, expected)
-        self.speed(f"{work}, `n_jobs=2`", two, "one thread", one, 1.7)
+        self.speed(f"{work}, on two threads", two, "one thread", one)
 
-    def memory(self, work, call, n, target):
-        """``target`` is the most bytes for each of the ``n`` pairs."""
-        each = peak_megabytes(call) * 1e6 / n
-        self._add(self.memories, work, [str(n), f"{each:.0f}"], target, each <= target)
+    def memory(self, work, call, n):
+        self._add("memory", work, str(n), f"{peak_megabytes(call) * 1e6 / n:.0f}")
 
-    def growth(self, work, make_data, fit, n, quadratic=False):
+    def growth(self, work, make_data, fit, n):
         """Note a call whose time and memory are to be measured at ``n`` rows and at a tenth of that."""
-        self._growing.append((work, make_data, fit, n, quadratic))
+        self._growing.append((work, make_data, fit, n))
 
     def measure_growth(self):
         while self._growing:
-            work, make_data, fit, n, quadratic = self._growing.pop(0)
+            work, make_data, fit, n = self._growing.pop(0)
             small, large = (partial(fit, make_data(size)) for size in (n // 10, n))
             small()  # so that nothing is loaded or compiled below
             less, more = peak_megabytes(small), peak_megabytes(large)
             (brief, _), (seconds, _) = timed(small, 2), timed(large, 1)
             if seconds < ENOUGH_SECONDS:
                 brief, seconds = min(brief, timed(small, 1)[0]), min(seconds, timed(large, 1)[0])
-            figures = [str(n), f"{seconds:.3g}", f"{more:.0f}", f"{more / less:.1f}", f"{seconds / brief:.1f}"]
-            target = "quadratic" if quadratic else MOST_GROWTH
-            self._add(self.growths, work, figures, target, quadratic or seconds / brief <= MOST_GROWTH)
+            ratios = f"{more / less:.1f}", f"{seconds / brief:.1f}"
+            self._add("growth", work, str(n), f"{seconds:.3g}", f"{more:.0f}", *ratios)

@@ -29,5 +29,5 @@ def run(bench):
         theirs = partial(timed_in_r, METS.format(terms, cause), "fit$coef", data=data)
         (seconds, fit), (peer_seconds, coefficients) = in_turns(ours, theirs)
         assert (abs(fit.coef() - coefficients) < 0.05 * fit.se()).all()
-        bench.speed(f"`cifreg`, {name}", seconds, "mets `cifreg`", peer_seconds, 3)
+        bench.speed(f"`cifreg`, {name}", seconds, "mets `cifreg`", peer_seconds)
     bench.growth("`cifreg`", registry, partial(ps.cifreg, f"Surv(time, status) ~ {TERMS}"), 2_000_000)

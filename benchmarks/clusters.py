@@ -20,5 +20,5 @@ def run(bench):
     (ours, fit), (theirs, (theta, se)) = beside_mets(lambda: ps.survcopula(FORMULA, data), data)
     assert abs(fit.coef()["theta"] - theta) < 0.15 * se
     assert abs(fit.se()["theta"] / se - 1) < 0.05
-    bench.speed("`survcopula`, Clayton, 100,000 rows in clusters of 2 to 6", ours, "mets `twostageMLE`", theirs, 10)
+    bench.speed("`survcopula`, Clayton, 100,000 rows in clusters of 2 to 6", ours, "mets `twostageMLE`", theirs)
     bench.growth("`survcopula`, whole clusters", sibships, lambda data: ps.survcopula(FORMULA, data), 1_000_000)

@@ -58,7 +58,7 @@ def run(bench):
     ]
     for work, peer, part, call in jobs:
         (ours, value), (theirs, answer) = timed(call), peers[peer]
-        bench.speed(f"{work}, {ROWS:,} rows", ours, f"R `{peer}`{', unpaired' * ('paired' in work)}", theirs[0], 1)
+        bench.speed(f"{work}, {ROWS:,} rows", ours, f"R `{peer}`{', unpaired' * ('paired' in work)}", theirs[0])
         if part is not None:
             np.testing.assert_allclose(value, answer[part], rtol=1e-5)
     bench.growth("`survdiff`, paired", trial, lambda data: ps.survdiff(PAIRED, data), ROWS)

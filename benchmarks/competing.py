@@ -37,8 +37,6 @@ def run(bench):
     ours = partial(timed, partial(curves, "Surv(time, status) ~ zyg + cluster(id)", 2, AGES, prt))
     (seconds, (fit, *_)), (theirs, (estimate, se)) = in_turns(ours, partial(timed_in_r, METS, AT_80, data=prt))
     assert abs(fit.predict(80)["estimate"][1] - estimate) < se
-    bench.speed(
-        "`cuminc2`, both concordances of `prt` at 100 ages", seconds, "mets `bicomprisk`, `casewise`", theirs, 10
-    )
+    bench.speed("`cuminc2`, both concordances of `prt` at 100 ages", seconds, "mets `bicomprisk`, `casewise`", theirs)
     at_five_ages = partial(curves, "Surv2(x1, d1, x2, d2) ~ zygosity", 1, [70, 75, 80, 85, 90])
     bench.growth("`cuminc2`, both concordances at 5 ages", registry, at_five_ages, 1_000_000)

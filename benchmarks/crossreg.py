@@ -55,19 +55,19 @@ def run(bench):
     timers = (partial(timed, partial(form, data)) for form in (partial(regression, se="influence"), dense))
     (ours, fit), (theirs, (coefficients, errors)) = in_turns(*timers)
     assert_allclose([fit.coef(), fit.se()], [coefficients, errors], atol=1e-6)
-    bench.speed("`crossreg`, 2,000 pairs", ours, "dense NumPy", theirs, 10)
+    bench.speed("`crossreg`, 2,000 pairs", ours, "dense NumPy", theirs)
 
     data = cohort(1_000_000)
     ours, fit = timed(lambda: regression(data, bins=256))
     assert np.all(np.abs(fit.coef() - TRUTH) < 4 * fit.se())
     theirs, _ = timed_in_r("fit <- survival::coxph(Surv(x1, d1) ~ w, data)", repeats=1, data=data)
-    bench.speed("`crossreg`, 1,000,000 pairs, `bins=256`", ours, "R `coxph`, one margin", theirs, 1)
+    bench.speed("`crossreg`, 1,000,000 pairs, `bins=256`", ours, "R `coxph`, one margin", theirs)
 
     data = cohort(10_000)
     bench.threads("`crossreg`, exact, 10,000 pairs", lambda n_jobs: regression(data, n_jobs=n_jobs).influence())
 
-    bench.growth("`crossreg`, exact", cohort, regression, 10_000, quadratic=True)
+    bench.growth("`crossreg`, exact", cohort, regression, 10_000)
     bench.growth("`crossreg`, a continuous covariate", cohort, partial(regression, right="z"), 100_000)
     smoothed = partial(regression, right="z", bandwidth="paper")
-    bench.growth("`crossreg`, the paper's kernel", cohort, smoothed, 5_000, quadratic=True)
+    bench.growth("`crossreg`, the paper's kernel", cohort, smoothed, 5_000)
     bench.growth("`crossreg`, `bins=256`", cohort, lambda data: regression(data, bins=256), 1_000_000)

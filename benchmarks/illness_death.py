@@ -9,6 +9,7 @@ import pairsurv as ps
 from benchmarks._bench import timed, timed_in_r
 
 PATIENTS = 100_000
+FOR_SURVIVAL = 20_000  # at 100,000 it had not finished after two minutes
 TIMES = np.linspace(0.02, 2, 100)
 SURVIVAL = """
     data$id <- seq_len(nrow(data))
@@ -51,16 +52,17 @@ def scans(data):
 
 
 def run(bench):
-    data = trial(PATIENTS)
+    data = trial(FOR_SURVIVAL)
     seconds, states = timed(partial(exact, data), 2)
     theirs, last = timed_in_r(SURVIVAL, "c(curve$pstate[findInterval(2, curve$time), 1, ])", 1, data=data)
     np.testing.assert_allclose(states["estimate"][-3:], last, atol=1e-5)
-    work = "`illness_death`, 100,000 patients, and the states at 100 times"
-    bench.speed(work, seconds, "`coxph`, and `survfit` without errors", theirs, 5)
+    work = f"`illness_death`, {FOR_SURVIVAL:,} patients, and the states at 100 times"
+    bench.speed(work, seconds, "`coxph`, and `survfit` without errors", theirs)
 
+    data = trial(PATIENTS)
     seconds, fit = timed(partial(scans, data), 2)
     theirs, effects = timed_in_r(MSM, "unname(fit$estimates[4:6])", 1, data=data)
     np.testing.assert_allclose(fit.coef(), effects, atol=5e-3)
-    bench.speed("`illness_death`, 100,000 patients with scans", seconds, "msm", theirs, 10)
+    bench.speed("`illness_death`, 100,000 patients with scans", seconds, "msm", theirs)
     bench.growth("`illness_death`, and the states at 100 times", trial, exact, PATIENTS)
     bench.growth("`illness_death` with scans", trial, scans, PATIENTS)

@@ -36,5 +36,5 @@ def run(bench):
         ours, fit = timed(lambda data=data: tau(data), 2)
         assert fit.censoring == scheme
         theirs, _ = cox_in_r()
-        bench.speed(f"`kendall`, 1,000,000 pairs, {scheme} censoring", ours, "R `coxph`, one margin", theirs, 2)
+        bench.speed(f"`kendall`, 1,000,000 pairs, {scheme} censoring", ours, "R `coxph`, one margin", theirs)
         bench.growth(f"`kendall`, {scheme} censoring", make_data, tau, 1_000_000)

@@ -29,5 +29,5 @@ def run(bench):
     ours = partial(timed, fit_prt)
     (seconds, fit), (theirs, (a, se)) = in_turns(ours, partial(timed_in_r, METS, "unname(fit$coef[1, 1:2])", data=prt))
     assert abs(fit.heritability()["estimate"][0] - a) < se / 2
-    bench.speed("`liability`, ACE with `country` on `prt`", seconds, "mets `bptwin.time`", theirs, 5)
+    bench.speed("`liability`, ACE with `country` on `prt`", seconds, "mets `bptwin.time`", theirs)
     bench.growth("`liability`, with entry and the shares' intervals", entered, fit_registry, 1_000_000)

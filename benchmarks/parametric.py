@@ -54,7 +54,7 @@ def run(bench):
     )
     assert abs(result.coef()["theta"] - 2) < 4 * result.se()["theta"]
     bench.speed(
-        "`survcopula`, Weibull, 100,000 interval-censored pairs", ours, "R `survreg`, both margins' rows", theirs, 1
+        "`survcopula`, Weibull, 100,000 interval-censored pairs", ours, "R `survreg`, both margins' rows", theirs
     )
     if folder := os.environ.get("PAIRSURV_EXTERNAL_DATA"):
         eyes, terms = pd.read_csv(Path(folder) / "areds-eyes.csv"), ["ENROLLAGE", "rs2284665", "SevScaleBL"]
@@ -63,6 +63,6 @@ def run(bench):
         theirs, expected = timed(lambda: by_optimiser(eyes, terms))
         assert_allclose([result.coef().item(), result.se().item()], expected, rtol=2e-3)
         bench.speed(
-            "`survcopula`, Weibull, the 629 pairs of AREDS", ours, "SciPy's BFGS on the literal likelihood", theirs, 5
+            "`survcopula`, Weibull, the 629 pairs of AREDS", ours, "SciPy's BFGS on the literal likelihood", theirs
         )
     bench.growth("`survcopula`, intervals", visited, fit, 200_000)

@@ -57,4 +57,4 @@ def run(bench):
     }
     for work, (fit, place) in jobs.items():
         checks, rest = split_times(fit, *place)
-        bench.speed(f"Checks of the data in {work}, {PAIRS:,} pairs", checks, "the rest of the fit", rest, 10)
+        bench.speed(f"Checks of the data in {work}, {PAIRS:,} pairs", checks, "the rest of the fit", rest)

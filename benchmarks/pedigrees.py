@@ -28,13 +28,13 @@ def minnesota(bench, people):
     women = people.query("sex == 'F' and proband == 0").rename(columns={"endage": "time", "cancer": "status"})
     ours, _ = timed(lambda: analyse(women, pedigree()))
     theirs, _ = timed_in_r("fit <- survival::coxph(Surv(time, status) ~ parity + cluster(famid), data)", data=women)
-    bench.speed("`survcopula`, the Minnesota pedigrees", ours, "ten of R's `coxph`, or 1 s", max(10 * theirs, 1), 1)
+    bench.speed("`survcopula`, the Minnesota pedigrees", ours, "R `coxph` on its women", theirs)
     ours, _ = timed(lambda: pedigree().kinship())
     if not evaluate("requireNamespace('kinship2', quietly = TRUE)")[0]:
         print(f"The kinships take {ours:.3g} s. kinship2 is not installed.")
         return
     code = "fit <- with(data, kinship2::kinship(kinship2::pedigree(id, fatherid, motherid, sex, famid = famid)))"
-    bench.speed("`Pedigree.kinship`, 28,081 people", ours, "kinship2", timed_in_r(code, data=people)[0], 5)
+    bench.speed("`Pedigree.kinship`, 28,081 people", ours, "kinship2", timed_in_r(code, data=people)[0])
 
 
 def run(bench):

@@ -42,5 +42,5 @@ def run(bench):
     theirs, theta = timed(lambda: by_surpyval(data), 1)
     assert abs(theta / FRANK - 1) < 0.2
     work = "`survcopula`, a registry of 36,728 cases with a fitted intensity"
-    bench.speed(work, seconds, "SurPyval, truncated Weibull margins", theirs, 1)
+    bench.speed(work, seconds, "SurPyval, truncated Weibull margins", theirs)
     bench.growth("`survcopula`, interval sampling", cancer_registry, fit, 300_000)

@@ -22,8 +22,6 @@ def run(bench):
         # Two consistent estimates from one sample, of which ours is the efficient one.
         assert family != "clayton" or abs(result.coef()["theta"] - theta) < se
         work = f"`survcopula`, SPMLE, {family}, 100,000 pairs, 5 covariates"
-        bench.speed(work, ours, "mets `twostageMLE`", theirs, 1)
-    bench.memory(
-        "`survcopula`, SPMLE", partial(ps.survcopula, WIDE, cohort(100_000, 2.0, []), method="spmle"), 100_000, 900
-    )
+        bench.speed(work, ours, "mets `twostageMLE`", theirs)
+    bench.memory("`survcopula`, SPMLE", partial(ps.survcopula, WIDE, cohort(100_000, 2.0, []), method="spmle"), 100_000)
     bench.growth("`survcopula`, SPMLE", clayton_members, fit, 500_000)

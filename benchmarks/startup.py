@@ -35,7 +35,5 @@ def python(script):
 def run(bench):
     peer, scripts = "importing pandas, scipy.stats and formulaic", (FIRST_FIT, FIRST_FITS)
     (imports, _), (one, _), (four, _) = in_turns(*map(python, ("import pandas, scipy.stats, formulaic", *scripts)))
-    bench.speed("Import and the README's fit, with nothing compiled", one, peer, imports, 1 / 1.5)
-    bench.speed(
-        "Import, `crossreg`, `survfit2`, SPMLE and `kendall` on 197 pairs, likewise", four, peer, imports, 1 / 2
-    )
+    bench.speed("Import and the README's fit, with nothing compiled", one, peer, imports)
+    bench.speed("Import, `crossreg`, `survfit2`, SPMLE and `kendall` on 197 pairs, likewise", four, peer, imports)

@@ -33,7 +33,7 @@ def beside_surpyval(bench, data, name, how, **options):
     ours, fit = timed(lambda: ps.survcopula("Surv2(x1, d1, x2, d2) ~ 1", data, **options))
     theirs, peer = timed(lambda: Clayton.fit(times, censored, margins=[margin] * 2, how=how, rotation=180), 1)
     assert abs(fit.coef()["theta"] - peer.params[0]) < 0.15 * fit.se()["theta"]
-    bench.speed(f"`survcopula`, Clayton, {name} margins, {len(data):,} pairs", ours, "SurPyval", theirs, 1)
+    bench.speed(f"`survcopula`, Clayton, {name} margins, {len(data):,} pairs", ours, "SurPyval", theirs)
 
 
 def run(bench):
@@ -41,9 +41,9 @@ def run(bench):
     (ours, fit), (theirs, (theta, se)) = beside_mets(lambda: ps.survcopula(FORMULA, data), data)
     assert abs(fit.coef()["theta"] - theta) < 0.15 * se
     assert abs(fit.se()["theta"] / se - 1) < 0.05
-    bench.speed("`survcopula`, Clayton, 100,000 pairs, 5 covariates", ours, "mets `twostageMLE`", theirs, 20)
+    bench.speed("`survcopula`, Clayton, 100,000 pairs, 5 covariates", ours, "mets `twostageMLE`", theirs)
     wide = cohort(100_000, 2.0, [])
-    bench.memory("`survcopula`, two-stage", partial(ps.survcopula, WIDE, wide), 100_000, 500)
+    bench.memory("`survcopula`, two-stage", partial(ps.survcopula, WIDE, wide), 100_000)
     beside_surpyval(bench, wide, "Kaplan-Meier", "IFM")
     beside_surpyval(bench, wide[:10_000], "Weibull", "MLE", dist="weibull")
     if ps.r.available("copula"):
@@ -52,5 +52,5 @@ def run(bench):
         code = "fit <- copula::fitCopula(copula::frankCopula(), 1 - copula::pobs(as.matrix(data)), method = 'mpl')"
         theirs, theta = timed_in_r(code, "fit@estimate", 1, data=data[["x1", "x2"]])
         assert abs(fit.coef()["theta"] - theta[0]) < 0.15 * fit.se()["theta"]
-        bench.speed("`survcopula`, Frank, 10,000 uncensored pairs", ours, "R `fitCopula`", theirs, 1)
+        bench.speed("`survcopula`, Frank, 10,000 uncensored pairs", ours, "R `fitCopula`", theirs)
     bench.growth("`survcopula`, two-stage", clayton_members, lambda data: ps.survcopula(FORMULA, data), 1_000_000)

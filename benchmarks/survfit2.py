@@ -21,7 +21,7 @@ def run(bench):
         furthest = np.array([data["x2"][data["x1"] > time].max() for time in grid.index])
         seen = grid.columns.to_numpy() < furthest[:, None]
         assert_allclose(grid.to_numpy()[seen], surface[seen], atol=1e-9)
-        bench.speed("`survfit2`, the whole surface of 5,000 pairs", ours, "R `mhazard`", theirs, 1000)
+        bench.speed("`survfit2`, the whole surface of 5,000 pairs", ours, "R `mhazard`", theirs)
 
     data = cohort(2_000).round(7)
     ours, grid = timed(lambda: ps.survfit2(FORMULA, data).grid())
@@ -29,7 +29,7 @@ def run(bench):
     axes = [np.maximum(axis.to_numpy(), 0.0) for axis in grid.axes]
     theirs, surface = timed(lambda: Dabrowska.fit(times, censored).sf_grid(*axes))
     assert_allclose(grid.to_numpy()[:1000, :1000], surface[:1000, :1000], atol=1e-9)  # where pairs are still at risk
-    bench.speed("`survfit2`, the whole surface of 2,000 pairs", ours, "SurPyval", theirs, 1)
+    bench.speed("`survfit2`, the whole surface of 2,000 pairs", ours, "SurPyval", theirs)
 
     data = cohort(10_000)
     bench.threads(
@@ -37,4 +37,4 @@ def run(bench):
     )
 
     for name, n, use in [("the whole surface", 5_000, ps.SurvFit2.grid), ("its summary", 20_000, ps.SurvFit2.summary)]:
-        bench.growth(f"`survfit2`, {name}", cohort, lambda x, use=use: use(ps.survfit2(FORMULA, x)), n, quadratic=True)
+        bench.growth(f"`survfit2`, {name}", cohort, lambda x, use=use: use(ps.survfit2(FORMULA, x)), n)
