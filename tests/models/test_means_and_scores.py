@@ -1,6 +1,7 @@
 """The mean and the conditional survival of a parametric model, and a Cox model's score residuals."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, special
@@ -39,6 +40,59 @@ def test_the_mean_has_its_closed_form(dist, power):
     means = fit.mean(NEW)
     assert_allclose(means["estimate"], closed(fit.coef().to_numpy()), rtol=1e-7)
     assert_allclose(means["se"], delta_se(closed, fit), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("dist", "scale"), [("loglogistic", 0.96), ("loglogistic", 0.999), ("lognormal", 15.0), ("weibull", 60.0)]
+)
+def test_a_heavy_tail_has_its_finite_mean(dist, scale):
+    def closed(point):
+        return np.log(FACTORS[dist](np.exp(point[2]))) + point[0] + point[1] * np.array(NEW["age"])
+
+    # A power of the times multiplies the scale. Of more than two times so far apart, the least would count as tied.
+    data = pd.DataFrame({"time": np.repeat([1.0, 3.0], 20), "age": np.tile([50, 70], 20)})
+    power = scale / ps.survreg("Surv(time) ~ age", data, dist).scale.item()
+    fit = ps.survreg("Surv(time) ~ age", data.assign(time=data["time"] ** power), dist)
+    assert_allclose(fit.scale, scale, rtol=1e-6)
+    means = fit.mean(NEW)
+    assert_allclose(np.log(means["estimate"]), closed(fit.coef().to_numpy()), rtol=1e-9)
+    assert_allclose(means["se"] / means["estimate"], delta_se(closed, fit), rtol=1e-5)
+
+
+@pytest.mark.parametrize("power", [1.0, 140.0])
+def test_a_straight_spline_has_the_mean_of_a_weibull_curve(power):
+    def closed(point):
+        scale = 1 / point[2]
+        log_hazard = point[0] + point[1] * np.array(NEW["age"])  # at the first knot
+        return np.log(fit.knots.iloc[0, 0]) - scale * log_hazard + special.gammaln(1 + scale)
+
+    data = pd.DataFrame({"time": np.repeat([1.0, 3.0], 20) ** power, "age": np.tile([50, 70], 20)})
+    fit = ps.survreg("Surv(time) ~ age", data, "spline", df=1)
+    means = fit.mean(NEW)
+    assert_allclose(np.log(means["estimate"]), closed(fit.coef().to_numpy()), atol=1e-7)
+    assert_allclose(means["se"] / means["estimate"], delta_se(closed, fit), rtol=1e-5)
+
+
+@pytest.mark.parametrize("dist", ["lognormal", "spline"])
+def test_a_mean_in_each_stratum_is_the_area_to_a_far_horizon(dist):
+    fit = ps.survreg("Surv(time, status) ~ age + strata(sex) + offset(dose / 9)", rows(120, tied=False), dist)
+    new = NEW | {"sex": ["m", "f"], "dose": [1, 5]}
+    columns = ["estimate", "se", "extrapolated"]
+    assert_allclose(fit.mean(new)[columns], fit.mean(new, horizon=1e30)[columns], rtol=1e-6)
+
+
+def test_a_curve_that_levels_off_has_no_mean_however_low_its_level():
+    times = -np.log1p(-(np.arange(400) + 0.5) / 400)
+    fit = ps.survreg("Surv(time) ~ 1", {"time": times**1.007}, "gompertz")
+    log_rate, shape = fit.coef()
+    assert np.exp(log_rate) / shape < -300  # the log of that level
+    with pytest.warns(ps.DataWarning, match="the mean is infinite"):
+        assert fit.mean()["estimate"].item() == np.inf
+
+
+def test_a_horizon_beyond_the_computed_curve_is_refused():
+    with pytest.raises(ps.ArgumentError, match="has not reached 0"):
+        fit_of("loglogistic", 2.0).mean(horizon=1e200)
 
 
 @pytest.mark.parametrize("dist", ["gompertz", "spline", "weibull"])

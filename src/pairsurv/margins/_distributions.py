@@ -101,6 +101,11 @@ class Accelerated(Distribution):
 
         return through(formula, location, shapes)
 
+    @staticmethod
+    @abstractmethod
+    def log_mean(scale: Floats) -> tuple[Floats, Floats]:
+        """The log of the mean time at a location of 0, and its derivative in the log of the scale."""
+
     def start(self, residuals: Floats) -> Floats:
         # No row may start so far out that Newton's method would creep back.
         return np.full(len(self.names), np.log(max(residuals.std(), residuals.max() / 4, 1e-3 * self.log_spread)))
@@ -118,6 +123,10 @@ class Weibull(Accelerated):
     @staticmethod
     def _log_density(z: Jet) -> Jet:
         return z - exp(z)
+
+    @staticmethod
+    def log_mean(scale: Floats) -> tuple[Floats, Floats]:
+        return special.gammaln(1 + scale), scale * special.digamma(1 + scale)
 
 
 class Exponential(Weibull):
@@ -138,6 +147,11 @@ class LogLogistic(Accelerated):
     def _log_density(z: Jet) -> Jet:
         return z - 2 * log1pexp(z)
 
+    @staticmethod
+    def log_mean(scale: Floats) -> tuple[Floats, Floats]:
+        angle = np.pi * np.where(scale < 1, scale, np.nan)
+        return np.where(scale >= 1, np.inf, np.log(angle / np.sin(angle))), 1 - angle / np.tan(angle)
+
 
 class LogNormal(Accelerated):
     name = "lognormal"
@@ -157,6 +171,10 @@ class LogNormal(Accelerated):
     @staticmethod
     def _log_density(z: Jet) -> Jet:
         return z * z * -0.5 - np.log(2 * np.pi) / 2
+
+    @staticmethod
+    def log_mean(scale: Floats) -> tuple[Floats, Floats]:
+        return scale**2 / 2, scale**2
 
 
 class Gompertz(Distribution):

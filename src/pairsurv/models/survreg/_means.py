@@ -25,9 +25,9 @@ def mean_columns(
     found = [means(curves, covariates.take(block), horizon) for block in blocks]
     estimate = np.minimum(np.concatenate([part.estimate for part in found]), horizon)
     extrapolated = np.concatenate([part.extrapolated for part in found])
-    # The gradient of the log mean keeps the squares in range, however large the mean is.
-    slopes = np.hstack([part.gradient for part in found]) / estimate
-    se = estimate * np.sqrt(np.maximum(np.sum(slopes * (covariance @ slopes), axis=0), 0.0))
+    slopes = np.where(np.isinf(estimate), np.nan, np.hstack([part.slopes for part in found]))
+    with np.errstate(over="ignore"):
+        se = estimate * np.sqrt(np.maximum(np.sum(slopes * (covariance @ slopes), axis=0), 0.0))
     scale = LOG if horizon == np.inf else within(horizon)
     lower, upper = scale.interval(estimate, se, level, df)
 

@@ -300,7 +300,7 @@ class SurvRegFit(CoefficientFit, MarginFit):
 
         The columns are ``estimate, se, lower, upper``, and last ``extrapolated``. That is the share of the mean which
         lies past the end of follow-up, and so rests on the distribution alone; above 20% there is a warning. A mean is
-        infinite if the curve levels off, or has a tail as heavy as a log-logistic one with a scale above 0.95.
+        infinite if the curve levels off, or is log-logistic with a scale of 1 or more.
 
         Parameters
         ----------
