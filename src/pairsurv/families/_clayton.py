@@ -4,7 +4,6 @@ The arguments are cumulative hazards, ``a = -log u`` and ``b = -log v``. All arr
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -13,14 +12,15 @@ from pairsurv.families._derivatives import Derivatives, blocks, store, zeros
 from pairsurv.families._family import Family
 from pairsurv.families._links import LOG_ONE_PLUS, Parameter
 from pairsurv.numerics._jet import Jet, log1p
+from pairsurv.numerics._threads import for_each, unlocked_property
 
 # Below this |alpha| * max(a, b, 1), dividing by alpha loses more than the series' remainder does.
 _SERIES_BELOW = 1e-3
 
 
-def _derivative(formula: Callable[["JointHazard"], Floats]) -> "cached_property[Floats]":
+def _derivative(formula: Callable[["JointHazard"], Floats]) -> "unlocked_property[Floats]":
     """Make a property that is computed when first read, with no warning from rows where the copula is zero."""
-    return cached_property(np.errstate(all="ignore")(formula))
+    return unlocked_property(np.errstate(all="ignore")(formula))
 
 
 # Below a cross-ratio of 1/2 the density is unbounded at the edge of its support, and the estimate is not regular.
@@ -72,7 +72,7 @@ class JointHazard:
     def _excess(self) -> Floats:
         return -self._ratio * np.expm1(-self.alpha * self._low)
 
-    @cached_property
+    @unlocked_property
     def _series(self) -> tuple[Floats, Floats, Floats, Floats]:
         product = self.a * self.b
         total = self.a + self.b
@@ -194,9 +194,12 @@ class Clayton(Family):
         self, a: Floats, b: Floats, event1: Bools, event2: Bools, derivatives: Derivatives, alpha: Floats
     ) -> Jet:
         result = zeros(a.size, derivatives)
-        for rows in blocks(a.size):
+
+        def fill_block(rows: slice) -> None:
             joint = JointHazard(a[rows], b[rows], alpha[rows] if alpha.ndim else alpha)
             store(result, rows, _pair_likelihood(joint, event1[rows], event2[rows], result))
+
+        for_each(fill_block, blocks(a.size))
         return result
 
     def _log_cross_ratio(self, a: Jet, b: Jet, alpha: Jet) -> Jet:

@@ -10,6 +10,7 @@ import numpy as np
 from pairsurv._errors import check_choice
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.numerics._jet import Jet, Pair
+from pairsurv.numerics._threads import for_each, spans
 
 Derivatives: TypeAlias = Literal["none", "parameter", "first", "score", "all"]
 Formula: TypeAlias = Callable[..., Jet]  # of the two hazards, and then each parameter
@@ -43,7 +44,7 @@ def zeros(size: int, derivatives: Derivatives, n_parameters: int = 1) -> Jet:
 
 
 def blocks(size: int) -> list[slice]:
-    return [slice(start, start + _BLOCK) for start in range(0, size, _BLOCK)]
+    return spans(size, _BLOCK)
 
 
 def select(theta: Sequence[Floats], rows: Ints | slice) -> tuple[Floats, ...]:
@@ -53,7 +54,9 @@ def select(theta: Sequence[Floats], rows: Ints | slice) -> tuple[Floats, ...]:
 
 def fill(result: Jet, rows: Ints, formula: Formula, a: Floats, b: Floats, theta: Sequence[Floats]) -> None:
     """Write the formula into those rows, with the derivatives that ``result`` has room for."""
-    for block in (rows[span] for span in blocks(len(rows))):
+
+    def fill_block(span: slice) -> None:
+        block = rows[span]
         values = a[block], b[block], *select(theta, block)
         part = formula(
             *(
@@ -62,6 +65,8 @@ def fill(result: Jet, rows: Ints, formula: Formula, a: Floats, b: Floats, theta:
             )
         )
         store(result, block, part)
+
+    for_each(fill_block, blocks(len(rows)))
 
 
 def store(result: Jet, rows: Ints | slice, part: Jet) -> None:

@@ -23,6 +23,7 @@ from pairsurv.frames._frame import Frame, RightSide, Source, build_side, referen
 from pairsurv.frames._request import THIRD_SIDE, Request, Takes, parse_request
 from pairsurv.frames._rows import blank_text
 from pairsurv.frames._split import refuse_split_follow_up
+from pairsurv.numerics._threads import in_parallel, sharing_cores
 from pairsurv.observations._observations import Observations
 from pairsurv.tables._table import Table
 from pairsurv.tables._values import as_factor
@@ -63,6 +64,7 @@ def read_formula(
     extras: Mapping[str, str] | None = None,
     also: tuple[Node, ...] = (),
     more: Sequence[str] = (),
+    n_jobs: int | None = 1,
     **honoured: Any,
 ) -> tuple[Frame, Table]:
     """Evaluate ``formula`` on the complete rows of ``data``. The table holds those rows; no fit should keep it.
@@ -97,7 +99,8 @@ def read_formula(
         selection = _select_rows(request, rows, takes)
     if len(request.outcomes) == 2 and not more and len(selection.weights) < 2:
         raise DataError("Only one pair is complete, and dependence cannot be estimated from one.")
-    return _build(request, table, rows, selection, takes, weight_type)
+    with sharing_cores(n_jobs, len(request.outcomes) * len(selection.weights)):
+        return _build(request, table, rows, selection, takes, weight_type)
 
 
 def _select_rows(request: Request, rows: Evaluated, takes: Takes) -> _Selection:
@@ -231,8 +234,8 @@ def _build_sides(selection: _Selection, evaluators: list[Evaluator], takes: Take
 def _checked_times(
     request: Request, rows: Evaluated, selection: _Selection, evaluators: list[Evaluator]
 ) -> list[Observations]:
-    parts = zip(rows.readings, _for_each(selection.used, len(evaluators)), evaluators, strict=True)
-    times = [reading.checked(used, evaluator.table) for reading, used, evaluator in parts]
+    used = _for_each(selection.used, len(evaluators))
+    times = list(in_parallel(lambda k: rows.readings[k].checked(used[k], evaluators[k].table), range(len(used))))
     for which, outcome in enumerate(request.outcomes):
         if outcome.terminal:
             times = _order.with_terminal(times, which, request.outcomes[1 - which].composite, evaluators[0].table)

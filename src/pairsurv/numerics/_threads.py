@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from functools import cached_property
+from typing import Any, Self, TypeVar, overload
 
 from threadpoolctl import threadpool_limits
 
@@ -19,6 +20,8 @@ _LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 # In a fit of fewer rows, threads spend more on waiting for each other than they save.
 _LARGE = 50_000
+# On shorter spans of rows, NumPy's calls are so brief that threads only wait for Python's lock.
+_SHARED_SPAN = 32_768
 # Each thread holds a block of its own, and more of them only wait for the memory.
 _MOST_BY_DEFAULT = 4
 
@@ -83,6 +86,20 @@ def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterat
     return in_threads(alone, items, threads) if threads > 1 else map(work, items)
 
 
+def spans(size: int, cached: int) -> list[slice]:
+    """Divide rows into spans. The temporaries of ``cached`` rows stay in the processor's cache.
+
+    The spans depend on the size alone, and never on the threads, since they set the order of sums.
+    """
+    length = cached if size < _LARGE else _SHARED_SPAN
+    return [slice(start, start + length) for start in range(0, size, length)]
+
+
+def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
+    """``in_parallel``, for work that writes its own part of an array."""
+    deque(in_parallel(work, items), maxlen=0)
+
+
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
     """Do what ``map`` does, in threads.
 
@@ -102,3 +119,20 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: i
             yield running.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class unlocked_property(cached_property[Result]):
+    """A ``cached_property`` for objects that threads work on. In Python 3.11, all instances share that one's lock."""
+
+    @overload
+    def __get__(self, instance: None, owner: type[Any] | None = None) -> Self: ...
+
+    @overload
+    def __get__(self, instance: object, owner: type[Any] | None = None) -> Result: ...
+
+    def __get__(self, instance: object, owner: type[Any] | None = None) -> Self | Result:
+        if instance is None:
+            return self
+        value = self.func(instance)
+        vars(instance)[str(self.attrname)] = value
+        return value

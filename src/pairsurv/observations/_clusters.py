@@ -93,6 +93,13 @@ class Clusters:
         """The numbers of members."""
         return np.bincount(self.of_row if self.switches is None else self.of_row[self.last_rows])
 
+    def sums(self, values: np.ndarray) -> Floats:
+        """From (N,) to (n,): the sum over each cluster's members."""
+        if self.n_margins == 2:
+            return np.add(values[self.span(0)], values[self.span(1)], dtype=float)
+        last = slice(None) if self.switches is None else self.last_rows
+        return totals(self.of_row[last], values[last], len(self))
+
     def __len__(self) -> int:
         return len(self.sizes)
 
@@ -113,9 +120,12 @@ class Clusters:
     @property
     def leading(self) -> Pairs:
         """The first two members of each cluster."""
-        rows = np.full((2, len(self)), -1)
-        early = np.flatnonzero((self.member >= 0) & (self.member < 2))
-        rows[self.member[early], self.of_row[early]] = early
+        if self.n_margins == 2:
+            rows = np.arange(len(self.of_row)).reshape(2, -1)
+        else:
+            rows = np.full((2, len(self)), -1)
+            early = np.flatnonzero((self.member >= 0) & (self.member < 2))
+            rows[self.member[early], self.of_row[early]] = early
         return Pairs(rows, np.arange(len(self)), np.broadcast_to(1.0, len(self)))
 
     @cached_property

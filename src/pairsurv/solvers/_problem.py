@@ -88,7 +88,8 @@ class CopulaProblem:
 
     def hazard_intervals(self, margins: Sequence[Curves]) -> HazardIntervals:
         """Those of all rows. A member's last row has the whole of its cumulative hazard."""
-        intervals = HazardIntervals.join([margin.hazard_intervals() for margin in margins], self.clusters.together)
+        of_margins = list(in_parallel(lambda margin: margin.hazard_intervals(), margins))
+        intervals = HazardIntervals.join(of_margins, self.clusters.together)
         switches = self.clusters.switches
         if switches is None:
             return intervals

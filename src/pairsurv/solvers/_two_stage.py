@@ -10,7 +10,7 @@ and the variance is formed from the squares of these.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -23,6 +23,7 @@ from pairsurv.margins._margin import Margin
 from pairsurv.numerics._linalg import inverse
 from pairsurv.numerics._newton import Derivatives, maximise
 from pairsurv.numerics._segments import totals
+from pairsurv.numerics._threads import in_parallel
 from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._estimate import CopulaEstimate, HazardSlopes
 from pairsurv.solvers._problem import CopulaProblem, Parameters
@@ -31,16 +32,18 @@ from pairsurv.solvers._problem import CopulaProblem, Parameters
 def rough_start(problem: CopulaProblem, hazard_intervals: HazardIntervals, weights: Floats) -> tuple[Floats, int]:
     """A point from the correlation of the martingale residuals, and the number of clusters with two events."""
     clusters = problem.clusters
-    rows = np.flatnonzero((clusters.complete & (weights > 0))[clusters.of_row] & (clusters.member >= 0))
-    if not len(rows):
+    used = clusters.complete & (weights > 0)
+    if not used.any():
         raise FitError("No pair has both members.")
-    owner = clusters.of_row[rows]
-    event = hazard_intervals.event[rows]
-    residuals = event - hazard_intervals.middle[rows]
-    sums, squares, events = (np.bincount(owner, x, len(clusters)) for x in (residuals, residuals**2, event))
+    residuals = hazard_intervals.event - hazard_intervals.middle
+    if not used.all():  # a row of weight 0 can have an infinite hazard
+        residuals[~used[clusters.of_row]] = 0.0
+    squares = clusters.sums(residuals**2)
+    products = clusters.sums(residuals) ** 2 - squares
     spread = weights @ squares
-    tau = 0.7 * (weights * clusters.shares) @ (sums**2 - squares) / spread if spread else 0.0
-    return problem.point_at(problem.family.start(tau)), int((events > 1).sum())
+    tau = 0.7 * (weights * clusters.shares) @ products / spread if spread else 0.0
+    n_double = np.count_nonzero(used & (clusters.sums(hazard_intervals.event) > 1))
+    return problem.point_at(problem.family.start(tau)), int(n_double)
 
 
 class TwoStage(CopulaEstimate):
@@ -137,10 +140,16 @@ class TwoStage(CopulaEstimate):
             gradients.append(np.array([totals(given.rows, weighted * x, len(clusters.of_row)) for x in terms.mixed[k]]))
         del terms, weighted  # the margins need the room
         for total, in_intervals in zip(rows, gradients, strict=True):
-            for j, margin in enumerate(self.margins):
-                total += clusters.totals(j, margin.influence_of_intervals(in_intervals[..., clusters.span(j)]))
+            for share in in_parallel(partial(self._through_margin, in_intervals), range(len(self.margins))):
+                total += share
             total += self._through_switches(in_intervals[0])
         return np.vstack(rows), hessian
+
+    def _through_margin(self, in_intervals: Floats, which: int) -> Floats:
+        """The influence that a gradient (1 or 2, k, N) in the hazard intervals has through one margin's fit."""
+        clusters = self.problem.clusters
+        influence = self.margins[which].influence_of_intervals(in_intervals[..., clusters.span(which)])
+        return clusters.totals(which, influence)
 
     def _through_switches(self, in_starts: Floats) -> Floats | float:
         """The influence that a gradient (k, N) in the members' cumulative hazards has through their earlier rows."""

@@ -27,6 +27,7 @@ from pairsurv.models.crossratio._estimator._estimate import METHODS, StripEstima
 from pairsurv.models.crossratio._estimator._replicates import replicate, replicate_each
 from pairsurv.models.crossratio._result import CrossRatioFit, strip_problems
 from pairsurv.numerics._strips import check_breaks, strip_labels
+from pairsurv.numerics._threads import in_parallel, sharing_cores
 from pairsurv.numerics._ties import snap
 from pairsurv.sampling._frame import refuses_sampling
 from pairsurv.saved._origin import savable
@@ -94,7 +95,8 @@ def crossratio(
     seed : int or Generator, optional
         For the bootstrap. The summary shows the seed that was used.
     n_jobs : int, optional
-        Processes for the bootstrap; -1 is all cores. The answer does not depend on it.
+        Threads for a large fit, by default up to four; and processes for the bootstrap, by default one. -1 is all
+        cores. The answer does not depend on it.
     progress : bool, optional
         Whether to show a progress bar. By default one appears after three seconds.
 
@@ -127,6 +129,7 @@ def crossratio(
         needs_roles=breaks is not None and np.size(np.array(breaks, dtype=object)) > 0,
         **rows,
         na_action=na_action,
+        n_jobs=n_jobs,
     )
     cuts = check_breaks(frame.times[0].in_unit("breaks", breaks))
     if method == "direct":
@@ -135,20 +138,22 @@ def crossratio(
     if se == "auto" and members_recur(frame, *frame.times):
         # Late members then meet in many pairs, and their few clusters hold most of the variance.
         units = replace(units, corrected=True)
-    kinds = tuple(step_kind(frame.margin(k), ties) for k in (0, 1))
-    problem = StripProblem([kind.model for kind in kinds], snap(cuts, frame.times[0].time), strip_labels(cuts), method)
-    _check_strips(problem, frame)
-    frame = cautioned(frame, of_pairs(frame))
+    with sharing_cores(n_jobs, 2 * len(frame)):
+        kinds = tuple(in_parallel(lambda k: step_kind(frame.margin(k), ties), (0, 1)))
+        models = [kind.model for kind in kinds]
+        problem = StripProblem(models, snap(cuts, frame.times[0].time), strip_labels(cuts), method)
+        _check_strips(problem, frame)
+        frame = cautioned(frame, of_pairs(frame))
 
-    margins = [model.fit(frame.weights) for model in problem.models]
-    for kind, margin in zip(kinds, margins, strict=True):
-        kind.warn_of(margin)
-    estimate = StripEstimate(problem, margins, frame.weights)
-    for problem_text in strip_problems(estimate):
-        warn(problem_text, ConvergenceWarning)
-    frame = cautioned(frame, _at_the_edge(estimate, units))
-    refit = Batched(partial(replicate, estimate), partial(replicate_each, estimate))
-    variance = options.variance(units, ~estimate.no_maximum, lambda: estimate.influence, refit)
+        margins = list(in_parallel(lambda model: model.fit(frame.weights), models))
+        for kind, margin in zip(kinds, margins, strict=True):
+            kind.warn_of(margin)
+        estimate = StripEstimate(problem, margins, frame.weights)
+        for problem_text in strip_problems(estimate):
+            warn(problem_text, ConvergenceWarning)
+        frame = cautioned(frame, _at_the_edge(estimate, units))
+        refit = Batched(partial(replicate, estimate), partial(replicate_each, estimate))
+        variance = options.variance(units, ~estimate.no_maximum, lambda: estimate.influence, refit)
     call = format_call(
         "crossratio",
         formula,

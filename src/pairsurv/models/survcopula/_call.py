@@ -199,6 +199,7 @@ def survcopula(
         serial=sampling is None,
         lone_entrants=likelihood == "full",
         intervals=sampling is None,
+        n_jobs=n_jobs,
     )
     frame, table = read()
     relations = None
@@ -211,7 +212,9 @@ def survcopula(
         table = relations.table
         study = relations.study(margins, cluster)
     study = _with_probands(study, table, proband_node)
-    kinds = _choices.choose_margins(study, dist, df, ties)
+    n_rows = sum(map(len, study.margins))
+    with sharing_cores(n_jobs, n_rows):
+        kinds = _choices.choose_margins(study, dist, df, ties)
     solver, first_stage = _choices.choose_method(method, study, kinds)
     if relations is None:
         study = _choices.choose_likelihood(likelihood, study, chosen, solver)
@@ -246,7 +249,7 @@ def survcopula(
         **rows,
         se=se,
     )
-    with sharing_cores(n_jobs, len(problem.clusters.of_row)):
+    with sharing_cores(n_jobs, n_rows):
         sample = Sample(study, kinds, problem.fit_margins(frame.weights), units, robust, _choices.valid_alone(study))
         require_told_apart(chosen, study)
         fitted = solver(sample, problem)

@@ -16,6 +16,7 @@ from pairsurv.models._terminal import shared_times
 from pairsurv.models.survcopula._joint_method import MleMethod, SpmleMethod
 from pairsurv.models.survcopula._method import Method, TwoStageMethod
 from pairsurv.models.survreg._kind import ParametricKind, check_dist
+from pairsurv.numerics._threads import in_parallel
 from pairsurv.solvers._problem import CopulaProblem, Dependence
 
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (TwoStageMethod, SpmleMethod, MleMethod)}
@@ -38,8 +39,12 @@ def choose_margins(
             )
         dists = [name or ("spline" if smooth else None) for name, smooth in zip(given, needs_smooth, strict=False)]  # type: ignore[misc]
     check_dist([name for name in dists if name is not None], df)
-    kinds = zip(frames, dists, strict=True)
-    return [step_kind(frame, ties) if name is None else ParametricKind(frame, name, df) for frame, name in kinds]
+
+    def kind(k: int) -> MarginKind:
+        name = dists[k]
+        return step_kind(frames[k], ties) if name is None else ParametricKind(frames[k], name, df)
+
+    return list(in_parallel(kind, range(len(frames))))
 
 
 def valid_alone(study: Study) -> int | None:

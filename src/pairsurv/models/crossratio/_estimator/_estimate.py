@@ -13,9 +13,9 @@ diagonal pass the uncertainty of the early strips on to the later ones. Both J a
 the strips, from the last to the first.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,6 +29,9 @@ from pairsurv.models.crossratio._estimator._rows import StripRows, by_strip
 from pairsurv.numerics._linalg import inverse
 from pairsurv.numerics._newton import Derivatives, maximise
 from pairsurv.numerics._segments import totals
+from pairsurv.numerics._threads import for_each, in_parallel, spans
+
+Result = TypeVar("Result")
 
 METHODS = ("sequential", "direct", "joint")
 
@@ -40,8 +43,8 @@ SEARCH: dict[str, Any] = {"lower": np.log(1e-4), "upper": np.log(1e4), "longest_
 _BLOCK = 12_000
 # Equations whose gradients are held at one time.
 _EQUATIONS = 8
-# In a large sample, the search starts from the maximum of every 16th block.
-_SAMPLED = 16
+# In a large sample, the search starts from the maximum of every eighth block.
+_SAMPLED = 8
 
 
 def edge_slots(margin: StepMargin | StepModel, breaks: Floats) -> Ints:
@@ -102,9 +105,10 @@ class StripEstimate:
             reaching = (weights * (problem.last_strip >= k) for k in range(1, len(problem.labels)))
             self.second_margins += [KaplanMeier(margins[1].risk_sets, w) for w in reaching]
 
-        self._first = margins[0].hazard_intervals().start
-        self._seconds = [margin.hazard_intervals().start for margin in self.second_margins]
-        blocks = list(self._blocks())
+        self._first, *self._seconds = in_parallel(
+            lambda margin: margin.hazard_intervals().start, [margins[0], *self.second_margins]
+        )
+        blocks = list(self._for_blocks(lambda rows: rows))
         self.theta, self.no_maximum = self._fit_in_turn(
             blocks, np.ones(len(problem.labels)) if start is None else start
         )
@@ -114,20 +118,24 @@ class StripEstimate:
             self.no_maximum = found.no_maximum
         self.no_maximum |= double_events == 0
 
-    def _blocks(self) -> Iterator[StripRows]:
-        """Yield the pairs of positive weight, in blocks."""
+    def _for_blocks(self, work: Callable[[StripRows], Result]) -> Iterator[Result]:
+        """Do ``work`` on the pairs of positive weight, a block at a time."""
         problem = self.problem
         margin = self.margins[0]
         unit = self.weights.mean()
         hazard = self._first
         risk = margin.risks()
         edges = margin.baseline(problem.edges)
-        for start in range(0, len(hazard), _BLOCK):
-            present = start + np.flatnonzero(self.weights[start : start + _BLOCK] > 0)
+
+        def on_block(span: slice) -> Result:
+            present = span.start + np.flatnonzero(self.weights[span] > 0)
             index, reaching = by_strip(present, problem.last_strip, len(problem.labels))
             events = problem.events.take(index, axis=1)
             weights = self.weights[index] / unit
-            yield StripRows(index, reaching, events, weights, hazard[index], risk[index], problem.stratum(index), edges)
+            stratum = problem.stratum(index)
+            return work(StripRows(index, reaching, events, weights, hazard[index], risk[index], stratum, edges))
+
+        return in_parallel(on_block, spans(len(hazard), _BLOCK))
 
     def _afresh(self, k: int, rows: StripRows) -> Floats | None:
         """Return strip k's ``second``, or None if it is carried on from the strip before."""
@@ -152,7 +160,7 @@ class StripEstimate:
             found = maximise(partial(_strip_objective, parts), point, **SEARCH)
             theta[k] = np.exp(found.point[0])
             no_maximum[k] = found.no_maximum[0]
-            onward = [carried(*part, theta[k : k + 1]) for part in parts]
+            onward = list(in_parallel(partial(_carried, theta[k : k + 1]), parts))
             if not all(feasible for _, feasible in onward):
                 raise FitError(f"The likelihood of the strip {label} has no maximum.")
             seconds = [second for second, _ in onward]
@@ -170,17 +178,27 @@ class StripEstimate:
 
     def _joint_objective(self, blocks: Sequence[StripRows], log_theta: Floats) -> Derivatives | None:
         theta = np.exp(log_theta)
-        value = 0.0
-        score = np.zeros(len(log_theta))
-        slope = np.zeros((len(log_theta),) * 2)
-        for rows in blocks:
+
+        def of_block(rows: StripRows) -> Derivatives | None:
             strips = self._strips(rows, theta, joint=True)
             if strips is None:
                 return None
             equations = Equations(strips, "joint")
-            value += sum(strip.log_likelihood() for strip in strips)
-            score += [strip.data.weights @ strip.d_theta() for strip in strips]
-            slope += [equations.linearise(k).in_theta for k in range(len(theta))]
+            return (
+                sum(strip.log_likelihood() for strip in strips),
+                np.array([strip.data.weights @ strip.d_theta() for strip in strips]),
+                np.array([equations.linearise(k).in_theta for k in range(len(theta))]),
+            )
+
+        value = 0.0
+        score = np.zeros(len(log_theta))
+        slope = np.zeros((len(log_theta),) * 2)
+        for derivatives in in_parallel(of_block, blocks):
+            if derivatives is None:
+                return None
+            value += derivatives[0]
+            score += derivatives[1]
+            slope += derivatives[2]
         return value, theta * score, np.outer(theta, theta) * slope + np.diag(theta * score)
 
     @cached_property
@@ -197,82 +215,89 @@ class StripEstimate:
         has_maximum = ~self.no_maximum
         del total
         solver = -inverse(slope[np.ix_(has_maximum, has_maximum)])
-        for span in (slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)):
+        for span in spans(n, _BLOCK):
             influence[has_maximum, span] = solver @ influence[has_maximum, span]
         influence[~has_maximum] = np.nan
         return influence
 
+    def _parts(self, wanted: range, unit: float, rows: StripRows) -> list["_Part"]:
+        """One block's share in each of these equations. ``unit`` is the mean weight."""
+        strips = self._strips(rows, self.theta, self.problem.method == "joint")
+        assert strips is not None
+        equations = Equations(strips, self.problem.method)
+        matrix = self.margins[0].covariates(rows.index)
+        parts = []
+        for k in wanted:
+            linear = equations.linearise(k)
+            in_exit, in_edges, in_beta = _through_first(rows, matrix, linear)
+            in_second = linear.in_second[k if len(self.second_margins) > 1 else 0]
+            index = rows.index[: rows.reaching[k]]
+            score = strips[k].d_theta() / unit
+            parts.append(_Part(index, score, in_exit, in_second, in_edges, in_beta, linear.in_theta))
+        return parts
+
     def _equations(self, wanted: range, slope: Floats) -> list[Floats]:
         """The derivative (n,) of each of these equations in the weights. That in ``theta`` is added to ``slope``."""
         problem = self.problem
-        n = len(self.weights)
-        unit = self.weights.mean()
-        parts: list[list[_Part]] = [[] for _ in wanted]
-        for rows in self._blocks():
-            strips = self._strips(rows, self.theta, problem.method == "joint")
-            assert strips is not None
-            equations = Equations(strips, problem.method)
-            matrix = self.margins[0].covariates(rows.index)
-            for k, row, block_parts in zip(wanted, slope, parts, strict=True):
-                linear = equations.linearise(k)
-                row += linear.in_theta
-                in_exit, in_edges, in_beta = _through_first(rows, matrix, linear)
-                in_second = linear.in_second[k if len(self.second_margins) > 1 else 0]
-                index = rows.index[: rows.reaching[k]]
-                score = strips[k].d_theta() / unit
-                block_parts.append(_Part(index, score, in_exit, in_second, in_edges, in_beta))
-        del rows, strips, equations, matrix, linear
+        by_block = self._for_blocks(partial(self._parts, wanted, self.weights.mean()))
+        parts = [list(block_parts) for block_parts in zip(*by_block, strict=True)]
+        slope += [np.sum([part.in_theta for part in block_parts], axis=0) for block_parts in parts]
 
         def whole(block_parts: Sequence[_Part], name: str) -> Floats:
-            out = np.zeros(n)
+            out = np.zeros(len(self.weights))
             for part in block_parts:
                 out[part.rows] = getattr(part, name)
             return out
 
-        # One equation and one margin at a time, and each array goes as soon as it is used.
-        total = []
-        through = self.margins[0].through_intervals()
-        for block_parts in parts:
+        def through_first(block_parts: list[_Part]) -> Floats:
             in_edges = np.sum([part.in_edges for part in block_parts], axis=0)
             in_beta = np.sum([part.in_beta for part in block_parts], axis=0)
             also = Pull(problem.edges.ravel(), in_edges.reshape(1, -1), in_beta[None])
-            total.append(through(whole(block_parts, "in_exit")[None], also)[0] + whole(block_parts, "score"))
+            row = through(whole(block_parts, "in_exit")[None], also)[0] + whole(block_parts, "score")
             block_parts[:] = [part._replace(score=None, in_exit=None) for part in block_parts]
-        margin = None
-        for k, block_parts, row in zip(wanted, parts, total, strict=True):
-            which = k if len(self.second_margins) > 1 else 0
-            if margin is not self.second_margins[which]:
-                del through
-                margin = self.second_margins[which]
-                through = margin.through_intervals()
-            share = through(whole(block_parts, "in_second")[None], None)[0]
-            row += share * (problem.last_strip >= which) if which else share
-            block_parts.clear()
+            return row
+
+        def add_second(place: int) -> None:
+            strip = wanted[place]
+            gradient = whole(parts[place], "in_second")[None]
+            parts[place].clear()
+            if strip and len(self.second_margins) > 1:
+                share = self.second_margins[strip].through_intervals()(gradient, None)[0]
+                total[place] += share * (problem.last_strip >= strip)
+            else:
+                total[place] += through(gradient, None)[0]
+
+        # One margin at a time, and each array goes as soon as it is used.
+        through = self.margins[0].through_intervals()
+        total = list(in_parallel(through_first, parts))
+        through = self.second_margins[0].through_intervals()
+        for_each(add_second, range(len(wanted)))
         return total
+
+    def _in_strip(self, k: int, rows: StripRows) -> tuple[Floats, Bools, Ints]:
+        """The hazards and events (2, m) and the rows of a block's pairs that reach strip k."""
+        second = np.empty(0)
+        for j in range(k + 1):
+            data = rows.strip(j)
+            fresh = self._afresh(j, rows)
+            second = second if fresh is None else fresh
+            if j < k:
+                second = carried(data, second, self.theta[j : j + 1])[0]
+        events = np.array([data.first_event, data.second_event]) > 0
+        return np.array([data.first, second]), events, rows.index[: len(second)]
 
     def negative_strips(self) -> Iterator[tuple[int, Floats, Bools, Ints]]:
         """Yield each strip whose maximum is below 1, with the hazards and events (2, m) and the rows of its pairs."""
         for k in np.flatnonzero((self.theta < 1) & ~self.no_maximum).tolist():
-            parts = []
-            for rows in self._blocks():
-                second = np.empty(0)
-                for j in range(k + 1):
-                    data = rows.strip(j)
-                    fresh = self._afresh(j, rows)
-                    second = second if fresh is None else fresh
-                    if j < k:
-                        second = carried(data, second, self.theta[j : j + 1])[0]
-                events = np.array([data.first_event, data.second_event]) > 0
-                parts.append((np.array([data.first, second]), events, rows.index[: len(second)]))
-            hazards, events, index = (np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
-            del parts
+            by_block = self._for_blocks(partial(self._in_strip, k))
+            hazards, events, index = (np.concatenate(x, axis=-1) for x in zip(*by_block, strict=True))
             yield k, hazards, events, index
 
 
 class _Part(NamedTuple):
     """One block's share in the derivatives of one equation.
 
-    The first four arrays have a value for each pair that reaches the equation's strip. The last two are sums.
+    The first four arrays have a value for each pair that reaches the equation's strip. The others are sums.
     """
 
     rows: Ints
@@ -281,6 +306,7 @@ class _Part(NamedTuple):
     in_second: Floats
     in_edges: Floats  # (K, strata): in the first margin's baseline at the edges
     in_beta: Floats  # in its coefficients, through the hazards at the edges
+    in_theta: Floats  # (K,): in the cross-ratios
 
 
 def _through_first(rows: StripRows, matrix: Floats, linear: Linearised) -> tuple[Floats, Floats, Floats]:
@@ -306,6 +332,11 @@ def _through_first(rows: StripRows, matrix: Floats, linear: Linearised) -> tuple
     return in_hazard, in_edges, matrix[:, : len(in_hazard)] @ in_log_risk
 
 
+def _carried(theta: Floats, part: tuple[StripData, Floats]) -> tuple[Floats, Bools]:
+    return carried(*part, theta)
+
+
 def _strip_objective(parts: Sequence[tuple[StripData, Floats]], log_theta: Floats) -> Derivatives | None:
-    value, gradient, hessian = sum((profile(*part, np.exp(log_theta)) for part in parts), np.zeros(3))
+    theta = np.exp(log_theta)
+    value, gradient, hessian = sum(in_parallel(lambda part: profile(*part, theta), parts), np.zeros(3))
     return (value, np.array([gradient]), np.array([[hessian]])) if np.isfinite(value) else None

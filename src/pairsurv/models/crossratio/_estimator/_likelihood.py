@@ -21,12 +21,12 @@ of the derivative of exp(-b_next) with respect to exp(-b).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pairsurv._types import Bools, Floats
 from pairsurv.families._clayton import JointHazard
+from pairsurv.numerics._threads import unlocked_property
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,15 @@ class StripData:
     n_passing: int
     joint: bool
 
-    @cached_property
+    @unlocked_property
     def n_events(self) -> Floats:
         return self.first_event + self.second_event
 
-    @cached_property
+    @unlocked_property
     def both(self) -> Floats:
         return self.first_event * self.second_event
 
-    @cached_property
+    @unlocked_property
     def power(self) -> Floats:
         """The power of the copula in a pair's term at independence.
 
