@@ -229,6 +229,17 @@ def test_midpoints_that_move_a_usual_family_give_a_warning(family):
     assert abs(moved.coef().iloc[0] - exact.coef().iloc[0]) > exact.se().iloc[0] / 2
 
 
+@pytest.mark.filterwarnings("ignore:Many times are tied")
+@pytest.mark.parametrize("family", ["clayton", "gumbel", "frank"])
+def test_the_quick_check_of_ties_finds_the_shift_of_the_full_one(family):
+    fit = ps.survcopula(COX, copula_pairs(family, 2000, 0.3, grid=0.02), family)
+    full, rough = (on_whole_jumps(fit._estimate, False, roughly) for roughly in (False, True))
+    assert rough.hazard_intervals().exact.any()
+    assert not full.hazard_intervals().exact.any()
+    se = np.linalg.norm(fit._estimate.influence)
+    assert abs(rough.point - full.point) < 0.05 * se
+
+
 def test_the_plot_shows_a_falling_cross_ratio():
     data = ps.simulate.copula(4000, "gumbel", tau=0.5, censoring=2.0, seed=1)
     fits = [ps.survcopula(PLAIN, data, family) for family in ("clayton", "gumbel")]

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.numerics._newton import _HALVINGS, _LAST_STEP, FLAT, MOVING
+from pairsurv.numerics._newton import _HALVINGS, FLAT, LAST_STEP, MOVING
 
 # Takes the indices (b,) of some problems and their points (b, k), and returns values, gradients and Hessians.
 # A value is not finite where the likelihood is zero.
@@ -60,7 +60,7 @@ def maximise_each(
         along = np.vecdot(axes.mT, gradient[:, None]) / np.maximum(np.abs(curvature), FLAT * 1e-3)
         newton = np.vecdot(axes, along[:, None])
         length = np.abs(newton).max(axis=1)
-        arrived = length < _LAST_STEP
+        arrived = length < LAST_STEP
         drifting = (length > MOVING) & (np.vecdot(gradient, newton) < FLAT)
         ended[moved] = arrived | drifting
         has_maximum[moved] = arrived & (curvature[:, 0] >= least_curvature)

@@ -16,7 +16,7 @@ Derivatives: TypeAlias = tuple[float, Floats, Floats]  # value, gradient (k,), H
 Objective: TypeAlias = Callable[[Floats], Derivatives | None]  # None where the likelihood is zero
 
 # The error after a step is about the step's square, so the last step needs no check.
-_LAST_STEP = 1e-6
+LAST_STEP = 1e-6
 # A likelihood this flat, in units of one observation, is taken to have no maximum.
 FLAT = 1e-9
 # A step this long that gains nothing is a parameter on its way to infinity.
@@ -41,6 +41,7 @@ def maximise(
     lower: Floats | float = -np.inf,
     upper: Floats | float = np.inf,
     longest_step: float = 5.0,
+    last_step: float = LAST_STEP,
     max_iterations: int = 100,
 ) -> Maximum:
     """Find the local maximum that is nearest to ``start`` (k,).
@@ -57,7 +58,7 @@ def maximise(
         held = ((point <= lower) & (gradient <= 0)) | ((point >= upper) & (gradient >= 0))
         step, degenerate = ascent(gradient, hessian, held)
         length = max(map(abs, step.tolist()), default=0.0)
-        if length < _LAST_STEP:
+        if length < last_step:
             # Where the likelihood is not concave, even a tiny step can leave its support.
             end = point if degenerate.any() else np.clip(point + step, lower, upper)
             return Maximum(end, held | degenerate, iteration)

@@ -21,7 +21,7 @@ from pairsurv.likelihood._clayton_clusters import ClustersGivenMargins
 from pairsurv.likelihood._terms import Contributions, GivenMargins, PairsGivenMargins
 from pairsurv.margins._margin import Margin
 from pairsurv.numerics._linalg import inverse
-from pairsurv.numerics._newton import Derivatives, maximise
+from pairsurv.numerics._newton import LAST_STEP, Derivatives, maximise
 from pairsurv.numerics._segments import totals
 from pairsurv.numerics._threads import in_parallel
 from pairsurv.observations._hazard_intervals import HazardIntervals
@@ -52,9 +52,14 @@ class TwoStage(CopulaEstimate):
     margins: Sequence[Margin]
 
     def __init__(
-        self, problem: CopulaProblem, margins: Sequence[Margin], weights: Floats, near: Floats | None = None
+        self,
+        problem: CopulaProblem,
+        margins: Sequence[Margin],
+        weights: Floats,
+        near: Floats | None = None,
+        last_step: float = LAST_STEP,
     ) -> None:
-        """``near`` is a point from which the search is shorter."""
+        """``near`` is a point from which the search is shorter. A step shorter than ``last_step`` ends it."""
         self.problem = problem
         self.margins = margins
         self.weights = weights
@@ -68,7 +73,12 @@ class TwoStage(CopulaEstimate):
 
         lower, upper, longest = problem.limits()
         found = maximise(
-            self._objective, start if near is None else near, lower=lower, upper=upper, longest_step=longest.min()
+            self._objective,
+            start if near is None else near,
+            lower=lower,
+            upper=upper,
+            longest_step=longest.min(),
+            last_step=last_step,
         )
         self.point = found.point
         self.iterations = found.iterations

@@ -13,7 +13,7 @@ def moved_by_ties(method: Method) -> list[str]:
     estimate = method.estimate
     if estimate.no_maximum or not _mostly_tied(method):
         return []
-    exact = on_whole_jumps(estimate, method.errors.units.are_counts)
+    exact = on_whole_jumps(estimate, method.errors.units.are_counts, roughly=True)
     if exact is estimate or exact.no_maximum:
         return []
     reported = Reported(estimate)
