@@ -67,6 +67,17 @@ def in_turns(*timers):
     return best
 
 
+def on_a_million(bench, work, fit):
+    """``fit(n_jobs=)`` of a million pairs: beside a stable sort, a unit that any machine has, and beside one thread."""
+    sort = partial(np.argsort, np.random.default_rng(0).random(1_000_000), kind="stable")
+    calls = sort, partial(fit, n_jobs=None), partial(fit, n_jobs=1)
+    (unit, _), (seconds, found), (alone, expected) = in_turns(*(partial(timed, call) for call in calls))
+    np.testing.assert_array_equal([found.coef(), found.se()], [expected.coef(), expected.se()])
+    work = f"{work}, 1,000,000 pairs, 5 covariates"
+    bench.speed(work, seconds, "a stable sort of one column", unit)
+    bench.speed(work, seconds, "the same on one thread", alone)
+
+
 def peak_megabytes(call):
     """The most that Python and NumPy hold at once during the call, beyond what they held before."""
     tracemalloc.start()
@@ -94,13 +105,6 @@ class Bench:
     def step(self, work, seconds):
         """One method of a result, at an ordinary size."""
         self._add("steps", work, f"{seconds:.3f}")
-
-    def sorts(self, work, call, column):
-        """The time of a call beside that of a stable sort, a unit that any machine has. Returns the call's result."""
-        sort = partial(np.argsort, np.asarray(column), kind="stable")
-        (seconds, result), (unit, _) = in_turns(partial(timed, call), partial(timed, sort))
-        self.speed(work, seconds, "a stable sort of one column", unit)
-        return result
 
     def threads(self, work, call):
         """``call(n_jobs)`` returns an array, which must not depend on that."""

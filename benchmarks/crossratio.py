@@ -7,7 +7,7 @@ from lifelines import CoxPHFitter
 from numpy.testing import assert_allclose
 
 import pairsurv as ps
-from benchmarks._bench import BREAKS, COVARIATES, cohort, cox_in_r, in_turns, timed, timed_in_r
+from benchmarks._bench import BREAKS, COVARIATES, cohort, cox_in_r, in_turns, on_a_million, timed, timed_in_r
 
 PAIR = "Surv2(x1, d1, x2, d2)"
 
@@ -20,8 +20,8 @@ def cox(data):
     return ps.coxph(f"Surv(x1, d1) ~ {COVARIATES}", data)
 
 
-def strips(data):
-    return ps.crossratio(f"{PAIR} ~ {COVARIATES}", data, BREAKS)
+def strips(data, **options):
+    return ps.crossratio(f"{PAIR} ~ {COVARIATES}", data, BREAKS, **options)
 
 
 def run(bench):
@@ -44,6 +44,7 @@ def run(bench):
     ours, fit = timed(lambda: strips(data))
     assert np.all(np.abs(fit.coef() - [0.9, 2.0, 4.0, 1.5]) < 4 * fit.se())
     bench.speed("`crossratio`, 1,000,000 pairs, 4 strips, 5 covariates", ours, "R `coxph`, one margin", theirs)
+    on_a_million(bench, "`crossratio`, 4 strips", partial(strips, data))
     bench.memory("`crossratio`", partial(strips, data[:100_000]), 100_000)
 
     women = ps.datasets.load("menopause")

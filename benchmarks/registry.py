@@ -1,5 +1,7 @@
 """A registry the size of Zhu and Wang's, and the growth of the weighted fit."""
 
+from unittest import mock
+
 import numpy as np
 from scipy import stats
 
@@ -43,4 +45,7 @@ def run(bench):
     assert abs(theta / FRANK - 1) < 0.2
     work = "`survcopula`, a registry of 36,728 cases with a fitted intensity"
     bench.speed(work, seconds, "SurPyval, truncated Weibull margins", theirs)
+    with mock.patch("pairsurv.models.survcopula._checks.moved_by_ties", return_value=[]):
+        unchecked, _ = timed(lambda: fit(data))
+    bench.speed(work, timed(lambda: fit(data))[0], "the same without its check of ties", unchecked)
     bench.growth("`survcopula`, interval sampling", cancer_registry, fit, 300_000)

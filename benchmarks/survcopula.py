@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 import pairsurv as ps
-from benchmarks._bench import COVARIATES, cohort, in_turns, timed, timed_in_r
+from benchmarks._bench import COVARIATES, cohort, in_turns, on_a_million, timed, timed_in_r
 
 FORMULA = f"Surv(x, d) ~ {COVARIATES} + cluster(id)"
 WIDE = f"Surv2(x1, d1, x2, d2) ~ {COVARIATES}"
@@ -53,4 +53,5 @@ def run(bench):
         theirs, theta = timed_in_r(code, "fit@estimate", 1, data=data[["x1", "x2"]])
         assert abs(fit.coef()["theta"] - theta[0]) < 0.15 * fit.se()["theta"]
         bench.speed("`survcopula`, Frank, 10,000 uncensored pairs", ours, "R `fitCopula`", theirs)
+    on_a_million(bench, "`survcopula`, two-stage", partial(ps.survcopula, WIDE, cohort(1_000_000, 2.0, [])))
     bench.growth("`survcopula`, two-stage", clayton_members, lambda data: ps.survcopula(FORMULA, data), 1_000_000)

@@ -1,17 +1,19 @@
 """Kernels give the same bits in Python and compiled, and on any number of threads."""
 
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info
 
 import pairsurv as ps
 from pairsurv._progress import showing
 from pairsurv.models.crossreg._estimator import _likelihood
 from pairsurv.models.survfit2._estimator import _hazards
 from pairsurv.numerics import _compiled, _threads
-from tests.support import PAIR, pairs
+from tests.support import PAIR, copula_pairs, pairs
 
 DATA = pairs(50).assign(x2=lambda x: np.ceil(10 * x["x2"]) / 10, a=lambda x: x["x1"] * x["z"].rank(pct=True) / 2, b=0.0)
 ENTERED = "Surv2(x1, d1, x2, d2, entry1=a, entry2=b)"
@@ -99,6 +101,34 @@ def test_the_surface_on_threads(n_jobs, monkeypatch, four_cores):
     one, several = (ps.survfit2(f"{PAIR} ~ 1", DATA, weights="share", n_jobs=k).grid() for k in (1, n_jobs))
     assert any(name.startswith("ThreadPoolExecutor") for name in four_cores)
     assert_array_equal(several, one)
+
+
+@pytest.mark.parametrize(
+    ("call", "right", "options"),
+    [
+        (ps.crossratio, "z1 | z2", {"breaks": [0.3, 0.8]}),
+        (ps.crossratio, "z1 | z2", {"breaks": [0.3, 0.8], "method": "joint"}),
+        (ps.crossratio, "1", {"breaks": [0.3, 0.8], "method": "direct"}),
+        (ps.survcopula, "z1 | z2", {}),
+        (ps.survcopula, "z1 | z2", {"family": "frank", "margins": "common"}),
+        (ps.survcopula, "z1 | z2", {"family": "normal", "method": "spmle"}),
+        (ps.survcopula, "z1 | z2", {"dist": "weibull"}),
+    ],
+)
+def test_a_large_fit_on_threads(call, right, options, monkeypatch, four_cores):
+    data = copula_pairs(options.get("family", "clayton"), 300)
+    fit = partial(call, f"{PAIR} ~ {right}", data, weights="share", **options)
+    as_small = coefficients(fit())
+    monkeypatch.setattr(_threads, "_LARGE", 100)
+    monkeypatch.setattr(_threads, "_SHARED_SPAN", 37)
+    limits = threadpool_info()
+    one = coefficients(fit(n_jobs=1))
+    assert not any(name.startswith("ThreadPoolExecutor") for name in four_cores)
+    several = coefficients(fit())
+    assert any(name.startswith("ThreadPoolExecutor") for name in four_cores)
+    assert_array_equal(several, one)
+    assert_allclose(one, as_small, rtol=1e-7, atol=1e-10)
+    assert threadpool_info() == limits
 
 
 def test_threads_keep_to_n_jobs_and_the_limits(monkeypatch, four_cores):
