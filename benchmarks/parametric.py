@@ -1,6 +1,7 @@
 """Interval-censored pairs with Weibull margins, beside R's survreg and a general optimiser."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import optimize, stats
 
 import pairsurv as ps
 from benchmarks._bench import COVARIATES, in_turns, timed, timed_in_r
+from benchmarks.survcopula import clayton_members
 
 FORMULA = f'Surv(l, r, type = "interval2") ~ {COVARIATES}'
 
@@ -28,6 +30,22 @@ def visited(n):
 
 def fit(data):
     return ps.survcopula(f"{FORMULA} + cluster(id)", data, dist="weibull")
+
+
+def with_strata(bench):
+    """Ten times the strata on the same rows."""
+    data = clayton_members(50_000)
+    right = f"Surv(x, d) ~ {COVARIATES} + strata(centre)"
+    calls = {
+        "`survreg`, Weibull, 100,000 rows": partial(ps.survreg, right),
+        "`survreg`, spline, 100,000 rows": partial(ps.survreg, right, dist="spline"),
+        "`survcopula`, Weibull, 50,000 pairs": partial(ps.survcopula, f"{right} + cluster(id)", dist="weibull"),
+    }
+    for work, call in calls.items():
+        fits = (partial(call, data.assign(centre=data["id"] % n_strata)) for n_strata in (10, 100))
+        (few, _), (many, result) = in_turns(*(partial(timed, each) for each in fits))
+        assert result.glance()["converged"].item()
+        bench.speed(f"{work}, 100 strata", many, "10 strata", few)
 
 
 def by_optimiser(eyes, terms):
@@ -65,4 +83,5 @@ def run(bench):
         bench.speed(
             "`survcopula`, Weibull, the 629 pairs of AREDS", ours, "SciPy's BFGS on the literal likelihood", theirs
         )
+    with_strata(bench)
     bench.growth("`survcopula`, intervals", visited, fit, 200_000)

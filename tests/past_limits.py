@@ -48,10 +48,10 @@ def calls():
     stratified = partial(ps.survreg, ONE + "strata(g)")
     yield "Parametric margins: strata", partial(stratified, table(50_000, 501)), "limit is 500"
     yield "Parametric margins: strata", partial(stratified, table(50_000, 167), "spline", df=5), "limit is 166"
-    for n in (10_500, 200_000):
-        yield "Parametric margins: rows", partial(stratified, table(n, 400), "spline"), "10,416 rows"
-    joint = partial(ps.survcopula, PAIR + "strata(g)", table(20_000, 400), dist="spline")
-    yield "Parametric margins: rows", joint, "10,416 rows"
+    for n in (35_000, 200_000):
+        yield "Parametric margins: rows", partial(stratified, table(n, 400), "spline"), "34,722 rows"
+    joint = partial(ps.survcopula, PAIR + "strata(g)", table(40_000, 400), dist="spline")
+    yield "Parametric margins: rows", joint, "34,722 rows"
     yield "Parametric margins: `df`", partial(ps.survreg, ONE + "1", small, "spline", df=31), "at most 30"
     baseline = "bs(t1, df=15) * bs(t2, df=15)"
     yield "`crossreg`: columns", partial(ps.crossreg, PAIR + "1", table(10_000), baseline), "200 columns"

@@ -15,7 +15,7 @@ QUADRATIC_TAU_ROWS = 5_000  # for the methods that hold a grid of the times
 JACKKNIFE_UNITS = 10_000
 ENDPOINTS = 50
 ENTRIES = 50_000_000  # of an influence or a grid
-STRATIFIED_INFORMATION = 60_000_000_000  # rows times the square of the parameters of a parametric margin's strata
+STRATIFIED_INFORMATION = 200_000_000_000  # rows times the square of the parameters of a parametric margin's strata
 PAIRS_IN_CLUSTERS = 5_000_000  # of a pairwise likelihood, or of pair(all_pairs=True)
 RELATED_PAIRS = 20_000_000  # of a pedigree
 CENSORED_RELATIVES = 20  # in a risk given the relatives, under the normal copula

@@ -15,6 +15,7 @@ from scipy import special
 from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.numerics._jet import Jet, exp, log, log1pexp, log_exprel, where
+from pairsurv.numerics._predictors import Design, by_stratum
 from pairsurv.numerics._smooth import Smooth, through
 
 DEFAULT_DF = 5
@@ -25,11 +26,11 @@ class TimeBasis:
     """What a distribution needs of m times."""
 
     log_time: Floats
-    shapes: Floats  # (shapes, m): the design of the shapes
-    slopes: Floats  # (0 or shapes, m): its derivative in the log time
+    shapes: Design  # (shapes, m): the design of the shapes
+    slopes: Design  # (0 or shapes, m): its derivative in the log time
 
     def take(self, rows: Ints) -> "TimeBasis":
-        return TimeBasis(*(x.take(rows, axis=-1) for x in (self.log_time, self.shapes, self.slopes)))
+        return TimeBasis(self.log_time[rows], self.shapes.take(rows, axis=-1), self.slopes.take(rows, axis=-1))
 
 
 class Distribution(ABC):
@@ -58,8 +59,8 @@ class Distribution(ABC):
 
     def basis(self, times: Floats, stratum: Ints) -> TimeBasis:
         """Build the basis of m positive ``times``."""
-        indicators = (stratum == np.arange(self.n_strata * len(self.names))[:, None]).astype(float)
-        return TimeBasis(np.log(times), indicators, indicators[:0])
+        ones = np.ones((len(self.names), len(times)))
+        return TimeBasis(np.log(times), by_stratum(ones, stratum, self.n_strata), ones[:0])
 
     @abstractmethod
     def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
@@ -194,8 +195,8 @@ class Gompertz(Distribution):
         self._first = 1.0 if every.mean() * self.shape_unit > 3 else 0.0
 
     def basis(self, times: Floats, stratum: Ints) -> TimeBasis:
-        plain = super().basis(times, stratum)
-        return TimeBasis(plain.log_time, plain.shapes * (times * self.shape_unit), plain.slopes)
+        scaled = times[None] * self.shape_unit
+        return TimeBasis(np.log(times), by_stratum(scaled, stratum, self.n_strata), scaled[:0])
 
     def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
         return through(lambda eta, x: eta + at.log_time + log_exprel(x), location, shapes)
@@ -244,15 +245,17 @@ class Spline(Distribution):
 
         logs = np.log(times)
         size = len(self.names)
-        shapes, slopes = np.zeros((2, self.n_strata, size, len(times)))
-        for k, knots in enumerate(self.knots):
-            rows = np.flatnonzero(stratum == k) if self.n_strata > 1 else slice(None)
+        shapes, slopes = np.zeros((2, size, len(times)))
+        order = np.argsort(stratum, kind="stable")
+        for knots, rows in zip(self.knots, np.split(order, np.bincount(stratum).cumsum()[:-1]), strict=False):
+            if not len(rows):
+                continue
             inside = np.clip(logs[rows], knots[0], knots[-1])
             spline = BSpline(np.pad(knots, self._degree, "edge"), np.eye(size) * self.shape_unit, self._degree)
             slope = spline(inside).T
-            slopes[k][:, rows] = slope
-            shapes[k][:, rows] = spline.antiderivative()(inside).T + slope * (logs[rows] - inside)
-        return TimeBasis(logs, *(x.reshape(self.n_strata * size, len(times)) for x in (shapes, slopes)))
+            slopes[:, rows] = slope
+            shapes[:, rows] = spline.antiderivative()(inside).T + slope * (logs[rows] - inside)
+        return TimeBasis(logs, *(by_stratum(x, stratum, self.n_strata) for x in (shapes, slopes)))
 
     def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
         return through(Jet.__add__, location, shapes)

@@ -14,6 +14,7 @@ from pairsurv.numerics._dense import Dense
 from pairsurv.numerics._linalg import inverse
 from pairsurv.numerics._newton import MOVING
 from pairsurv.numerics._roots import solve_increasing
+from pairsurv.numerics._smooth import Smooth
 from pairsurv.observations._hazard_intervals import HazardIntervals
 
 _RUNS_OFF = "the likelihood keeps rising as the distribution runs off to a limit"
@@ -25,13 +26,14 @@ def runaways(model: ParametricLikelihood, search: Search, span: slice) -> Bools:
 
     If it is the distribution itself that runs off, or if it is not identified, the search is marked as failed.
     """
-    columns = model.columns(model.covariates)
+    size = len(model.kept)
     if not search.failure and not model.is_identified(search.point[span]):
         search.failure = _NOT_IDENTIFIED
     if search.failure or not (search.no_maximum[span] & (search.point[span] > model.lower)).any():
-        return np.zeros(len(columns), dtype=bool)
+        return np.zeros(size, dtype=bool)
     step = search.last_step[span]
-    moving: Bools = np.abs((model.to_user @ step)[: len(columns)]) * np.abs(columns).max(axis=1) > MOVING
+    largest = np.append(np.ones(model.n_intercepts), np.abs(model.covariates.matrix).max(axis=1))
+    moving: Bools = np.abs((model.to_user @ step)[:size]) * largest > MOVING
     reshaping = (np.abs(step[len(step) - model.n_shapes :]) > MOVING).any()
     if reshaping or model.entered.any() or not moving[min(model.n_intercepts, 1) :].any():
         search.failure = _RUNS_OFF
@@ -73,8 +75,7 @@ class ParametricCurves(Curves):
     def steps(self, stratum: int) -> None:
         return None
 
-    def cumulative_hazard_and_slope(self, times: Floats, covariates: Covariates) -> tuple[Floats, Floats]:
-        """The hazards, and the derivatives (p, m) of their logs."""
+    def _hazards_and_logs(self, times: Floats, covariates: Covariates) -> tuple[Floats, Smooth]:
         with np.errstate(all="ignore"):
             logs = self.model.at(times, covariates).log_hazard(self.point)
         distribution = self.model.distribution
@@ -84,10 +85,17 @@ class ParametricCurves(Curves):
         endless = (times == np.inf) & ~distribution.levels_off(shapes)[covariates.stratum]
         # Capped far past where survival is 0, so that a wild covariate cannot overflow.
         hazards = np.where(endless, np.inf, np.exp(np.minimum(logs.value, 200.0)) * (times > 0))
-        return hazards, np.where((hazards > 0) & (logs.value < 200) & ~endless, logs.slope, 0.0)
+        return hazards, logs
+
+    def cumulative_hazard_and_slope(self, times: Floats, covariates: Covariates) -> tuple[Floats, Floats]:
+        """The hazards, and the derivatives (p, m) of their logs."""
+        hazards, logs = self._hazards_and_logs(times, covariates)
+        with np.errstate(all="ignore"):
+            slopes = logs.gradients(len(self.point))
+        return hazards, np.where((hazards > 0) & (hazards < np.inf) & (logs.value < 200), slopes, 0.0)
 
     def cumulative_hazard(self, times: Floats, covariates: Covariates) -> Floats:
-        return self.cumulative_hazard_and_slope(times, covariates)[0]
+        return self._hazards_and_logs(times, covariates)[0]
 
     def gradient_at(self, times: Floats, covariates: Covariates) -> Floats:
         """The gradient (m, p) of each of m cumulative hazards in the parameters."""
@@ -185,7 +193,12 @@ class Parametric(ParametricCurves, Margin):
     def influence_of_intervals(self, gradient: Floats) -> Floats:
         intervals = self._smooth_intervals()
         used = self._weights > 0
-        parts = zip(gradient, (intervals.values.start, intervals.values.width), intervals.logs, strict=False)
-        return self.influence_of(
-            sum(((x * size)[:, used] @ logs.slope[:, used].T for x, size, logs in parts), np.zeros(1))
-        )
+        in_point = np.zeros((gradient.shape[1], len(self.point)))
+        for x, size, logs in zip(
+            gradient, (intervals.values.start, intervals.values.width), intervals.logs, strict=False
+        ):
+            for predictor, slope in logs.slopes.items():
+                with np.errstate(all="ignore"):
+                    in_predictor = np.where(used, x * size * slope, 0.0)
+                in_point[:, predictor.span] += predictor.times(in_predictor).T
+        return self.influence_of(in_point)

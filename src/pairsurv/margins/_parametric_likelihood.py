@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import product
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -10,10 +12,13 @@ from pairsurv import _limits
 from pairsurv._errors import FitError, FormulaError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._distributions import DISTRIBUTIONS, Spline
+from pairsurv.margins._location import Location, StratifiedLocation
 from pairsurv.margins._margin import Covariates
 from pairsurv.margins._rows import Intervals, Path, Subjects
 from pairsurv.numerics._dense import Summand
-from pairsurv.numerics._linalg import independent_columns, whitening
+from pairsurv.numerics._linalg import has_full_rank
+from pairsurv.numerics._predictors import add_products
+from pairsurv.numerics._smooth import Smooth, chain
 from pairsurv.observations._clusters import Switches
 from pairsurv.observations._observations import Observations
 
@@ -37,8 +42,17 @@ def densities(intervals: Intervals, chosen: Bools, owner: Ints, shares: Floats, 
     return [part(rows) for rows in in_blocks(np.flatnonzero(intervals.exact & chosen))]
 
 
+def _add_directions(logs: Smooth, chosen: Bools, gram: Floats) -> None:
+    """Add to ``gram``, or to its transpose, the products of the ``chosen`` rows' gradients, each scaled to length 1."""
+    tangents = logs.tangents()
+    length = np.sqrt(sum(np.sum(x.columns**2, axis=0) for x in tangents))
+    directions = [x.with_columns(np.nan_to_num(x.columns / length, posinf=0.0, neginf=0.0)) for x in tangents]
+    for one, other in product(directions, repeat=2):
+        add_products(one, other, chosen.astype(float), gram)
+
+
 def _check_size(n_strata: int, n_parameters: int, n_rows: int) -> None:
-    """Every row holds a derivative in the parameters of all strata."""
+    """A fit's work on a row does not grow with the strata, but that of an influence or a sandwich does."""
     most_rows = _limits.STRATIFIED_INFORMATION // max(n_parameters, 1) ** 2
     if n_rows > most_rows:
         raise FormulaError(
@@ -86,17 +100,17 @@ class ParametricLikelihood:
         self.n_shapes = len(distribution.names) * distribution.n_strata
         _check_size(distribution.n_strata, n_intercepts + self.n_shapes, len(covariates))
 
-        columns = self.columns(covariates)
-        if not len(columns):
+        if not n_intercepts + len(covariates.matrix):
             raise FitError("The model has no intercept and no covariate.")
-        self._transform, self.kept = whitening(columns)
+        kind = StratifiedLocation if n_intercepts > 1 else Location
+        self._location = kind(covariates, n_intercepts, distribution.location_unit)
+        self.kept = self._location.kept
         # By the rows with an event if possible. A wild value among the others soon has no risk, and must set no scale.
         if not seen.event.all():
-            by_events = whitening(columns[:, seen.event])
-            if np.array_equal(by_events[1], self.kept):
-                self._transform = by_events[0]
-        self._transform = self._transform * distribution.location_unit
-        self.lower: Floats = np.repeat([-np.inf, distribution.lower], [len(self._transform), self.n_shapes])
+            by_events = kind(covariates.take(np.flatnonzero(seen.event)), n_intercepts, distribution.location_unit)
+            if np.array_equal(by_events.kept, self.kept):
+                self._location = by_events
+        self.lower: Floats = np.repeat([-np.inf, distribution.lower], [self.kept.sum(), self.n_shapes])
 
         lower = self.at(seen.time, covariates)
         upper = replace(self.at(self._ends, covariates), positive=ranged) if seen.has_intervals else None
@@ -108,24 +122,21 @@ class ParametricLikelihood:
 
     def columns(self, covariates: Covariates) -> Floats:
         """The location's design, as the user sees it."""
-        intercepts = (covariates.stratum == np.arange(self.n_intercepts)[:, None]).astype(float)
-        intercepts[:1] = 1.0
-        return np.vstack([intercepts, covariates.matrix])
+        return self._location.columns(covariates)
 
     def at(self, times: Floats, covariates: Covariates) -> Subjects:
         typical_log = self.distribution.typical_log
         stand_in = np.exp(typical_log - 50 if self.distribution.has_density_at_zero else typical_log)
         basis = self.distribution.basis(np.where(times > 0, np.minimum(times, 1e100), stand_in), covariates.stratum)
-        return self.subjects_class(
-            self.distribution, self._transform @ self.columns(covariates), covariates.offset, basis, times > 0
-        )
+        design = self._location.design(covariates)  # of which Subjects needs only the length, and to take rows
+        return self.subjects_class(self.distribution, cast(Floats, design), covariates.offset, basis, times > 0)
 
     @property
     def to_user(self) -> Floats:
         """From the parameters to the coefficients of all columns, 0 unless ``kept``, and then the shapes."""
         from scipy.linalg import block_diag
 
-        return block_diag(self._transform.T, np.eye(self.n_shapes) * self.distribution.shape_unit)
+        return block_diag(self._location.transform.T, np.eye(self.n_shapes) * self.distribution.shape_unit)
 
     def start(self, weights: Floats) -> Floats:
         """From least squares on the log times, as if all were events; then the hazards are set to the events' level."""
@@ -134,10 +145,13 @@ class ParametricLikelihood:
         rows = np.flatnonzero((weights > 0) & (self._ends > 0))
         weights = weights[rows]
         middle = self.at((seen.time + self._ends)[rows] / 2, self.covariates.take(rows))
-        level = np.linalg.lstsq(middle.design * weights @ middle.design.T, middle.design @ weights)[0]  # gives 1s
+        # The coordinates that give a location of 1.
+        level: np.ndarray = (np.arange(len(middle.design)) < self.n_intercepts) / distribution.location_unit
+        if not self.n_intercepts:
+            level = np.linalg.lstsq(middle.design * weights @ middle.design.T, middle.design @ weights)[0]
         residuals = middle.basis.log_time - middle.offset * distribution.accelerated
         location = level * np.average(residuals, weights=weights)
-        residuals -= location @ middle.design
+        residuals -= Smooth.linear(location, slice(0, len(location)), middle.design).value
         point = np.append(
             location * distribution.accelerated, np.tile(distribution.start(residuals), distribution.n_strata)
         )
@@ -157,28 +171,27 @@ class ParametricLikelihood:
         if not self.seen.has_intervals:
             return True
         free = point > self.lower
-        gram = np.zeros((free.sum(), free.sum()))
+        gram = np.zeros((len(point), len(point)))
         for rows in in_blocks(np.arange(len(self.covariates))):
             with np.errstate(all="ignore"):
-                slopes = self._telling_slopes(point, rows)[free]
-                slopes = np.nan_to_num(slopes / np.linalg.norm(slopes, axis=0), posinf=0.0, neginf=0.0)
-            gram += slopes @ slopes.T
-            if independent_columns(gram).all():
+                for logs, telling in self._telling_logs(point, rows):
+                    _add_directions(logs, telling, gram)
+            if has_full_rank((gram + gram.T)[np.ix_(free, free)]):
                 return True
         return False
 
-    def _telling_slopes(self, point: Floats, rows: Ints) -> Floats:
-        """(p, m), each in a scale of its own: the gradients of the hazard that these rows outlast after their entry,
-        of that within their intervals, and of their densities."""
+    def _telling_logs(self, point: Floats, rows: Ints) -> Iterator[tuple[Smooth, Bools]]:
+        """The logs of the hazard that these rows outlast after their entry, of that within their intervals, and of
+        their densities; each with the rows that have one. Only the direction of each row's gradient is right."""
         chosen = self.rows.take(rows)
         start, *width = chosen.hazard_intervals(point).logs
         entry = self.entries.lower.take(rows).log_hazard(point)
         before_entry = np.where(self.entered[rows], np.exp(entry.value - start.value), 0.0)
-        outlasted = start.slope - before_entry * entry.slope
-        slopes = [outlasted[:, chosen.lower.positive & (before_entry < 1 - 1e-9)]]
-        slopes += [logs.slope[:, chosen.event & ~chosen.exact] for logs in width]
-        slopes.append(chosen.lower.log_density(point).slope[:, chosen.exact])
-        return np.hstack(slopes)
+        outlasted = chain(start.value, [start, entry], [1.0, -before_entry], {})
+        yield outlasted, chosen.lower.positive & (before_entry < 1 - 1e-9)
+        for logs in width:
+            yield logs, chosen.event & ~chosen.exact
+        yield chosen.lower.log_density(point), chosen.exact
 
     def standing(self, observed: Bools, switches: Switches | None) -> Intervals:
         """The rows as a term of a copula's likelihood has them: those not ``observed`` are censored at their entry."""

@@ -1,13 +1,15 @@
 """A log likelihood in a few parameters, as a weighted sum of smooth terms. It serves ``_bordered_newton``."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from pairsurv._types import Floats, Ints
+from pairsurv.numerics._jet import Number
+from pairsurv.numerics._predictors import Predictor, add_products
 from pairsurv.numerics._segments import totals
-from pairsurv.numerics._smooth import Smooth
+from pairsurv.numerics._smooth import Curvatures, Smooth
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Dense:
         self.diagonal = np.zeros(0)
         self.border = np.zeros((size, 0))
         self._weights = weights
-        self._scores: list[tuple[Ints, Floats | float, slice, Floats]] = []
+        self._scores: list[tuple[Ints, Floats | float, Mapping[Predictor, Number]]] = []
 
     @classmethod
     def of(cls, summands: Iterable[Summand], size: int, weights: Floats) -> "Dense | None":
@@ -42,10 +44,15 @@ class Dense:
                     return None
                 term_weights = weights[part.owner] * part.share
                 at.value += float(term_weights @ terms.value)
-                at.gradient[terms.span] += terms.slope @ term_weights
-                if terms.add_hessian:
-                    terms.add_hessian(-term_weights, at.corner)
-                at._scores.append((part.owner, part.share, terms.span, terms.slope))
+                for predictor, slope in terms.slopes.items():
+                    at.gradient[predictor.span] += predictor.times((term_weights * slope)[None])[:, 0]
+                curvatures: Curvatures = {}
+                if terms.add_curvatures:
+                    terms.add_curvatures(-term_weights, curvatures)
+                for (one, other), row_weights in curvatures.items():
+                    add_products(one, other, row_weights, at.corner)
+                at._scores.append((part.owner, part.share, terms.slopes))
+            at.corner = at.corner + at.corner.T
         return at if (np.abs(at.corner) < 1e150).all() and np.isfinite(at.gradient).all() else None
 
     def multiplier(self) -> Callable[[Floats], Floats]:
@@ -53,5 +60,8 @@ class Dense:
 
     def scores_along(self, directions: Floats) -> Floats:
         """Return the derivative (r, n) of each owner's log likelihood along each of r directions."""
-        along = [directions[:, span] @ slope * share for _, share, span, slope in self._scores]
+        along = [
+            sum(predictor.at(directions) * (slope * share) for predictor, slope in slopes.items())
+            for _, share, slopes in self._scores
+        ]
         return totals(np.concatenate([owner for owner, *_ in self._scores]), np.hstack(along), len(self._weights))

@@ -23,6 +23,14 @@ def independent_columns(gram: Floats, scale: Floats | None = None, tolerance: fl
     return keep
 
 
+def has_full_rank(gram: Floats, tolerance: float = 1e-11) -> bool:
+    """Whether ``independent_columns`` would keep all. It is much quicker for many."""
+    try:
+        return bool((np.diag(np.linalg.cholesky(gram)) ** 2 > tolerance * np.diag(gram)).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
 def weighted_gram(matrix: Floats, weights: Floats) -> Floats:
     """``matrix * weights @ matrix.T``. For ``weights`` (B, n), ``matrix`` is (p, B or 1, n) and the result (B, p, p).
 

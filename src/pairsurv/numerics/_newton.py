@@ -6,6 +6,7 @@ data, the estimate must be exact enough to differentiate, and the caller must le
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -22,6 +23,8 @@ FLAT = 1e-9
 # A step this long that gains nothing is a parameter on its way to infinity.
 MOVING = 1e-3
 _HALVINGS = 40
+# With more parameters than this, the axes of the information cost several times as much as a solve.
+_MANY = 100
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,25 @@ def maximise(
     return Maximum(point, everything, max_iterations)
 
 
+def _step_if_curved(gradient: Floats, information: Floats) -> Floats | None:
+    """Newton's step, or None if some axis is flat or worse.
+
+    Where parameters are many, most belong to strata, whose blocks a sparse factorisation takes one by one.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    matrix = sparse.csc_array(information)
+    # With pivots from the diagonal alone, all are positive just when the matrix is positive definite.
+    factorise = partial(splu, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    try:
+        shifted = factorise(matrix - FLAT * sparse.identity(len(gradient), format="csc"))
+    except RuntimeError:  # it is singular
+        return None
+    is_curved = np.array_equal(shifted.perm_r, shifted.perm_c) and (shifted.U.diagonal() > 0).all()
+    return np.asarray(factorise(matrix).solve(gradient)) if is_curved else None
+
+
 def ascent(gradient: Floats, hessian: Floats, held: Bools) -> tuple[Floats, Bools]:
     """Return Newton's step (k,), turned uphill along any axis on which the likelihood is not concave.
 
@@ -87,7 +109,12 @@ def ascent(gradient: Floats, hessian: Floats, held: Bools) -> tuple[Floats, Bool
     step = np.zeros(len(held))
     degenerate = np.zeros(len(held), dtype=bool)
     free = ~held
-    curvature, axes = np.linalg.eigh(-hessian[free][:, free])
+    information = -hessian[np.ix_(free, free)]
+    newton = _step_if_curved(gradient[free], information) if len(information) > _MANY else None
+    if newton is not None:
+        step[free] = newton
+        return step, degenerate
+    curvature, axes = np.linalg.eigh(information)
     step[free] = axes @ (gradient[free] @ axes / np.maximum(np.abs(curvature), FLAT * 1e-3))
     degenerate[free] = (np.abs(axes[:, curvature < FLAT]) > 1e-2).any(axis=1)
     return step, degenerate

@@ -18,6 +18,7 @@ from pairsurv.margins._parametric_model import ParametricModel
 from pairsurv.margins._rows import Intervals
 from pairsurv.numerics._bordered_newton import Search
 from pairsurv.numerics._dense import Dense, Summand
+from pairsurv.numerics._predictors import Predictor
 from pairsurv.numerics._segments import totals
 from pairsurv.numerics._smooth import Smooth, chain
 from pairsurv.observations._hazard_intervals import HazardIntervals
@@ -99,7 +100,9 @@ class ParametricLayout(JointLayout):
         smooth = []
         for (span, columns), theta, slope, curvature in zip(problem.designs(matrix, first), *at, strict=True):
             value = np.broadcast_to(theta, len(index))
-            smooth.append(chain(value, [Smooth(value, span, columns)], [slope], {(0, 0): curvature}))
+            smooth.append(
+                chain(value, [Smooth(value, {Predictor(span.start, columns): 1.0})], [slope], {(0, 0): curvature})
+            )
         return at.theta, smooth
 
     def _of_pairs(self, term: SignedTerm, of_margins: Sequence[Intervals], block: Ints) -> CopulaPart:

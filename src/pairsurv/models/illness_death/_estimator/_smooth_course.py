@@ -24,10 +24,7 @@ class SmoothCourse:
         """(1 + q, m): the log chance of each path, as a quantity."""
         with np.errstate(all="ignore"):
             logs = paths.log_chance(self._point)
-        quantities = np.zeros((1 + len(self._point), len(logs.value)))
-        quantities[0] = logs.value
-        quantities[1:][logs.span] = logs.slope
-        return quantities
+            return np.vstack([logs.value, logs.gradients(len(self._point))])
 
     @staticmethod
     @np.errstate(over="ignore", invalid="ignore")  # only a fit that did not converge gets so far
