@@ -23,5 +23,7 @@ def run(bench):
         assert family != "clayton" or abs(result.coef()["theta"] - theta) < se
         work = f"`survcopula`, SPMLE, {family}, 100,000 pairs, 5 covariates"
         bench.speed(work, ours, "mets `twostageMLE`", theirs)
-    bench.memory("`survcopula`, SPMLE", partial(ps.survcopula, WIDE, cohort(100_000, 2.0, []), method="spmle"), 100_000)
+    wide = cohort(100_000, 2.0, [])
+    for family, work in (("clayton", "`survcopula`, SPMLE"), ("normal", "`survcopula`, SPMLE, normal")):
+        bench.memory(work, partial(ps.survcopula, WIDE, wide, family, "spmle"), 100_000)
     bench.growth("`survcopula`, SPMLE", clayton_members, fit, 500_000)

@@ -1,5 +1,7 @@
 """The joint likelihood, its derivatives and its maximum, against a literal form."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,7 +10,7 @@ from scipy import stats
 import pairsurv as ps
 from pairsurv.families._lookup import get_family
 from pairsurv.likelihood._cells import log_mass
-from pairsurv.numerics import _bordered_newton
+from pairsurv.numerics import _bordered_newton, _conjugate_gradients
 from pairsurv.numerics._conjugate_gradients import solve
 from pairsurv.observations._hazard_intervals import HazardIntervals
 from pairsurv.solvers._jumps import _likelihood
@@ -97,7 +99,8 @@ def test_gradient_and_hessian_equal_finite_differences(family, n, margins):
         stencil = np.array([1, -8, 8, -1]) / 12e-3
         assert_allclose(at.gradient @ direction, stencil @ [x.value for x in around], rtol=1e-5)
         many, few = np.split(direction, [layout.n_jumps])
-        product = np.append(at.multiplier()(many[None])[0] + few @ at.border, at.border @ many + at.corner @ few)
+        border = at.border[:]
+        product = np.append(at.multiplier()(many[None])[0] + few @ border, border @ many + at.corner @ few)
         assert_allclose(product, -stencil @ [x.gradient for x in around], rtol=1e-5, atol=1e-4)
 
 
@@ -183,6 +186,20 @@ def test_conjugate_gradients_solve_or_say_that_the_matrix_is_indefinite():
     found = solve(lambda rows: rows @ matrix, np.diag(matrix), right)
     assert_allclose(found.values, np.linalg.solve(matrix, right.T).T, rtol=1e-4)
     assert solve(lambda rows: rows @ matrix - 30 * rows, np.diag(matrix), right) is None
+
+
+@pytest.mark.parametrize("block", [30, 60, 1000])
+def test_the_profile_from_rough_solves_has_an_error_of_second_order(block, monkeypatch):
+    root = np.random.default_rng(0).normal(size=(35, 300))
+    whole = root @ root.T / 300
+    jumps, border, corner = whole[:30, :30], whole[30:, :30], whole[30:, 30:]
+    at = SimpleNamespace(diagonal=np.diag(jumps), border=border, corner=corner, multiplier=lambda: lambda x: x @ jumps)
+    monkeypatch.setattr(_conjugate_gradients, "_BLOCK", block)
+    found = _bordered_newton.eliminate(at, np.empty((0, 30)), rough=True)
+    errors = found.response - np.linalg.solve(jumps, border.T).T
+    assert 1e-6 < np.abs(errors).max() < 1e-3
+    exact = np.linalg.inv(np.linalg.inv(whole)[30:, 30:])
+    assert_allclose(found.profile, exact + errors @ jumps @ errors.T, rtol=0, atol=1e-13)
 
 
 def test_rough_early_steps_lead_to_the_same_maximum(monkeypatch):

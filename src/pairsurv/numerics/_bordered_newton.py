@@ -12,12 +12,13 @@ from typing import Protocol
 import numpy as np
 
 from pairsurv._types import Bools, Floats
-from pairsurv.numerics._conjugate_gradients import solve
+from pairsurv.numerics._conjugate_gradients import Solution, blocks, solve
 from pairsurv.numerics._newton import FLAT, MOVING, ascent
 
 MAX_STEPS = 100
 # The error after a step is about the step's square.
 _LAST_STEP = 1e-5
+_LONGEST_STEP = 5.0  # of a nuisance parameter
 _HALVINGS = 25
 # Seven halvings cut a step to a hundredth. A search that often needs so many has met a corner of the likelihood.
 _SHORT_STEP_HALVINGS = 7
@@ -32,14 +33,23 @@ _ROUGH_FROM_SIZE = 20_000
 _ROUGH_FROM_GAIN = 1e-3
 
 
+class Rows(Protocol):
+    """A matrix that may be too large to hold. An array will do."""
+
+    def __getitem__(self, rows: slice | Bools, /) -> Floats: ...
+
+
 class Expansion(Protocol):
     """A log likelihood with its gradient and its information at one point."""
 
     value: float
     gradient: Floats  # (K + p,)
     diagonal: Floats  # (K,) positive, and close to the diagonal of A
-    border: Floats  # (p, K): B
     corner: Floats  # (p, p): D
+
+    @property
+    def border(self) -> Rows:
+        """(p, K): B."""
 
     def multiplier(self) -> Callable[[Floats], Floats]:
         """A function that gives A times each row of an array (m, K). It may keep a workspace, for one thread."""
@@ -54,7 +64,7 @@ class Holding:
         self.value = at.value
         self.gradient = at.gradient * np.append(~held, np.ones(len(at.corner)))
         self.diagonal = at.diagonal
-        self.border = at.border * ~held
+        self.border = at.border[:] * ~held
         self.corner = at.corner
 
     def multiplier(self) -> Callable[[Floats], Floats]:
@@ -81,18 +91,33 @@ class Elimination:
 
 def eliminate(at: Expansion, vectors: Floats, damping: float = 0.0, rough: bool = False) -> Elimination | None:
     """Solve with A for ``vectors`` (m, K) and for B. Return None if the damped A is not positive definite."""
-    product = at.multiplier()
 
-    def damped(rows: Floats) -> Floats:
-        return product(rows) + damping * at.diagonal * rows
+    def solved(right: Floats) -> Solution | None:
+        product = at.multiplier()
+        damped = (lambda rows: product(rows) + damping * at.diagonal * rows) if damping else product
+        return solve(damped, at.diagonal, right, rough)
 
-    found = solve(damped if damping else product, at.diagonal, [*vectors, *at.border], rough)
+    # With responses x and their residuals r, entry (i, j) of the profile is D_ij - x_i B_j - r_i x_j. The last term
+    # makes the error of second order, so a flat direction shows as flat. For j <= i, neither B nor r need be held.
+    profile = at.corner.copy()
+    response = np.empty((len(profile), len(at.diagonal)))
+    parts = blocks(*response.shape)
+    iterations = 0
+    for block in parts:
+        found = solved(at.border[block])
+        if found is None:
+            return None
+        response[block] = found.values
+        profile[block, : block.stop] -= found.residuals @ response[: block.stop].T
+        iterations = max(iterations, found.iterations)
+        del found
+    for block in parts:
+        profile[block.start :, block] -= response[block.start :] @ at.border[block].T
+    found = solved(vectors)
     if found is None:
         return None
-    solved, response = np.split(found.values, [len(vectors)])
-    # With the residuals' term the error is of second order, so a flat direction shows as flat.
-    profile = at.corner - response @ at.border.T - found.residuals[len(vectors) :] @ response.T
-    return Elimination(solved, response, (profile + profile.T) / 2, found.iterations)
+    profile = np.tril(profile) + np.tril(profile, -1).T
+    return Elimination(found.values, response, profile, max(iterations, found.iterations))
 
 
 @dataclass
@@ -121,12 +146,15 @@ def maximise(
 ) -> Search:
     """Maximise from ``start``. ``objective`` is None where the likelihood is zero, and the weights are of mean one.
 
-    The keywords are (p,). The nuisance parameters are unbounded, and of order one.
+    The keywords are (p,). The nuisance parameters are logs, and unbounded.
     """
     size = len(start) - len(fixed)
-    low = np.append(np.full(size, -np.inf), lower)
-    high = np.append(np.full(size, np.inf), upper)
-    longest = np.append(np.full(size, 5.0), longest_step)
+
+    def moved(point: Floats, step: Floats) -> Floats:
+        end = point + step
+        end[size:] = np.clip(end[size:], lower, upper)
+        return end
+
     search = Search(start, ~fixed)
     current = objective(start)
     if current is None:
@@ -160,19 +188,20 @@ def maximise(
         if not (damping or rough) and (small or (flat and (moving | degenerate).any())):
             search.no_maximum = (held | degenerate | moving) & ~fixed
             if small and not degenerate.any():
-                search.point = np.clip(point + step, low, high)
+                search.point = moved(point, step)
                 search.value = search.value + search.gain
             return search
         # The p parameters are cut to their bounds first, so that the nuisance parameters follow the step really taken.
         cut = _within(finite, slope, parts.profile, held | fixed, lower - point[size:], upper - point[size:])
         finite = cut if slope @ cut > 0 else finite
         finite = finite / max(1.0, np.abs(finite / longest_step).max())
-        step = np.append(parts.solved[0] - finite @ parts.response, finite)
-        step /= max(1.0, np.abs(step / longest).max())
-        del parts  # or a large sample would hold two steps' arrays at once
+        own = _for_logs(parts.solved[0], gradient[:size]) if rough else parts.solved[0]
+        step = np.append(own - finite @ parts.response, finite)
+        step /= max(1.0, np.abs(step[:size]).max(initial=0.0) / _LONGEST_STEP)
+        del parts, own, gradient  # or a large sample would hold two steps' arrays at once
         least = search.value - min(_NOISE, 1e3 * search.gain) - 1e-12 * abs(search.value)
         for halvings in range(_HALVINGS):
-            trial = np.clip(point + step / 2**halvings, low, high)
+            trial = moved(point, step / 2**halvings)
             current = None  # frees its arrays before the next are made
             current = objective(trial)
             if current is not None and current.value >= least:
@@ -180,6 +209,7 @@ def maximise(
         else:
             search.failure = "no step raises the likelihood, although it is not level"
             return search
+        del step
         rise = current.value - search.value
         search.point = trial
         search.value = current.value
@@ -192,6 +222,15 @@ def maximise(
             return search
     search.failure = f"the likelihood was still changing after {MAX_STEPS} steps"
     return search
+
+
+def _for_logs(step: Floats, gradient: Floats) -> Floats:
+    """Newton's step for the log of a rate, made exact for a Poisson likelihood.
+
+    As it is, a long step upwards overshoots, and a few such parameters would keep the whole search going.
+    """
+    exact = np.log1p(np.maximum(step, -0.5)) + np.minimum(step + 0.5, 0.0)  # and straight on, where it would be -inf
+    return exact if gradient @ exact > 0 else step
 
 
 def _within(step: Floats, slope: Floats, information: Floats, stuck: Bools, down: Floats, up: Floats) -> Floats:

@@ -26,21 +26,23 @@ class Solution:
     iterations: int
 
 
-def solve(
-    product: Callable[[Floats], Floats], diagonal: Floats, right: Floats | list[Floats], rough: bool = False
-) -> Solution | None:
+def blocks(n_rows: int, size: int) -> list[slice]:
+    """The right-hand sides that are solved together."""
+    step = max(1, _BLOCK // max(size, 1))
+    return [slice(start, start + step) for start in range(0, n_rows, step)]
+
+
+def solve(product: Callable[[Floats], Floats], diagonal: Floats, right: Floats, rough: bool = False) -> Solution | None:
     """Solve for each row of ``right`` (m, size), preconditioned by a positive ``diagonal``. ``rough`` is to 3 digits.
 
     None if the matrix proves not to be positive definite, or is too near singular to solve. ``product`` must return a
     new array.
     """
-    residuals = np.array(right, order="C").reshape(len(right), len(diagonal))
+    residuals = np.array(right, order="C")
     values = np.zeros(residuals.shape)
     most = 0
     tolerance = _ROUGH if rough else _TOLERANCE
-    step = max(1, _BLOCK // max(len(diagonal), 1))
-    for start in range(0, len(right), step):
-        block = slice(start, start + step)
+    for block in blocks(len(right), len(diagonal)):
         iterations = _iterate(product, diagonal, values[block], residuals[block], tolerance)
         if iterations is None:
             return None
@@ -72,4 +74,5 @@ def _iterate(
         size = np.vecdot(residuals, scaled)
         direction *= (size / previous)[:, None]
         direction += scaled
+        del image, scaled  # before the next is made
     return None

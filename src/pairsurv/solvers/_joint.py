@@ -51,11 +51,13 @@ class Joint(CopulaEstimate):
     def _search(self, start: Floats | None) -> Search:
         """Search from the first guess; or, if there is none or it leads nowhere, from weak dependence."""
         problem = self.problem
-        margins = self.layout.start()
-        found = [] if start is None else [self.layout.maximise(problem, np.append(margins, start))]
+
+        def search_from(dependence: Floats) -> Search:
+            return self.layout.maximise(problem, np.append(self.layout.start(), dependence))
+
+        found = [] if start is None else [search_from(start)]
         if not found or found[0].failure:
-            weak = problem.point_at(problem.family.start(0.1))
-            found.append(self.layout.maximise(problem, np.append(margins, weak)))
+            found.append(search_from(problem.point_at(problem.family.start(0.1))))
         best = max(found, key=lambda search: search.value - 1e-6 if search.failure else search.value)
         if best.value == -np.inf:
             raise FitError("The likelihood overflows at the start. Look for a covariate with an extreme value.")
@@ -117,9 +119,8 @@ class Joint(CopulaEstimate):
         """The inverse information times each row. It is NaN for a row that involves a parameter with no maximum."""
         size = self.layout.n_jumps
         lower = self.layout.lower
-        result = np.full(gradient.shape, np.nan)
         if self._information is None:
-            return result
+            return np.full(gradient.shape, np.nan)
         at, parts = self._information
         free = ~self.layout.stuck(self.search)
         free[len(lower) :] &= ~self.held
@@ -130,6 +131,7 @@ class Joint(CopulaEstimate):
         in_jumps, finite = np.split(gradient[good], [size], axis=1)
         in_jumps[:, held_jumps] = 0.0
         found = solve(self.layout.in_second_stage(at).multiplier(), at.diagonal, in_jumps)
+        result = np.full(gradient.shape, np.nan)
         if found:
             finite = (finite - in_jumps @ parts.response.T) * free
             finite[:, free] = finite[:, free] @ inverse(parts.profile[np.ix_(free, free)])
@@ -146,7 +148,8 @@ class Joint(CopulaEstimate):
             return influence
         # A change in the first stage acts directly, and by moving the maximum of the second.
         in_jumps, finite = np.split(directions, [self.layout.n_jumps], axis=1)
-        moved = np.hstack([at.multiplier()(in_jumps) + finite @ at.border, in_jumps @ at.border.T + finite @ at.corner])
+        border = at.border[:]
+        moved = np.hstack([at.multiplier()(in_jumps) + finite @ border, in_jumps @ border.T + finite @ at.corner])
         return influence + self.layout.influence_alone(self.problem.first_stage, gradient - self.layout.unit * moved)
 
     def model_covariance(self, gradient: Floats) -> Floats:

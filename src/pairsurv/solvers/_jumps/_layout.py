@@ -17,8 +17,14 @@ from pairsurv.solvers._jumps import _likelihood, _switching
 from pairsurv.solvers._jumps._margin import JumpCurves, MarginLayout
 from pairsurv.solvers._jumps._terms import HazardSums, JumpTerms
 from pairsurv.solvers._layout import JointExpansion, JointLayout
-from pairsurv.solvers._problem import CopulaProblem, Designs
+from pairsurv.solvers._problem import CopulaProblem
 from pairsurv.solvers._two_stage import TwoStage
+
+
+def _narrow(indices: Ints) -> Ints:
+    """The same in half the memory, if they fit."""
+    narrow: np.ndarray = indices.astype(np.int32)
+    return narrow if np.array_equal(narrow, indices) else indices
 
 
 class JumpLayout(JointLayout):
@@ -27,7 +33,8 @@ class JumpLayout(JointLayout):
     def __init__(self, problem: CopulaProblem, alone: Sequence[Margin], weights: Floats) -> None:
         super().__init__(problem, alone, weights)
         self._alone = alone
-        self._row_weights = [problem.clusters.row_weights(k, weights) for k in range(len(alone))]
+        self._clusters = problem.clusters
+        self._weights = weights
         self.margins: list[MarginLayout] = []
         self.n_jumps = 0
         n_coefficients = 0
@@ -43,6 +50,10 @@ class JumpLayout(JointLayout):
             # Of a cell that holds both events, the half in which the terminal one comes first is never seen.
             halved = problem.shared & problem.clusters.together([m.risk_sets.event for m in self.margins])
             self.constant = np.log(0.5) * float(weights[problem.clusters.of_row] @ halved)
+
+    @property
+    def _row_weights(self) -> list[Floats]:
+        return [self._clusters.row_weights(k, self._weights) for k in range(len(self._alone))]
 
     def _exits(self, problem: CopulaProblem) -> tuple[Ints, Bools, Bools]:
         """For each row: the position in force before its event or at its censoring, its event, and whether it is
@@ -79,15 +90,8 @@ class JumpLayout(JointLayout):
         pair_weights = weights[cluster] * share / self.unit
         event = pairs.of(events) & observed
         halfway = pairs.of(halves) & observed
-        own_jump = (before + 1) * (event | halfway)
         by_second = stable_order(before[1])
-        designs: Designs = []
-        offsets = np.empty(rows.shape)
-        for member, k in enumerate(clusters.margin_of):
-            matrix, offset = self.margins[k].covariates()
-            in_margin = rows[member] - clusters.span(k).start
-            designs.append((self.margins[k].coefficients, matrix.take(in_margin, axis=1)))
-            offsets[member] = offset[in_margin]
+        first_rows = np.array([[clusters.span(k).start] for k in clusters.margin_of])
         sums = None
         if clusters.switches is not None:
             sums = self._hazard_sums(clusters.switches, rows, observed, before, exits, entries)
@@ -96,18 +100,18 @@ class JumpLayout(JointLayout):
             strata=Segments(np.append(np.flatnonzero(~self.is_jump), self.n_jumps)),
             n_coefficients=len(self.lower),
             n_clusters=len(weights),
-            pairs=pairs,
-            index=index,
+            cluster=_narrow(cluster),
+            share=share,
+            index=_narrow(index),
             weights=pair_weights,
-            before=before,
+            before=_narrow(before),
             event=event,
             halfway=halfway,
-            own_jump=own_jump,
-            by_second=by_second,
-            second_rows=before[1].take(by_second),
-            failing=totals(own_jump.ravel(), (event * pair_weights).ravel(), self.n_jumps),
-            designs=designs,
-            offset=offsets,
+            by_second=_narrow(by_second),
+            second_rows=_narrow(before[1].take(by_second)),
+            failing=totals(((before + 1) * event).ravel(), (event * pair_weights).ravel(), self.n_jumps),
+            margins=[self.margins[k] for k in clusters.margin_of],
+            rows=_narrow(rows - first_rows),
             sums=sums,
         )
 

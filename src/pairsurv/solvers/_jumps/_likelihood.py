@@ -6,10 +6,11 @@ collects the result by the reverse route.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from pairsurv._types import Floats
+from pairsurv._types import Bools, Floats
 from pairsurv.families._derivatives import NAMES
 from pairsurv.likelihood._cells import LogMass, log_mass
 from pairsurv.numerics._segments import totals
@@ -27,27 +28,54 @@ _BLOCK = 12_000
 
 def expand(problem: CopulaProblem, terms: JumpTerms, point: Floats) -> "JumpLikelihood | None":
     finite = point[terms.n_jumps :]
-    matrix = problem.dependence.matrix.take(terms.index, axis=1)
-    designs = [*terms.designs, *problem.designs(matrix, terms.n_coefficients)]
+    dependence = problem.designs(problem.dependence.matrix, terms.n_coefficients)
     with np.errstate(all="ignore"):
         jumps, hazards = terms.baselines(point)
-        at = JumpLikelihood(terms, jumps, hazards, designs)
+        at = JumpLikelihood(terms, jumps, hazards, dependence)
         for first in range(0, len(terms.weights), _BLOCK):
             span = slice(first, first + _BLOCK)
-            scores = [finite[coordinates] @ covariates[:, span] for coordinates, covariates in terms.designs]
-            parameters = problem.parameters(finite[terms.n_coefficients :], matrix[:, span])
-            risk = np.exp(scores + terms.offset[:, span])
+            designs, offset = terms.covariates(span)
+            matrix = problem.dependence.matrix.take(terms.index[span], axis=1)
+            parameters = problem.parameters(finite[terms.n_coefficients :], matrix)
+            risk = np.exp([finite[coordinates] @ covariates for coordinates, covariates in designs] + offset)
             start = hazards.take(terms.before[:, span]) * risk
-            width = jumps.take(terms.own_jump[:, span]) * risk
+            width = jumps.take(terms.own_jump(span)) * risk
             if not np.isfinite(start + width).all():
                 return None
             hazard_intervals = HazardIntervals(start, terms.event[:, span], width, halfway=terms.halfway[:, span])
             cells = log_mass(problem.family, hazard_intervals, parameters.theta)
             if not np.isfinite(cells.value).all():
                 return None
-            at.add(span, cells, parameters)
+            at.add(span, cells, parameters, designs + problem.designs(matrix, terms.n_coefficients))
+            del cells  # before the next are made
         at.finish()
-    return at if all(np.isfinite(x).all() for x in (at.gradient, at.diagonal, at.border, at.corner)) else None
+    checked = at.gradient, at.diagonal, at.border.of_dependence, at.corner
+    return at if all(np.isfinite(x).all() for x in checked) else None
+
+
+@dataclass(frozen=True)
+class _Border:
+    """The information between the finite parameters and the jumps. A coefficient's row is made when it is asked for,
+    which costs less than one product, since all rows together would take as much memory as the pairs' matrices."""
+
+    terms: JumpTerms
+    links: Links
+    matrices: Floats  # (m, 10)
+    of_dependence: Floats  # the last rows
+
+    def __getitem__(self, rows: slice | Bools) -> Floats:
+        terms = self.terms
+        chosen = np.arange(terms.n_coefficients + len(self.of_dependence))[rows]
+        border = np.zeros((len(chosen), terms.n_jumps))
+        workspace = terms.workspace()
+        for k, out in zip(chosen, border, strict=True):
+            if k < terms.n_coefficients:
+                first, second = (x.column(k, of_pairs) for x, of_pairs in zip(terms.margins, terms.rows, strict=True))
+                gather_along(self.links, self.matrices, first, second, workspace)
+                drain(self.links, workspace.sums, out)
+            else:
+                out[:] = self.of_dependence[k - terms.n_coefficients]
+        return border
 
 
 class JumpLikelihood:
@@ -56,27 +84,28 @@ class JumpLikelihood:
     Call ``add`` for all pairs, then ``finish``.
     """
 
-    border: Floats
+    border: _Border
     diagonal: Floats
 
-    def __init__(self, terms: JumpTerms, jumps: Floats, hazards: Floats, designs: Designs) -> None:
+    def __init__(self, terms: JumpTerms, jumps: Floats, hazards: Floats, dependence: Designs) -> None:
+        """``dependence`` has the columns of the model's pairs, which ``terms.index`` picks from."""
         self._terms = terms
-        self._designs = designs
+        self._dependence = dependence
         per_hazard = np.divide(1.0, hazards, out=np.zeros(len(hazards)), where=hazards > 0)
         self._links = Links(terms.before, terms.by_second, terms.second_rows, terms.is_jump, jumps, per_hazard)
         pairs = len(terms.weights)
-        size = designs[-1][0].stop
+        size = dependence[-1][0].stop
         self.value = 0.0
         self.gradient = np.zeros(len(jumps) + size)
         self.corner = np.zeros((size, size))
-        self._scores = np.empty((len(designs) + 2, pairs))
+        self._scores = np.empty((len(dependence) + 4, pairs))
         # Each pair's information: within its four variables, and between those and the dependence.
         self._pairs = np.empty((pairs, 10))
-        self._crossed = np.empty((len(designs) - 2, 4, pairs))
+        self._crossed = np.empty((len(dependence), 4, pairs))
         self._own_information = np.zeros(len(jumps))
 
-    def add(self, span: slice, cells: LogMass, at: Parameters) -> None:
-        """Add the pairs in ``span``. This overwrites the arrays of ``cells``."""
+    def add(self, span: slice, cells: LogMass, at: Parameters, designs: Designs) -> None:
+        """Add the pairs in ``span``, which have these ``designs``. This overwrites the arrays of ``cells``."""
         weights = self._terms.weights[span]
         scores = cells.gradient
         information = cells.hessian
@@ -89,10 +118,9 @@ class JumpLikelihood:
         self._scores[:, span] = scores
         self._crossed[..., span] = information[4:, :4]
         self._pairs[span] = information[_UPPER].T
-        np.add.at(self._own_information, self._terms.own_jump[:, span].ravel(), information[[1, 3], [1, 3]].ravel())
+        np.add.at(self._own_information, self._terms.own_jump(span).ravel(), information[[1, 3], [1, 3]].ravel())
 
         self.value += float(weights @ cells.value)
-        designs = [(coordinates, matrix[:, span]) for coordinates, matrix in self._designs]
         for (coordinates, matrix), moved in zip(designs, _MOVED, strict=False):
             self.gradient[self._terms.n_jumps :][coordinates] += matrix @ (scores[moved].sum(axis=0) * weights)
             cross = information[moved].sum(axis=0)
@@ -103,20 +131,13 @@ class JumpLikelihood:
         terms = self._terms
         links = self._links
         workspace = self._terms.workspace()
-        absent = np.zeros(len(self._pairs))
-        self.border = np.zeros((len(self.corner), terms.n_jumps))
+        of_dependence = np.zeros((len(self.corner) - terms.n_coefficients, terms.n_jumps))
+        for (coordinates, matrix), crossed in zip(self._dependence, self._crossed, strict=True):
+            for k, column in enumerate(matrix, start=coordinates.start):
+                gather(links, crossed, column.take(terms.index), workspace)
+                drain(links, workspace.sums, of_dependence[k - terms.n_coefficients])
+        self.border = _Border(terms, links, self._pairs, of_dependence)
         in_jumps = self.gradient[: terms.n_jumps]
-        for k, out in enumerate(self.border):
-            moves = [
-                x[k - coordinates.start] if coordinates.start <= k < coordinates.stop else absent
-                for coordinates, x in self._designs
-            ]
-            if k < terms.n_coefficients:
-                gather_along(links, self._pairs, moves[0], moves[1], workspace)
-            else:
-                which = sum(coordinates.stop <= k for coordinates, _ in self._designs[2:])
-                gather(links, self._crossed[which], moves[2 + which], workspace)
-            drain(links, workspace.sums, out)
         gather(links, self._scores, terms.weights, workspace)
         drain(links, workspace.sums, in_jumps)
         # The log of a cumulative hazard is curved in the logs of its jumps, which gives two more terms.
@@ -144,6 +165,8 @@ class JumpLikelihood:
             fill(self._links, vector, table)
             changes = table.take(self._terms.before, axis=0)
             np.einsum("imj,ijm->m", changes, self._scores[:4].reshape(2, 2, -1), out=out)
-        for (coordinates, matrix), moved in zip(self._designs, _MOVED, strict=False):
+        designs = self._terms.covariates(slice(None))[0]
+        designs += [(coordinates, matrix.take(self._terms.index, axis=1)) for coordinates, matrix in self._dependence]
+        for (coordinates, matrix), moved in zip(designs, _MOVED, strict=False):
             along += finite[:, coordinates] @ matrix * self._scores[moved].sum(axis=0)
-        return totals(self._terms.pairs.cluster, along * self._terms.pairs.share, self._terms.n_clusters)
+        return totals(self._terms.cluster, along * self._terms.share, self._terms.n_clusters)

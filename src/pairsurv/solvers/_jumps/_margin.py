@@ -1,6 +1,7 @@
 """One margin's jumps and coefficients within the joint likelihood."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -55,6 +56,20 @@ class MarginLayout:
             matrix, offset = self.data.standardise(covariates)
         return matrix if self.estimable.all() else matrix[self.estimable], offset
 
+    def of_rows(self, rows: Ints) -> tuple[Floats, Floats]:
+        """The ``covariates`` of some of the margin's rows."""
+        if self.data is None:
+            return np.zeros((0, len(rows))), np.zeros(len(rows))
+        matrix, offset = self.data.of_rows(rows)
+        return matrix if self.estimable.all() else matrix[self.estimable], offset
+
+    def column(self, coefficient: int, rows: Ints) -> Floats:
+        """What multiplies one coefficient of the point in these rows, which is 0 if it is another margin's."""
+        if self.data is None or not self.coefficients.start <= coefficient < self.coefficients.stop:
+            return np.zeros(len(rows))
+        j = np.flatnonzero(self.estimable)[coefficient - self.coefficients.start]
+        return (self.data.profiles.matrix[j].take(rows, mode="clip") - self.data.centre[j]) / self.scale[j]
+
     def log_jumps(self, coefficients: Floats, weights: Floats) -> Floats:
         """The maximum under independence, exactly so unless tied events differ in their risks."""
         sets = self.risk_sets
@@ -79,10 +94,13 @@ class JumpCurves(StepCurves, JointCurves):
         self.risk_sets = layout.risk_sets
         self.estimable = layout.estimable
         self.span = layout.coefficients
-        self.baseline: Floats = np.where(layout.exhausted, np.inf, strata.cumsum(jumps)[layout.position])
         self._standardised = search.point[len(jumps) :][self.span]
         self.no_maximum = np.zeros_like(self.estimable)
         self.no_maximum[self.estimable] = search.no_maximum[self.span]
+
+    @cached_property
+    def baseline(self) -> Floats:
+        return np.where(self.layout.exhausted, np.inf, self._strata.cumsum(self._jumps)[self.layout.position])
 
     @property
     def to_coefficients(self) -> Floats:

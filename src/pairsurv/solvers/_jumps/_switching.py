@@ -44,7 +44,9 @@ class SwitchingLikelihood:
         self._baseline = baseline[self._sums.position]
         self._matrix = problem.dependence.matrix.take(terms.index, axis=1)
         self._dependence_designs = problem.designs(self._matrix, terms.n_jumps + terms.n_coefficients)
-        self._last_covariates = np.array([matrix for _, matrix in terms.designs])  # (2, p, m)
+        designs, self._offset = terms.covariates(slice(None))
+        self._last_covariates = np.array([matrix for _, matrix in designs])  # (2, p, m)
+        self._own_jump = terms.own_jump(slice(None))
 
     def _by_member(self, parts: Floats) -> Floats:
         return totals(self._sums.owner, parts, 2 * len(self._terms.weights)).reshape(2, -1)
@@ -58,7 +60,8 @@ class SwitchingLikelihood:
         """The value, and each pair's score and information in its own variables."""
         terms = self._terms
         hazards = np.maximum(self._by_member(self._signed_risk * self._baseline), 0.0)
-        widths = self._jumps[terms.own_jump] * np.exp(self._coefficients @ self._last_covariates + terms.offset)
+        log_risk = self._coefficients @ self._last_covariates + self._offset
+        widths = self._jumps[self._own_jump] * np.exp(log_risk)
         if not np.isfinite(hazards + widths).all():
             return False
         parameters = self._problem.parameters(self._dependence, self._matrix)
@@ -87,7 +90,7 @@ class SwitchingLikelihood:
         self._in_jumps = self._by_jump(self._pull)
         finite = np.eye(self._size - terms.n_jumps, self._size, terms.n_jumps)
         self.border, self.corner = np.split(np.array([self._product(x) for x in finite]), [terms.n_jumps], axis=1)
-        of_events = totals(terms.own_jump.ravel(), self._information[_LOG_JUMPS, _LOG_JUMPS].ravel(), terms.n_jumps)
+        of_events = totals(self._own_jump.ravel(), self._information[_LOG_JUMPS, _LOG_JUMPS].ravel(), terms.n_jumps)
         self.diagonal = np.maximum(np.abs(of_events - self._in_jumps), terms.failing / 20) + ~terms.is_jump
         return all(np.isfinite(x).all() for x in (self.gradient, self.diagonal, self.border, self.corner))
 
@@ -104,7 +107,7 @@ class SwitchingLikelihood:
         changes = np.empty(self._scores.shape)
         changes[_HAZARDS] = self._by_member(self._signed_risk * self._part_changes(direction)[1])
         in_log_risk = direction[terms.n_jumps :][: terms.n_coefficients] @ self._last_covariates
-        changes[_LOG_JUMPS] = (direction[terms.own_jump] + in_log_risk) * terms.event
+        changes[_LOG_JUMPS] = (direction[self._own_jump] + in_log_risk) * terms.event
         changes[4:] = [direction[span] @ matrix for span, matrix in self._dependence_designs]
         return changes
 
@@ -113,7 +116,7 @@ class SwitchingLikelihood:
         terms = self._terms
         of_parts = slopes[_HAZARDS].ravel()[self._sums.owner] * self._signed_risk
         of_events = slopes[_LOG_JUMPS] * terms.event
-        in_jumps = self._by_jump(of_parts) + totals(terms.own_jump.ravel(), of_events.ravel(), terms.n_jumps)
+        in_jumps = self._by_jump(of_parts) + totals(self._own_jump.ravel(), of_events.ravel(), terms.n_jumps)
         in_coefficients = self._sums.matrix @ (of_parts * self._baseline)
         in_coefficients += np.einsum("kpm,km->p", self._last_covariates, of_events)
         in_dependence = [matrix @ x for (_, matrix), x in zip(self._dependence_designs, slopes[4:], strict=True)]
@@ -138,6 +141,6 @@ class SwitchingLikelihood:
         return multiply
 
     def scores_along(self, directions: Floats) -> Floats:
-        pairs = self._terms.pairs
+        terms = self._terms
         along = [(self._scores * self._forward(direction)).sum(axis=0) for direction in directions]
-        return totals(pairs.cluster, np.reshape(along, (-1, len(pairs))) * pairs.share, self._terms.n_clusters)
+        return totals(terms.cluster, np.reshape(along, (-1, len(terms.share))) * terms.share, terms.n_clusters)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.numerics._segments import Segments
-from pairsurv.observations._clusters import Pairs
+from pairsurv.solvers._jumps._margin import MarginLayout
 from pairsurv.solvers._problem import Designs
 
 
@@ -57,23 +57,37 @@ class JumpTerms:
     strata: Segments  # of the K positions
     n_coefficients: int
     n_clusters: int
-    pairs: Pairs
+    cluster: Ints  # (m,)
+    share: Floats  # (m,): of its cluster's weight
     index: Ints  # (m,): each pair's column in the design of the dependence
     weights: Floats  # (m,), with their signs
     before: Ints  # (2, m): the position in force just before an event, or at a censoring
     event: Bools  # (2, m)
     halfway: Bools  # (2, m): censored in the middle of a jump
-    own_jump: Ints  # (2, m): the jump at a member's own time, for those two kinds; otherwise 0
     by_second: Ints  # the pairs in the order of their second members
     second_rows: Ints  # their second members' ``before``, in that order
     failing: Floats  # (K,): the weight of the events at each jump
-    designs: Designs  # each member's covariates
-    offset: Floats  # (2, m)
+    margins: list[MarginLayout]  # each member's
+    rows: Ints  # (2, m): each member's, within its margin
     sums: HazardSums | None
 
     @property
     def n_jumps(self) -> int:
         return len(self.is_jump)
+
+    def own_jump(self, pairs: slice) -> Ints:
+        """(2, pairs): the jump at a member's own time, if it has an event or is censored halfway; otherwise 0."""
+        return (self.before[:, pairs] + 1) * (self.event[:, pairs] | self.halfway[:, pairs])
+
+    def covariates(self, pairs: slice) -> tuple[Designs, Floats]:
+        """Each member's design, and the offsets (2, pairs). A copy in the order of the pairs would be large."""
+        designs = []
+        offsets = []
+        for margin, rows in zip(self.margins, self.rows, strict=True):
+            matrix, offset = margin.of_rows(rows[pairs])
+            designs.append((margin.coefficients, matrix))
+            offsets.append(offset)
+        return designs, np.array(offsets)
 
     def workspace(self) -> Workspace:
         return Workspace(*(np.empty((size, 2)) for size in (self.n_jumps, self.n_jumps, len(self.weights))))
