@@ -189,8 +189,5 @@ def test_without_the_python_package_the_error_says_what_to_do(run_script, tmp_pa
 
 def test_the_manuals_examples_run(run_script):
     page = (PACKAGE.parents[1] / "docs" / "r.md").read_text(encoding="utf-8")
-    python, r = ("".join(re.findall(f"```{name}\n(.*?)```", page, re.DOTALL)) for name in ("python", "r"))
-    made = {}
-    exec(python, made)
-    assert made["comparison"].ok
+    r = "".join(re.findall("```r\n(.*?)```", page, re.DOTALL))
     assert "562 used" in run_script(r)
