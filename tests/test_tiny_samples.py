@@ -13,6 +13,9 @@ from tests.support import FAMILIES, PAIR
 # Samples for each call. `make test-long` raises it.
 DISTS = ["exponential", "weibull", "loglogistic", "lognormal", "gompertz", "spline"]
 SAMPLES = int(os.environ.get("PAIRSURV_TINY_SAMPLES", 40))
+# Refusals that an ample sample may earn: censoring that is not shared, an empty strip, a horizon past the follow-up,
+# a transition that nobody makes, and Gray's variance when few times hold all the events.
+SPECIAL_REASONS = ("lin-ying", "strip", "do not determine this tau", "No patient goes", "at risk have tied events")
 # Many samples have one distinct time or no event, and must be refused. A third of crossratio's calls have three strips.
 # A second gap has an event only after a first.
 # An illness-death model needs an event in each of three transitions.
@@ -242,7 +245,7 @@ def test_a_result_or_a_clear_error(fit_one):
                 try:
                     fit = fit_one(data, rng)
                 except ps.PairsurvError as error:
-                    if ample(data) and "lin-ying" not in str(error) and "strip" not in str(error):
+                    if ample(data) and not any(reason in str(error) for reason in SPECIAL_REASONS):
                         raise
                     continue
                 use(fit, data)

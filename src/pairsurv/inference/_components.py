@@ -135,7 +135,8 @@ class ShareLikelihood:
         from scipy.optimize import brentq
 
         variance = contrast @ self.robust @ contrast
-        inflation = variance / (contrast @ self.naive @ contrast)
+        claimed = contrast @ self.naive @ contrast
+        inflation = variance / claimed if claimed > 0 else np.nan
         if not 0 < inflation < np.inf:
             return np.nan, np.nan
         critical = float(critical_value(level, self.df))

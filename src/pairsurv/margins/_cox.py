@@ -343,6 +343,7 @@ class Cox(StepMargin):
         in_beta = sum(x * self._baseline.take(where) for where, x in layers(slots, gradient)) * risk @ matrix.T
         return self._pulled(self._to_steps(placed), in_beta)
 
+    @np.errstate(over="ignore", invalid="ignore")  # at an infinite coefficient, whose covariance is NaN anyway
     def hazard_variance(self, terms: Sequence[HazardTerm], covariance: Floats) -> Floats:
         """Tsiatis's variance of the hazard along a path, given the ``covariance`` of the coefficients.
 

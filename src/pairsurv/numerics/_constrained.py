@@ -47,7 +47,9 @@ class Region:
         normals = self.matrix @ root
         lengths = np.linalg.norm(normals, axis=1)
         distances = shortfall / lengths
-        system = np.vstack([normals.T / lengths, distances / distances.max()])
+        # A constraint that is this much further off than the violated ones cannot bind, and must not overflow.
+        relative = np.maximum(distances, -1e30 * distances.max()) / distances.max()
+        system = np.vstack([normals.T / lengths, relative])
         multipliers = nnls(system, np.eye(len(system))[-1])[0]
         # Solving on the active constraints puts the point on them exactly.
         held = multipliers > 0

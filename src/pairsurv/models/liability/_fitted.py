@@ -77,7 +77,10 @@ class Fitted:
         replicate = partial(
             _replicate, self.relations, self.followed.histories, self.specification, self.horizon, self.usable
         )
-        return self.options.variance(self.units, np.ones(size, dtype=bool), self.influence, replicate)
+        variance = self.options.variance(self.units, np.ones(size, dtype=bool), self.influence, replicate)
+        # A share that is held at its bound has no variance, but a probit term always has.
+        in_probit = self.specification.to_reported[:, : self.specification.model.n_terms]
+        return variance.unless_vanished(np.where(in_probit.any(axis=1), 1e-14 * (in_probit**2).sum(axis=1), -np.inf))
 
     @cached_property
     def likelihood(self) -> ShareLikelihood:
@@ -153,7 +156,7 @@ class Fitted:
             start = specification.model.n_terms + stratum * len(letters)
             table = self.likelihood.table(letters, self._level(level, stratum), start)
             own = len(specification.names) + stratum * len(letters) + np.arange(len(letters))
-            se = np.sqrt(np.diag(contrasts @ self.variance.covariance[np.ix_(own, own)] @ contrasts.T))
+            se = np.sqrt(np.abs(np.diag(contrasts @ self.variance.covariance[np.ix_(own, own)] @ contrasts.T)))
             tables.append(table.assign(se=np.where(table["se"].isna(), np.nan, se)))
         return tables
 

@@ -120,6 +120,8 @@ def survdiff(
     gaps = estimate.observed - estimate.expected
     usual = estimate.expected * frame.weights.mean() if robust else np.zeros(len(gaps))
     statistic = score_statistic(gaps[keep], covariance[np.ix_(keep, keep)], usual[keep])
+    if np.isnan(statistic) and not robust:
+        raise FitError("The variance is not positive, as when most of those at risk have tied events.")
     if np.isnan(statistic):
         raise FitError("The variance is singular: the clusters are too few, or the groups do not differ within any.")
     frame = cautioned(frame, [*doubtful_counts(frame), *_cautions(frame, estimate, robust)])
