@@ -71,6 +71,18 @@ def test_one_visit_for_all_gives_the_binomial_likelihood_ratio_interval():
     assert_allclose(found[1, 3:], [low, 1], atol=1e-5)  # before the visit, all may still be well
 
 
+@pytest.mark.parametrize("n", [20, 20_000_000])
+def test_limits_keep_their_digits_and_their_order_among_the_times(n):
+    def excess(p):
+        return 2 * n * (0.65 * np.log(0.65 / p) + 0.35 * np.log(0.35 / (1 - p))) - stats.chi2.ppf(0.95, 1)
+
+    low, high = optimize.brentq(excess, 0.01, 0.65), optimize.brentq(excess, 0.65, 0.99)
+    data = pd.DataFrame({"l": [0, 1], "r": [1, np.inf], "w": [7 * n // 20, 13 * n // 20]})
+    fit = ps.survfit(f"{F} ~ 1", data, weights="w", weight_type="counts")
+    found = fit.predict([0.5, 1, 0.2, 1])[["lower", "upper"]]
+    assert_allclose(found, [[low, 1], [low, high]] * 2, rtol=0, atol=1e-5 * (high - low))
+
+
 def test_limits_are_those_of_a_general_optimiser():
     data, points = visits(80, grid=0.5), np.append(np.arange(1, 7) / 2, 1e9)
     fit, inside = ps.survfit(f"{F} ~ 1", data), covers(data, points)
