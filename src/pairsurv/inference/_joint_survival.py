@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pairsurv import _limits
 from pairsurv._errors import ArgumentError, DataWarning, check_choice, check_level, check_numbers, warn
+from pairsurv._progress import counted
 from pairsurv._types import Floats, Ints
 from pairsurv.frames._frame import Frame
 from pairsurv.inference._intervals import LOG, SURVIVAL_SCALES, survival_columns
@@ -25,6 +26,7 @@ Given: TypeAlias = tuple[ArrayLike, ArrayLike] | None
 
 # A block of gradients has this many numbers, so memory is linear in the pairs for any number of points.
 _BLOCK = 2_000_000
+_CURVES = 32  # the most whose quantiles are found together
 
 # "given_between" when the second event is terminal, so that only a first event which comes before it is seen.
 _BEFORE_TERMINAL = "given_before_terminal"
@@ -101,7 +103,8 @@ def check_size(points: int) -> None:
 def in_blocks(size: int, width: int, compute: Callable[[slice], Floats]) -> Floats:
     """``compute`` over consecutive slices of ``size`` points, each of which needs ``width`` numbers."""
     step = max(1, _BLOCK // max(width, 1))
-    return np.concatenate([compute(slice(i, i + step)) for i in range(0, size, step)] or [np.empty(0)], axis=-1)
+    starts = counted(range(0, size, step), "predictions")
+    return np.concatenate([compute(slice(i, i + step)) for i in starts] or [np.empty(0)], axis=-1)
 
 
 def warn_past_follow_up(name: str, times: Floats, ends: Floats, estimate: Floats) -> None:
@@ -306,52 +309,83 @@ def quantile(
     check_size(len(wanted) * conditions.shape[1] * len(subjects))
     if frame is not None and frame.terminal == 0:
         warn(_AFTER_DEATH, DataWarning)
-    rows = [np.empty((5, 0))]
+    subject = np.repeat(np.arange(len(subjects)), conditions.shape[1])
+    points = np.tile(conditions, len(subjects))
+    steps = surface.second_times(0)
+    of_curves = _smooth_quantiles if steps is None else _step_quantiles
+    size = _CURVES if steps is None else min(1 + _BLOCK // (1 + len(steps)), _CURVES)
+    found = [np.empty((3, 0))]
     undefined = 0
-    for subject in range(len(subjects)):
-        times = surface.second_times(subject)
-        for condition in conditions.T:
-            if times is None:
-                rows.append(_smooth_quantiles(surface, subject, condition, wanted, level))
-                continue
-            points = np.repeat(condition[:, None], len(times), axis=1)
-            points[1] = times
-            curve = _evaluate(surface, "given_event", points, np.full(len(times), subject), False).value
-            if np.isnan(curve).all():
-                undefined += len(wanted)
-            estimate = step_quantiles(times, curve, wanted)
-            # The error is read where the curve has fallen to the level, or at its end if it never does.
-            last = max(int((curve > 0).sum()) - 1, 0)
-            where = np.minimum(np.searchsorted(times, estimate, side="right") - 1, last)
-            value, se, df = _with_errors(surface, "given_event", points[:, where], np.full(len(wanted), subject))
-            low, high = SURVIVAL_SCALES["log-log"].interval(1 - wanted, np.where(value < 1, se, np.nan), level, df)
-            limits = [step_quantiles(times, curve, np.maximum(1 - x, 1e-7)) for x in (high, low)]
-            rows.append(np.array([np.full(len(wanted), condition[0]), wanted, estimate, *limits]))
+    for start in counted(range(0, len(subject), size), "quantiles"):
+        block = slice(start, start + size)
+        values, n_undefined = of_curves(surface, points[:, block], subject[block], wanted, level)
+        found.append(values)
+        undefined += n_undefined
     _warn_if_undefined(undefined)
-    columns = dict(zip(("t1", "prob", "estimate", "lower", "upper"), np.hstack(rows), strict=True))
-    whose = np.repeat(np.arange(len(subjects)), len(wanted) * conditions.shape[1])
+    columns = {"t1": np.repeat(points[0], len(wanted)), "prob": np.tile(wanted, len(subject))}
+    columns |= dict(zip(("estimate", "lower", "upper"), np.hstack(found), strict=True))
+    whose = np.repeat(subject, len(wanted))
     warn_past_follow_up("t1", columns["t1"], surface.follow_up()[0, whose], columns["estimate"])
     warn_past_follow_up("a quantile", columns["estimate"], surface.follow_up()[1, whose], columns["estimate"])
     return _table(columns, subjects, whose)
 
 
-def _smooth_quantiles(surface: Surface, subject: int, condition: Floats, probs: Floats, level: float) -> Floats:
-    def points(times: Floats) -> tuple[Floats, Ints]:
-        every = np.repeat(condition[:, None], len(times), axis=1)
-        every[1] = times
-        return every, np.full(len(times), subject)
+def _step_quantiles(
+    surface: Surface, conditions: Floats, subjects: Ints, probs: Floats, level: float
+) -> tuple[Floats, int]:
+    """Estimates and limits (3, curves x probs), and how many are of a curve that is undefined."""
+    curves = []
+    estimates = []
+    read_at = []
+    undefined = 0
+    for condition, subject in zip(conditions.T, subjects, strict=True):
+        times = surface.second_times(subject)
+        assert times is not None
+        points = np.repeat(condition[:, None], len(times), axis=1)
+        points[1] = times
+        curve = _evaluate(surface, "given_event", points, np.full(len(times), subject), False).value
+        undefined += len(probs) * int(np.isnan(curve).all())
+        estimate = step_quantiles(times, curve, probs)
+        # The error is read where the curve has fallen to the level, or at its end if it never does.
+        last = max(int((curve > 0).sum()) - 1, 0)
+        read_at.append(points[:, np.minimum(np.searchsorted(times, estimate, side="right") - 1, last)])
+        curves.append((times, curve))
+        estimates.append(estimate)
+    value, se, df = _with_errors(surface, "given_event", np.hstack(read_at), np.repeat(subjects, len(probs)))
+    levels = np.tile(1 - probs, len(subjects))
+    low, high = SURVIVAL_SCALES["log-log"].interval(levels, np.where(value < 1, se, np.nan), level, df)
+    rows = [estimates]
+    for limit in (high, low):
+        shares = np.maximum(1 - limit, 1e-7).reshape(len(subjects), len(probs))
+        rows.append([step_quantiles(*curve, share) for curve, share in zip(curves, shares, strict=True)])
+    return np.reshape(rows, (3, -1)), undefined
+
+
+def _smooth_quantiles(
+    surface: Surface, conditions: Floats, subjects: Ints, probs: Floats, level: float
+) -> tuple[Floats, int]:
+    """As ``_step_quantiles``, by solving for all the times at once."""
+    subject = np.repeat(subjects, len(probs))
+    every = np.repeat(conditions, len(probs), axis=1)
+    end = np.log(surface.follow_up()[1, subject])
+
+    def points(times: Floats, rows: Ints) -> tuple[Floats, Ints]:
+        chosen = every[:, rows]
+        chosen[1] = times
+        return chosen, subject[rows]
 
     def inverse(survival: Floats) -> Floats:
         def gap(log_time: Floats, rows: Ints) -> tuple[Floats, Floats]:
-            around = _evaluate(surface, "given_event", *points(np.exp(np.append(log_time, log_time + 1e-6))), False)
+            times = np.exp(np.append(log_time, log_time + 1e-6))
+            around = _evaluate(surface, "given_event", *points(times, np.tile(rows, 2)), False)
             here, later = np.split(around.value, 2)
             return survival[rows] - here, (here - later) * 1e6
 
-        end = np.log(surface.follow_up()[1, subject])
-        found = solve_increasing(gap, np.full(len(survival), end - 1), end - 40, end + 20)
+        found = solve_increasing(gap, end - 1, end - 40, end + 20)
         return np.where((found < end + 19) & (survival > 0), np.exp(found), np.nan)
 
-    estimate = inverse(1 - probs)
-    _, se, df = _with_errors(surface, "given_event", *points(np.nan_to_num(estimate)))
-    low, high = SURVIVAL_SCALES["log-log"].interval(1 - probs, np.where(np.isnan(estimate), np.nan, se), level, df)
-    return np.array([np.full(len(probs), condition[0]), probs, estimate, inverse(high), inverse(low)])
+    levels = np.tile(1 - probs, len(subjects))
+    estimate = inverse(levels)
+    _, se, df = _with_errors(surface, "given_event", *points(np.nan_to_num(estimate), np.arange(len(subject))))
+    low, high = SURVIVAL_SCALES["log-log"].interval(levels, np.where(np.isnan(estimate), np.nan, se), level, df)
+    return np.array([estimate, inverse(high), inverse(low)]), 0

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pairsurv._errors import check_choice, listing
+from pairsurv._progress import counted
 from pairsurv._types import Floats, Ints
 from pairsurv.display import _plotting
 from pairsurv.display._panels import Canvas, Choice
@@ -122,15 +123,21 @@ class StepFit(MarginFit):
         return pd.concat([values, labels.iloc[subject].reset_index(drop=True)], axis=1)
 
     def _whole_curves(self, columns: Columns, newdata: object) -> tuple[list[pd.DataFrame], pd.DataFrame]:
-        """Each subject's curve at all the times of its stratum, indexed by slot; and the subjects' labels."""
+        """Each subject's curve at all the times of its stratum, indexed by slot; and the subjects' labels.
+
+        Subjects who are alike share one table.
+        """
         (covariates,), labels = subjects(self._frame, newdata)
         sets = self._risk_sets
+        profiles = np.vstack([covariates.matrix, covariates.offset, covariates.stratum])
+        _, firsts, which = np.unique(profiles, axis=1, return_index=True, return_inverse=True)
         curves = []
-        for subject, stratum in enumerate(covariates.stratum):
+        for subject in counted(firsts, "curves"):
+            stratum = covariates.stratum[subject]
             slots = np.arange(sets.strata.bounds[stratum] + 1, sets.strata.bounds[stratum + 1])
             values = columns(slots, covariates.take(np.full(len(slots), subject)))
             curves.append(pd.DataFrame({"time": sets.times[slots], **values}, index=slots))
-        return curves, labels
+        return [curves[k] for k in which.ravel()], labels
 
     def _quantile(self, columns: Columns, probs: ArrayLike, newdata: object) -> pd.DataFrame:
         return self._quantiles_of(*self._whole_curves(columns, newdata), probs)

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, FitError, check_choice, check_flag
+from pairsurv._progress import counted
 from pairsurv._types import Floats
 from pairsurv.display._panels import Choice, Groups, Labels, Panels
 from pairsurv.inference._fit import CoefficientFit
@@ -57,7 +58,7 @@ class ProportionalHazardsFit(CoefficientFit, StepFit):
         """Each subject's curve at all the times at which it can step, and the subjects' labels."""
         path, labels = paths(self._frame, newdata)
         curves = []
-        for subject in range(len(path)):
+        for subject in counted(range(len(path)), "curves"):
             strata = {int(piece.stratum[subject]) for piece in path.pieces}
             times = np.unique(np.concatenate([self._curves.steps(stratum) for stratum in strata]))
             terms = self._terms(times, path.take(np.full(len(times), subject)))

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pairsurv._errors import ArgumentError, DataWarning, check_choice, warn
+from pairsurv._progress import counted
 from pairsurv._types import Floats
 from pairsurv.inference._intervals import Scale
 from pairsurv.inference._joint_survival import check_size, warn_past_follow_up
@@ -92,7 +93,8 @@ class Predictor:
             raise ArgumentError("A contrast needs newdata with two or more rows, such as one for each arm.")
         reference = self.estimate.course(patients, 0) if contrast else None
         rows = np.arange(int(contrast), len(labels))
-        columns = [self._columns(self.estimate.course(patients, row), measure, reference) for row in rows.tolist()]
+        courses = (self.estimate.course(patients, row) for row in counted(rows.tolist(), "patients"))
+        columns = [self._columns(course, measure, reference) for course in courses]
         estimate, se, df = np.hstack(columns)
         # A value that is at a bound but for rounding has no error, and no place on the scale of the intervals.
         for bound in bounds:

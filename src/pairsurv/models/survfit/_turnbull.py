@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -20,6 +20,7 @@ from pairsurv._errors import (
     check_level,
     warn,
 )
+from pairsurv._progress import counted
 from pairsurv._types import Floats
 from pairsurv.display import _plotting
 from pairsurv.display._panels import Canvas, Choice, Groups, Labels, Panels
@@ -99,12 +100,22 @@ class TurnbullFit(MarginFit):
     def _limit(self, curve: Turnbull, time: float, level: float, upper: bool) -> float:
         return curve.limit(time, special.chdtri(1, 1 - level), upper) if self._has_limits else np.nan
 
+    def _limits(self, curve: Turnbull, times: Floats, level: float) -> Floats:
+        """(m, 2). The times between two neighbouring ends of the rows' intervals share their limits."""
+        ends = np.union1d(curve.ends, [0.0, np.inf])
+        place = np.searchsorted(ends, times) + np.searchsorted(ends, times, side="right")
+        _, firsts, which = np.unique(place, return_index=True, return_inverse=True)
+        found = [
+            [self._limit(curve, t, level, upper) for upper in (False, True)] for t in counted(times[firsts], "limits")
+        ]
+        return np.reshape(found, (-1, 2))[which]
+
     def _values(self, curve: Turnbull, times: Floats, level: float, limits: bool = True) -> pd.DataFrame:
         check_level(level)
-        table = pd.DataFrame({"time": times, "estimate": curve.survival(times), "se": np.nan})
-        for name in ("lower", "upper"):
-            table[name] = [self._limit(curve, t, level, name == "upper") for t in times] if limits else np.nan
-        return table
+        lower, upper = self._limits(curve, times, level).T if limits else (np.nan, np.nan)
+        return pd.DataFrame(
+            {"time": times, "estimate": curve.survival(times), "se": np.nan, "lower": lower, "upper": upper}
+        )
 
     def _chosen(self, newdata: object) -> tuple[list[Turnbull], pd.DataFrame]:
         (covariates,), labels = subjects(self._frame, newdata)
@@ -130,7 +141,7 @@ class TurnbullFit(MarginFit):
         grid = self._frame.times[0].check_times("times", times).ravel()
         curves, labels = self._chosen(newdata)
         check_size(len(grid) * len(curves))
-        tables = {curve: self._values(curve, grid, level, conf_int) for curve in dict.fromkeys(curves)}
+        tables = {curve: self._values(curve, grid, level, conf_int) for curve in _distinct(curves)}
         table = _labelled([tables[curve] for curve in curves], labels)
         ends = np.repeat([_end(curve) for curve in curves], len(grid))
         warn_past_follow_up("a time", table["time"].to_numpy(), ends, table["estimate"].to_numpy())
@@ -158,7 +169,7 @@ class TurnbullFit(MarginFit):
         wanted = check_probs(probs)
         curves, labels = self._chosen(newdata)
         tables = {}
-        for curve in dict.fromkeys(curves):
+        for curve in _distinct(curves):
             steps = np.append(curve.times[_steps(curve)], _end(curve))
             table = {"prob": wanted, "estimate": step_quantiles(steps, curve.survival(steps), wanted)}
             for name in ("lower", "upper"):
@@ -189,7 +200,7 @@ class TurnbullFit(MarginFit):
         """
         curves, labels = self._chosen(None)
         tables = []
-        for curve in curves:
+        for curve in counted(curves, "curves"):
             kept = _steps(curve)
             values = self._values(curve, curve.right[kept], level, conf_int).iloc[:, 1:]
             places = {name: getattr(curve, name)[kept] for name in ("times", "left", "right", "mass")}
@@ -266,7 +277,7 @@ class TurnbullFit(MarginFit):
         curves, whose = self._chosen(None)
         title = "Survival" if kind == "survival" else "Probability of the event"
         canvas = Canvas(ax, subject_names(whose), Choice(groups, labels, panels), self._frame.times[0].name, title)
-        for group in canvas.shown:
+        for group in counted(canvas.shown, "curves"):
             curve = curves[group.index]
             times = np.concatenate([[0.0], curve.times[_steps(curve)], [_end(curve)]])
             shown = self._values(curve, times, level, False)
@@ -281,6 +292,10 @@ class TurnbullFit(MarginFit):
                 group.ax.fill_between(at, *band.T, color=colour, alpha=_plotting.BAND_OPACITY, linewidth=0)
             _plotting.probability_axis(group.ax)
         return canvas.finish()
+
+
+def _distinct(curves: list[Turnbull]) -> Iterator[Turnbull]:
+    return counted(dict.fromkeys(curves), "curves")
 
 
 def _steps(curve: Turnbull) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pairsurv._types import Floats
+from pairsurv._types import Floats, Ints
 from pairsurv.models.illness_death._estimator._histories import Patients
 from pairsurv.models.illness_death._estimator._paths import Hazards, Paths, Rule
 
@@ -19,6 +19,7 @@ class SmoothCourse:
         self._point = point
         self._patients = patients
         self._row = row
+        self._tables: dict[tuple[bytes, bytes], Floats] = {}
 
     def _logs(self, paths: Paths) -> Floats:
         """(1 + q, m): the log chance of each path, as a quantity."""
@@ -53,9 +54,8 @@ class SmoothCourse:
             integrals[:, wide] = density.reshape(-1, *onsets.shape) @ rule.weights * widths[wide]
         return integrals
 
-    def _cells(self, edges: Floats, times: Floats, wanted: Floats) -> Floats:
-        """(1 + q, m): the entries of ``ill_values`` where ``wanted`` (k, l) is not 0."""
-        cell, column = np.nonzero(wanted)
+    def _cells(self, edges: Floats, times: Floats, cell: Ints, column: Ints) -> Floats:
+        """(1 + q, m): these entries of ``ill_values``."""
         # A hazard can be infinite at time 0, so the first cells need the finer rule even if they are narrow.
         fine = (cell < 2) | (edges[cell + 1] > 2 * edges[cell])
         integrals = np.empty((1 + len(self._point), len(cell)))
@@ -65,6 +65,17 @@ class SmoothCourse:
             )
         return integrals
 
+    def _table(self, edges: Floats, times: Floats) -> Floats:
+        """(1 + q, k, l): all the entries. They are kept, since a correlation asks for them three times."""
+        key = edges.tobytes(), times.tobytes()
+        if key not in self._tables:
+            # Nobody dies ill before falling ill, so the times before a cell all have the entry of the earliest.
+            columns = np.where(times <= edges[:-1, None], times.argmin(), np.arange(len(times)))
+            distinct, which = np.unique(columns + len(times) * np.arange(len(columns))[:, None], return_inverse=True)
+            integrals = self._cells(edges, times, *np.divmod(distinct, len(times)))
+            self._tables[key] = integrals[:, which.reshape(columns.shape)]
+        return self._tables[key]
+
     def healthy_values(self, times: Floats) -> Floats:
         return self._healthy(times)[0]
 
@@ -72,14 +83,13 @@ class SmoothCourse:
         return self._healthy(times) @ weights
 
     def ill_values(self, edges: Floats, times: Floats) -> Floats:
-        shape = (len(edges) - 1, len(times))
-        return self._cells(edges, times, np.ones(shape))[0].reshape(shape)
+        return self._table(edges, times)[0]
 
     def ill_at(self, times: Floats) -> Floats:
         return self._over_onsets(np.zeros(len(times)), times, times, _NESTED)[0]
 
     def ill(self, edges: Floats, times: Floats, weights: Floats) -> Floats:
-        return self._cells(edges, times, weights) @ weights[weights != 0]
+        return self._table(edges, times)[:, weights != 0] @ weights[weights != 0]
 
     def survival_after(self, onset: float, alive_at: float, time: float) -> Floats:
         logs = self._ill_logs(np.full(2, onset), np.array([alive_at, time]))
