@@ -45,6 +45,14 @@ def test_gaps_in_a_coarse_unit(call, rounding):
         call(table.assign(x1=rounding(table["x1"] * 10) / 10, x2=rounding(table["x2"] * 10) / 10))
 
 
+def test_a_copula_of_gaps_in_a_coarse_unit():
+    table = gaps()
+    formula = "Surv2(x1, d1, x2, d2, serial=TRUE) ~ 1"
+    ps.survcopula(formula, table.round({"x1": 2, "x2": 2}))
+    with pytest.warns(ps.DataWarning, match="recorded in steps of 0.5,"):
+        ps.survcopula(formula, table.assign(x1=np.ceil(2 * table["x1"]) / 2, x2=np.ceil(2 * table["x2"]) / 2))
+
+
 @pytest.mark.parametrize("call", MODEL_FREE)
 def test_dropout_after_the_first_event(call):
     with pytest.warns(ps.DataWarning, match="follow-up ends more often"):

@@ -21,6 +21,8 @@ _HARMFUL_RATIO = 1.5
 # the first bound, or the second over the root of the sample size, where the bias is about half a standard error.
 _COARSE = 0.08
 _COARSE_IN_ERRORS = 1.5
+# A copula's tau moves by about a twentieth of that ratio, and its standard error is about 0.9 over that root.
+_COARSE_FOR_A_COPULA = 9.0
 
 
 def review_gaps(frame: Frame, model_free: bool) -> list[str]:
@@ -28,8 +30,11 @@ def review_gaps(frame: Frame, model_free: bool) -> list[str]:
     if not frame.serial or any(seen.has_intervals for seen in frame.times):
         return []
     text = _counted_from_the_start(frame) or _unbegun_gaps_deleted(frame)
+    root_n = np.sqrt(len(frame))
     if model_free:
-        text = text or _rounded(frame) or _censored_by_state(frame)
+        text = text or _rounded(frame, min(_COARSE, _COARSE_IN_ERRORS / root_n)) or _censored_by_state(frame)
+    else:
+        text = text or _rounded(frame, _COARSE_FOR_A_COPULA / root_n)
     return [text] if text else []
 
 
@@ -62,12 +67,11 @@ def _unbegun_gaps_deleted(frame: Frame) -> str:
     )
 
 
-def _rounded(frame: Frame) -> str:
-    """Whether a gap has so coarse a unit that the sum of the two misplaces the end of follow-up."""
+def _rounded(frame: Frame, coarse: float) -> str:
+    """Whether a gap's unit is over the share ``coarse`` of its mean. Their sum then misplaces the end of follow-up."""
     first, second = frame.times
     if second.event.all():
         return ""
-    coarse = min(_COARSE, _COARSE_IN_ERRORS / np.sqrt(len(frame)))
     for gap, begun in ((first, first.time), (second, second.time[first.event])):
         distinct = np.unique(gap.time[gap.event])
         if not 2 <= len(distinct) <= np.count_nonzero(gap.event) * 2 / 3:
