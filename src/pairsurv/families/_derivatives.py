@@ -47,6 +47,16 @@ def blocks(size: int) -> list[slice]:
     return spans(size, _BLOCK)
 
 
+def in_blocks(work: Callable[[slice], None], size: int) -> None:
+    """Work on each block of the rows. For blocks that fit the cache, starting threads costs more than it saves."""
+    parts = blocks(size)
+    if parts and parts[0].stop > _BLOCK:
+        for_each(work, parts)
+        return
+    for part in parts:
+        work(part)
+
+
 def select(theta: Sequence[Floats], rows: Ints | slice) -> tuple[Floats, ...]:
     """Return the parameters of these rows. One that is a scalar stays a scalar, for speed."""
     return tuple(x[rows] if x.ndim else x for x in theta)
@@ -66,7 +76,7 @@ def fill(result: Jet, rows: Ints, formula: Formula, a: Floats, b: Floats, theta:
         )
         store(result, block, part)
 
-    for_each(fill_block, blocks(len(rows)))
+    in_blocks(fill_block, len(rows))
 
 
 def store(result: Jet, rows: Ints | slice, part: Jet) -> None:
