@@ -15,8 +15,8 @@ from scipy import special
 from pairsurv._errors import FitError
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.numerics._jet import Jet, exp, log, log1pexp, log_exprel, where
-from pairsurv.numerics._predictors import Design, by_stratum
-from pairsurv.numerics._smooth import Smooth, through
+from pairsurv.numerics._predictors import Design, Intercept, by_stratum
+from pairsurv.numerics._smooth import Smooth, chain, through
 
 DEFAULT_DF = 5
 
@@ -60,7 +60,9 @@ class Distribution(ABC):
     def basis(self, times: Floats, stratum: Ints) -> TimeBasis:
         """Build the basis of m positive ``times``."""
         ones = np.ones((len(self.names), len(times)))
-        return TimeBasis(np.log(times), by_stratum(ones, stratum, self.n_strata), ones[:0])
+        is_one = len(self.names) * self.n_strata == 1
+        shapes = Intercept(len(times)) if is_one else by_stratum(ones, stratum, self.n_strata)
+        return TimeBasis(np.log(times), shapes, np.empty((0, len(times))))
 
     @abstractmethod
     def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
@@ -93,14 +95,18 @@ class Accelerated(Distribution):
         super().__init__(times, df)
         self.location_unit = self.log_spread if self.names else 1.0
 
+    @staticmethod
+    def _error(at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
+        per_scale = np.exp(-shapes.value)
+        error = (at.log_time - location.value) * per_scale
+        return chain(error, [location, shapes], [-per_scale, -error], {(0, 1): per_scale, (1, 1): error})
+
     def log_hazard(self, at: TimeBasis, location: Smooth, shapes: Smooth) -> Smooth:
-        return through(lambda mu, s: type(self)._log_hazard((at.log_time - mu) * exp(-s)), location, shapes)
+        return through(type(self)._log_hazard, self._error(at, location, shapes))
 
     def log_density(self, at: TimeBasis, location: Smooth, shapes: Smooth, slopes: Smooth) -> Smooth:
-        def formula(mu: Jet, s: Jet) -> Jet:
-            return type(self)._log_density((at.log_time - mu) * exp(-s)) - s - at.log_time
-
-        return through(formula, location, shapes)
+        error = self._error(at, location, shapes)
+        return through(lambda z, s: type(self)._log_density(z) - s - at.log_time, error, shapes)
 
     @staticmethod
     @abstractmethod

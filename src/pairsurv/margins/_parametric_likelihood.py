@@ -11,7 +11,7 @@ from scipy import special
 from pairsurv import _limits
 from pairsurv._errors import FitError, FormulaError
 from pairsurv._types import Bools, Floats, Ints
-from pairsurv.margins._distributions import DISTRIBUTIONS, Spline
+from pairsurv.margins._distributions import DISTRIBUTIONS, Spline, TimeBasis
 from pairsurv.margins._location import Location, StratifiedLocation
 from pairsurv.margins._margin import Covariates
 from pairsurv.margins._rows import Intervals, Path, Subjects
@@ -113,21 +113,28 @@ class ParametricLikelihood:
         self.lower: Floats = np.repeat([-np.inf, distribution.lower], [self.kept.sum(), self.n_shapes])
 
         lower = self.at(seen.time, covariates)
-        upper = replace(self.at(self._ends, covariates), positive=ranged) if seen.has_intervals else None
+        upper = replace(self._moved(lower, self._ends), positive=ranged) if seen.has_intervals else None
         self.rows = Intervals(lower, upper, seen.event, seen.exact)
         never = np.zeros(len(covariates), dtype=bool)
         entry = np.zeros(len(covariates)) if seen.entry is None else seen.entry
         self.entered: Bools = entry > 0
-        self.entries = Intervals(self.at(entry, covariates) if self.entered.any() else lower, None, never, never)
+        self.entries = Intervals(self._moved(lower, entry) if self.entered.any() else lower, None, never, never)
 
     def columns(self, covariates: Covariates) -> Floats:
         """The location's design, as the user sees it."""
         return self._location.columns(covariates)
 
-    def at(self, times: Floats, covariates: Covariates) -> Subjects:
+    def _basis(self, times: Floats, stratum: Ints) -> TimeBasis:
         typical_log = self.distribution.typical_log
         stand_in = np.exp(typical_log - 50 if self.distribution.has_density_at_zero else typical_log)
-        basis = self.distribution.basis(np.where(times > 0, np.minimum(times, 1e100), stand_in), covariates.stratum)
+        return self.distribution.basis(np.where(times > 0, np.minimum(times, 1e100), stand_in), stratum)
+
+    def _moved(self, rows: Subjects, times: Floats) -> Subjects:
+        """The margin's own rows at other times."""
+        return replace(rows, basis=self._basis(times, self.covariates.stratum), positive=times > 0)
+
+    def at(self, times: Floats, covariates: Covariates) -> Subjects:
+        basis = self._basis(times, covariates.stratum)
         design = self._location.design(covariates)  # of which Subjects needs only the length, and to take rows
         return self.subjects_class(self.distribution, cast(Floats, design), covariates.offset, basis, times > 0)
 
@@ -144,7 +151,7 @@ class ParametricLikelihood:
         distribution = self.distribution
         rows = np.flatnonzero((weights > 0) & (self._ends > 0))
         weights = weights[rows]
-        middle = self.at((seen.time + self._ends)[rows] / 2, self.covariates.take(rows))
+        middle = self._moved(self.rows.lower, (seen.time + self._ends) / 2).take(rows)
         # The coordinates that give a location of 1.
         level: np.ndarray = (np.arange(len(middle.design)) < self.n_intercepts) / distribution.location_unit
         if not self.n_intercepts:
@@ -204,7 +211,7 @@ class ParametricLikelihood:
         if not observed.any() and self.entered.any():
             return self.entries
         entry = np.zeros(len(observed)) if self.seen.entry is None else self.seen.entry
-        lower = self.at(np.where(observed, self.seen.time, entry), self.covariates)
+        lower = self._moved(rows.lower, np.where(observed, self.seen.time, entry))
         return replace(rows, lower=lower, event=rows.event & observed, exact=rows.exact & observed)
 
     def _path(self, switches: Switches, chosen: Ints) -> Path:

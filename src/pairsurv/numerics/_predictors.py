@@ -20,13 +20,18 @@ class Predictor:
     columns: Floats  # (k, m)
     stratum: Ints | None = None  # (m,); None if all rows share the parameters
     n_strata: int = 1
+    is_intercept: bool = False  # one column of ones
 
-    # Two that were made from one array are the same, as the location is at both ends of an interval.
+    # Two that were made from one array are the same, as the location is at both ends of an interval. So are intercepts.
     def __hash__(self) -> int:
-        return id(self.columns)
+        return self.first
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Predictor) and self.columns is other.columns and self.first == other.first
+        if not isinstance(other, Predictor) or self.first != other.first:
+            return False
+        if self.is_intercept and other.is_intercept:
+            return self.columns.shape == other.columns.shape
+        return self.columns is other.columns
 
     @property
     def span(self) -> slice:
@@ -124,7 +129,23 @@ class StratifiedDesign:
         return [own, Predictor(own.span.stop, self.shared)]
 
 
-Design = Floats | StratifiedDesign
+@dataclass(frozen=True)
+class Intercept:
+    """A design (1, m) of ones."""
+
+    n_rows: int
+
+    def __len__(self) -> int:
+        return 1
+
+    def take(self, rows: Ints, axis: int = -1) -> "Intercept":
+        return Intercept(len(rows))
+
+    def predictors(self, first: int) -> list[Predictor]:
+        return [Predictor(first, np.ones((1, self.n_rows)), is_intercept=True)]
+
+
+Design = Floats | StratifiedDesign | Intercept
 
 
 def by_stratum(own: Floats, stratum: Ints, n_strata: int) -> Design:

@@ -13,7 +13,7 @@ import numpy as np
 
 from pairsurv._types import Floats, Ints
 from pairsurv.numerics._jet import Jet, Number
-from pairsurv.numerics._predictors import Design, Predictor, StratifiedDesign
+from pairsurv.numerics._predictors import Design, Predictor
 from pairsurv.numerics._segments import totals
 
 Factor = TypeVar("Factor", bound=Number)
@@ -32,9 +32,7 @@ class Smooth:
 
     @classmethod
     def linear(cls, point: Floats, span: slice, design: Design, shift: Number = 0.0) -> "Smooth":
-        parts = (
-            design.predictors(span.start) if isinstance(design, StratifiedDesign) else [Predictor(span.start, design)]
-        )
+        parts = [Predictor(span.start, design)] if isinstance(design, np.ndarray) else design.predictors(span.start)
         slopes = {x: 1.0 for x in parts if len(x.columns)}
         value = np.full(parts[0].columns.shape[1], shift)
         for predictor in slopes:
@@ -74,7 +72,7 @@ class Smooth:
 
 def _times(x: Factor, y: Number) -> Factor:
     """Many slopes are the number 1, and a product with that would only copy."""
-    return x if isinstance(y, float) and y == 1 else cast(Factor, x * y)
+    return x if (isinstance(y, float) or not y.ndim) and y == 1 else cast(Factor, x * y)
 
 
 def chain(
