@@ -43,6 +43,15 @@ def test_only_log_ratios_are_exponentiated():
             ps.table(other, exponentiate=True)
 
 
+@pytest.mark.filterwarnings("ignore::pairsurv.PairsurvWarning")
+def test_a_table_does_not_call_larger_clusters_pairs():
+    data = ps.simulate.clusters([2, 3, 5] * 20, tau=0.3, seed=1)
+    formula = f"{RIGHT} ~ cluster(id)"
+    table = ps.table(ps.survcopula(formula, data), ps.survcopula(formula, data, cluster=data["id"] // 2))
+    assert "Pairs" not in table.index
+    assert table.loc[["Rows", "Clusters", "Groups"]].to_numpy().tolist() == [["200", "200"], ["60", "60"], ["", "30"]]
+
+
 def test_a_table_sets_fits_of_different_kinds_side_by_side(cox):
     long = as_long(copula_pairs("clayton")).iloc[5:]
     copula = ps.survcopula("Surv(x, d) ~ 1 + cluster(id)", long)

@@ -35,6 +35,7 @@ _TOTALS = [
     "Both with the cause",
     "One member only",
     "Clusters",
+    "Groups",
     "Total weight",
 ]
 _DESCRIPTIONS = ["Estimate", "Interval", "Test", "Statistic", "p"]
@@ -237,7 +238,11 @@ def _events(reported: ReportedEstimates, shown: list[str]) -> dict[str, str]:
 
 def _counts(fit: Fit) -> dict[str, float]:
     """Return the counts that the fit's summary shows, by their label in the table."""
+    events = fit._event_counts()
     counts: dict[str, float] = {"Pairs" if len(fit._frame.times) == 2 else "Rows": fit.n}
+    above_two = events.get("largest", 2) > 2
+    if above_two:
+        counts = {"Rows": events["n_rows"], "Clusters": fit.n}
     if len(fit._frame.times) == 1:
         counts["Events"] = n_events(fit)
     elif fit._frame.times[0].cause is not None:
@@ -246,7 +251,7 @@ def _counts(fit: Fit) -> dict[str, float]:
         if "n_concordant" in glance:
             counts["Both with the cause"] = glance["n_concordant"].item()
     else:
-        counts |= {_COUNTS[name]: count for name, count in fit._event_counts().items() if name in _COUNTS}
+        counts |= {_COUNTS[name]: count for name, count in events.items() if name in _COUNTS}
     if "Both events" in counts:
         lone = fit.n - sum(counts.get(x, 0) for x in _COUNTS.values())
         if lone:
@@ -254,7 +259,7 @@ def _counts(fit: Fit) -> dict[str, float]:
     if len(fit._frame.times) == 1 and fit._frame.subject is not None:
         counts["Subjects"] = fit._frame.subject.max() + 1
     if fit._frame.cluster is not None:
-        counts["Clusters"] = fit._units.n_clusters
+        counts["Groups" if above_two else "Clusters"] = fit._units.n_clusters
     weights = fit._units.case_weights
     if (weights != 1).any():
         counts["Total weight"] = weights.sum()
