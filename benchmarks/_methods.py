@@ -71,6 +71,7 @@ NEEDED = {
     "SurvFit2.check": lambda setting, _: {"data": setting.data},
     "CumInc2.predict": lambda setting, given: {"t2": given["t1"]},
     "CumInc2.test_equality": lambda setting, _: {"t1": setting.times[-1]},
+    "CumInc2.heritability": lambda setting, _: {"t": setting.times[N_TIMES // 2 :]},  # once some pairs are concordant
     "contrast=True": lambda setting, _: {"newdata": setting.data[:2]},
     "kind=check": lambda setting, _: {"model": setting.model, "data": setting.data},
     "type=given_between": lambda setting, given: {"until": given["t1"] + setting.time / 2},
@@ -96,6 +97,12 @@ class Step:
     label: str
     key: str
     action: Callable[[Setting], object]
+
+    @property
+    def method(self):
+        """The name under which its time is recorded. All properties share one."""
+        name, is_call, _ = self.label.partition("(")
+        return f"`{name}`" if is_call else "properties"
 
 
 def choices_of(method):
@@ -160,7 +167,7 @@ def steps_of(kind):
             owner = next(each for each in kind.__mro__ if name in vars(each))
             yield of_result(name, operator.attrgetter(name), f"{owner.__name__}.")
     yield of_result("repr()", repr)
-    yield of_result("pickling", lambda result: pickle.loads(pickle.dumps(result)))
+    yield of_result("pickle()", lambda result: pickle.loads(pickle.dumps(result)))
     if issubclass(kind, ps.Fit):
         yield of_result("ps.table()", ps.table)
         yield of_result("ps.forest()", ps.forest)

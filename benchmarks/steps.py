@@ -1,11 +1,13 @@
 """Every public method, property and plot of every kind of result, at 2,000 pairs.
 
-It fails if a step raises anything but one of the package's refusals, or if every example refuses a method.
+It records the slowest variant of each class's method, and prints the variants that keep a user waiting. It fails if a
+step raises anything but one of the package's refusals, or if every example refuses a method.
 """
 
 import time
 import traceback
 import warnings
+from collections import defaultdict
 
 import matplotlib.pyplot as plt
 
@@ -49,7 +51,7 @@ def outcomes(example):
 
 def run(bench):
     plt.switch_backend("agg")
-    slowest = {}  # by class and method
+    slowest = defaultdict(float)
     ran = set(ALWAYS_REFUSED)
     refusals = {}
     failures = []
@@ -63,10 +65,12 @@ def run(bench):
                     failures.append(f"{step.label} of {name} raised {outcome!r}.")
                 else:
                     ran.add(step.key)
-                    method = example.kind.__name__, step.label.partition("(")[0]
-                    timing = outcome, f"`{method[0]}`: `{step.label}` of {name}"
-                    slowest[method] = max(timing, slowest.get(method, timing))
-    for _, (seconds, work) in sorted(slowest.items()):
+                    # The name leaves out the variant, so that the next run finds the record whichever is then slowest.
+                    work = f"`{example.kind.__name__}`, {step.method}"
+                    slowest[work] = max(slowest[work], outcome)
+                    if outcome > SUSPECT_SECONDS:
+                        print(f"{step.label} of {name} took {outcome:.1f} s.", flush=True)
+    for work, seconds in sorted(slowest.items()):
         bench.step(work, seconds)
     failures += [f"Every example refused {key}: {error}" for key, error in refusals.items() if key not in ran]
     assert not failures, "\n".join(failures)
