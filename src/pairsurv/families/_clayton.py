@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pairsurv._types import Bools, Floats
-from pairsurv.families._derivatives import Derivatives, in_blocks, store, zeros
+from pairsurv.families._derivatives import Derivatives, for_each_block, store, zeros
 from pairsurv.families._family import Family
 from pairsurv.families._links import LOG_ONE_PLUS, Parameter
 from pairsurv.numerics._jet import Jet, log1p
@@ -199,7 +199,7 @@ class Clayton(Family):
             joint = JointHazard(a[rows], b[rows], alpha[rows] if alpha.ndim else alpha)
             store(result, rows, _pair_likelihood(joint, event1[rows], event2[rows], result))
 
-        in_blocks(fill_block, a.size)
+        for_each_block(fill_block, a.size)
         return result
 
     def _log_cross_ratio(self, a: Jet, b: Jet, alpha: Jet) -> Jet:

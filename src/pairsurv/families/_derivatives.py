@@ -10,7 +10,7 @@ import numpy as np
 from pairsurv._errors import check_choice
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.numerics._jet import Jet, Pair
-from pairsurv.numerics._threads import for_each, spans
+from pairsurv.numerics._threads import for_each_span, spans
 
 Derivatives: TypeAlias = Literal["none", "parameter", "first", "score", "all"]
 Formula: TypeAlias = Callable[..., Jet]  # of the two hazards, and then each parameter
@@ -47,14 +47,8 @@ def blocks(size: int) -> list[slice]:
     return spans(size, _BLOCK)
 
 
-def in_blocks(work: Callable[[slice], None], size: int) -> None:
-    """Work on each block of the rows. For blocks that fit the cache, starting threads costs more than it saves."""
-    parts = blocks(size)
-    if parts and parts[0].stop > _BLOCK:
-        for_each(work, parts)
-        return
-    for part in parts:
-        work(part)
+def for_each_block(work: Callable[[slice], None], size: int) -> None:
+    for_each_span(work, size, _BLOCK)
 
 
 def select(theta: Sequence[Floats], rows: Ints | slice) -> tuple[Floats, ...]:
@@ -76,7 +70,7 @@ def fill(result: Jet, rows: Ints, formula: Formula, a: Floats, b: Floats, theta:
         )
         store(result, block, part)
 
-    in_blocks(fill_block, len(rows))
+    for_each_block(fill_block, len(rows))
 
 
 def store(result: Jet, rows: Ints | slice, part: Jet) -> None:

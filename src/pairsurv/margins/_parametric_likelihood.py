@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
-from typing import cast
 
 import numpy as np
 from scipy import special
@@ -135,8 +134,8 @@ class ParametricLikelihood:
 
     def at(self, times: Floats, covariates: Covariates) -> Subjects:
         basis = self._basis(times, covariates.stratum)
-        design = self._location.design(covariates)  # of which Subjects needs only the length, and to take rows
-        return self.subjects_class(self.distribution, cast(Floats, design), covariates.offset, basis, times > 0)
+        design = self._location.design(covariates)
+        return self.subjects_class(self.distribution, design, covariates.offset, basis, times > 0)
 
     @property
     def to_user(self) -> Floats:
@@ -155,6 +154,7 @@ class ParametricLikelihood:
         # The coordinates that give a location of 1.
         level: np.ndarray = (np.arange(len(middle.design)) < self.n_intercepts) / distribution.location_unit
         if not self.n_intercepts:
+            assert isinstance(middle.design, np.ndarray)  # only intercepts are held in another form
             level = np.linalg.lstsq(middle.design * weights @ middle.design.T, middle.design @ weights)[0]
         residuals = middle.basis.log_time - middle.offset * distribution.accelerated
         location = level * np.average(residuals, weights=weights)

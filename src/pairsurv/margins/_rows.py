@@ -9,6 +9,7 @@ import numpy as np
 
 from pairsurv._types import Bools, Floats, Ints
 from pairsurv.margins._distributions import Distribution, TimeBasis
+from pairsurv.numerics._predictors import Design
 from pairsurv.numerics._segments import items_of
 from pairsurv.numerics._smooth import Smooth, chain
 from pairsurv.observations._hazard_intervals import HazardIntervals
@@ -19,7 +20,7 @@ class Subjects:
     """m subjects, each at one time."""
 
     distribution: Distribution
-    design: Floats  # (p, m), whitened and in the location's unit
+    design: Design  # (p, m), whitened and in the location's unit
     offset: Floats
     basis: TimeBasis
     positive: Bools  # at time 0 the hazard is 0, and a tiny time stands in for the density

@@ -100,6 +100,15 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
     deque(in_parallel(work, items), maxlen=0)
 
 
+def for_each_span(work: Callable[[slice], None], size: int, cached: int) -> None:
+    """``for_each`` of the ``spans``. A large fit has small arrays too, which are not worth the start of a thread."""
+    if size >= _LARGE:
+        for_each(work, spans(size, cached))
+        return
+    for span in spans(size, cached):
+        work(span)
+
+
 def in_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
     """Do what ``map`` does, in threads.
 
