@@ -163,6 +163,15 @@ def test_margins_serve_as_coxph_results():
         ps.anova(first, first)
 
 
+@pytest.mark.parametrize("options", [{}, {"weights": "share"}, {"cluster": np.arange(120) % 12}])
+def test_the_errors_of_a_subjects_whole_curve_are_those_of_predict(options):
+    data = copula_pairs("clayton")
+    formula = "Surv2(x1, d1, x2, d2) ~ z1 + z2 + strata(g) + offset(share)"
+    margin = ps.survcopula(formula, data, method="spmle", **options).margins[0]
+    for row, curve in enumerate(margin._curves_of(data[:3], 0.95)[0]):
+        assert_allclose(curve["se"], margin.predict(curve["time"], data[row : row + 1])["se"], rtol=1e-7)
+
+
 def test_interpolated_errors_of_a_long_curve_are_near_the_exact_ones(monkeypatch):
     margin = spmle(copula_pairs("clayton", 600, 0.6), family="clayton").margins[0]
     exact = margin.tidy()["std_error"]

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -111,6 +111,46 @@ class JointSource:
         n_times = len(terms[0].slots)
         return in_blocks(n_times, 4 * len(self.pairs), block)
 
+    @cached_property
+    def _known_moments(self) -> dict[bytes, Floats]:
+        return {}
+
+    def _baseline_moments(self, slots: Ints) -> Floats:
+        """(1 + p, m): the baseline's variance at each slot, and its covariances with the standardised coefficients."""
+        margin = self.margin
+        sets = margin.risk_sets
+        of_coefficients = self.estimate.gradient_in(margin.span, np.eye(margin.estimable.sum()))
+
+        def block(span: slice) -> Floats:
+            own = slots[span]
+            slopes = HazardSlopes(self.which, sets.times[own], margin.at_centre(sets.stratum[own]), np.ones(len(own)))
+            of_baseline = self.estimate.gradient(np.zeros((len(own), len(self.estimate.point))), [slopes])
+            covariance = self.errors.covariance(np.vstack([of_baseline, of_coefficients]))[:, : len(own)]
+            return np.vstack([np.diag(covariance), covariance[len(own) :]])
+
+        key = slots.tobytes()
+        if key not in self._known_moments:
+            self._known_moments[key] = in_blocks(len(slots), 4 * len(self.pairs), block)
+        return self._known_moments[key]
+
+    @cached_property
+    def _coefficient_covariance(self) -> Floats:
+        """That of the standardised coefficients."""
+        return self.errors.covariance(self.estimate.gradient_in(self.margin.span, np.eye(self.margin.estimable.sum())))
+
+    def _from_baseline(self, term: HazardTerm) -> Floats:
+        """What ``_variances`` gives. A hazard is the baseline times a risk, so all subjects share their solves."""
+        _, slots, covariates = term
+        margin = self.margin
+        # The correction for few clusters is each quantity's own, and does not carry over to their sums.
+        if self.errors.units.corrected or not margin.estimable.any():
+            return self._variances([term])
+        moments = self._baseline_moments(slots)
+        baseline = np.where(margin.layout.exhausted[slots], 0.0, margin.baseline[slots])
+        slopes = margin.layout.covariates(covariates)[0] * baseline
+        of_coefficients = np.sum(slopes * (2 * moments[1:] + self._coefficient_covariance @ slopes), axis=0)
+        return margin.risk(covariates) ** 2 * np.maximum(moments[0] + of_coefficients, 0.0)
+
     def _along_curves(self, term: HazardTerm) -> Floats:
         _, slots, covariates = term
         layout = self.margin.layout
@@ -131,7 +171,7 @@ class JointSource:
                 exact = np.unique(np.concatenate([middle, ends, len(first) - 1 - ends]).astype(np.intp))
             chosen = rows[first[exact]]
             if len(chosen):
-                ratio = self._variances([term.take(chosen)]) / greenwood[chosen]
+                ratio = self._from_baseline(term.take(chosen)) / greenwood[chosen]
                 variances[rows] = np.interp(step, exact, ratio) * greenwood[rows]
         return variances
 

@@ -110,20 +110,27 @@ class JumpCurves(StepCurves, JointCurves):
     def coefficients(self) -> Floats:
         return np.where(self.estimable, self.to_coefficients @ self._standardised, np.nan)
 
-    def _risk(self, covariates: Covariates | None) -> Floats:
+    def risk(self, covariates: Covariates | None) -> Floats:
         matrix, offset = self.layout.covariates(covariates)
         # Capped far past where survival is 0 or 1, so that a wild covariate cannot overflow.
         return np.exp(np.clip(self._standardised @ matrix + offset, -200.0, 200.0))
 
+    def at_centre(self, stratum: Ints) -> Covariates:
+        """Subjects in these strata of a Cox margin whose relative risk is 1."""
+        data = self.layout.data
+        assert data is not None
+        matrix = np.repeat(data.centre[:, None], len(stratum), axis=1)
+        return Covariates(matrix, np.full(len(stratum), data.offset_centre), stratum)
+
     def hazard(self, slots: Ints, profiles: Covariates | None = None) -> Floats:
-        return self.baseline[slots] * self._risk(profiles)
+        return self.baseline[slots] * self.risk(profiles)
 
     def add_gradient(self, times: Floats, slopes: Floats, covariates: Covariates, out: Floats) -> None:
         slots = self.risk_sets.locate(times, covariates.stratum)
         in_jumps, finite = np.split(out, [len(self._jumps)], axis=1)
         alive = ~self.layout.exhausted[slots]
         placed = np.zeros(in_jumps.shape)
-        scaled = slopes * self._risk(covariates) * alive
+        scaled = slopes * self.risk(covariates) * alive
         placed[np.arange(len(slots)), self.layout.position[slots]] = scaled
         in_jumps += self._strata.cumsum(placed, reverse=True) * self._jumps
         finite[:, self.span] += (
