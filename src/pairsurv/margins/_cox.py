@@ -227,9 +227,9 @@ class Cox(StepMargin):
     def martingale_residuals(self) -> Floats:
         return self.risk_sets.event - self.data.rows.unsort(self._final.expected)
 
-    def _influence(self, in_score: Floats, in_steps: Floats | float) -> Floats:
+    def _influence(self, in_score: Floats, in_steps: Floats | float, residuals: Floats | None = None) -> Floats:
         """The weights' effect on ``in_score`` (k, p) times the score, plus ``in_steps`` (k, e) times the events' part
-        in the baseline's steps, each over its risk set's total."""
+        in the baseline's steps, each over its risk set's total. A caller may have the martingale ``residuals``."""
         events = self._events
         final = self._final
         rows = self.data.rows
@@ -239,7 +239,8 @@ class Cox(StepMargin):
         for row, at_event in zip(influence, events.own_mean(gap), strict=True):
             row[events.rows] -= at_event
         influence = rows.unsort(influence)
-        residuals = self.martingale_residuals
+        if residuals is None:
+            residuals = self.martingale_residuals
         in_score = in_score / self.data.scale[self.estimable]
         for span, centred in self._centred():
             influence[:, span] += (in_score @ centred) * residuals[span]
@@ -317,7 +318,8 @@ class Cox(StepMargin):
                 in_beta += also.in_coefficients
             return self._to_steps(placed), in_beta
 
-        return lambda gradient, also: self._pulled(*pull(gradient, also))
+        residuals = self.martingale_residuals
+        return lambda gradient, also: self._pulled(*pull(gradient, also), residuals)
 
     def _to_steps(self, placed: Floats) -> Floats:
         """Turn a gradient (k, slots) in the baseline into one (k, e) in its steps, each over its risk set's total.
@@ -327,10 +329,10 @@ class Cox(StepMargin):
         in_steps = self.risk_sets.strata.cumsum(placed, reverse=True)
         return in_steps[:, self._events.slot] / self._final.total
 
-    def _pulled(self, in_steps: Floats, in_beta: Floats) -> Floats:
+    def _pulled(self, in_steps: Floats, in_beta: Floats, residuals: Floats | None = None) -> Floats:
         in_beta = in_beta - (in_steps * self._events.weight) @ self._final.mean.T
         in_steps /= self._unit
-        return self._influence(in_beta @ self._inverse_information, in_steps)
+        return self._influence(in_beta @ self._inverse_information, in_steps, residuals)
 
     def influence_of_pull(self, pull: Pull) -> Floats:
         placed = totals(pull.slots, pull.in_baseline, len(self.risk_sets))

@@ -91,7 +91,7 @@ def spans(size: int, cached: int) -> list[slice]:
 
     The spans depend on the size alone, and never on the threads, since they set the order of sums.
     """
-    length = cached if size < _LARGE else _SHARED_SPAN
+    length = cached if size < _LARGE else min(max(size // 16, _SHARED_SPAN), 2 * _SHARED_SPAN)
     return [slice(start, start + length) for start in range(0, size, length)]
 
 
