@@ -44,7 +44,7 @@ def run(bench):
     sizes = rng.integers(1, 4, PAIRS)
     rows = ps.simulate.clusters(sizes, "clayton", 1.0, censoring=rng.uniform(0, 3, sizes.sum()), seed=rng)
     of_pairs = (_cautions, "review_pairs")
-    of_copula = (_checks, "review_arrangement")
+    of_copula = (_checks, "review_study")
     jobs = {
         "`survcopula`": (partial(ps.survcopula, PAIR + "1", data), of_copula),
         "`survcopula`, five covariates": (partial(ps.survcopula, PAIR + COVARIATES, data), of_copula),
