@@ -76,6 +76,7 @@ def on_a_million(bench, work, fit):
     work = f"{work}, 1,000,000 pairs, 5 covariates"
     bench.speed(work, seconds, "a stable sort of one column", unit)
     bench.speed(work, seconds, "the same on one thread", alone)
+    return seconds, found
 
 
 def peak_megabytes(call):

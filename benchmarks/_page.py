@@ -6,10 +6,10 @@ PATH = _records.FOLDER.parent / "performance.md"
 PAGE = """# Performance
 
 `make bench` writes this page and its data files. It fails on a wrong answer, or if a ratio of times has doubled. Each
-time is the least of several warm runs on simulated data, from a table and a formula, with standard errors.
-Peers run on the same rows in the same
-run, and where both estimate the same thing the answers are checked against each other. R's `copula` and `mhazard`
-are timed where they are installed.
+time is the least of several warm runs on simulated data, from a table and a formula, with standard errors. Peers run
+on the same rows in the same run, and where both estimate the same thing the answers are checked against each other.
+R's `copula` and `mhazard` are timed where they are installed. On the shared machine below, a time can vary by half
+between runs.
 
 {machine}
 
@@ -30,9 +30,10 @@ A few loops need numba to be fast. Python runs them until they have taken about 
 compiles nothing. Larger work compiles them, which takes some seconds once, and numba keeps the result on disk. A line
 says so in a terminal or a notebook, unless `progress=False`. The numbers are the same either way, bit for bit.
 
-From 25,000 pairs, `survcopula` and `crossratio` use up to four threads, or `n_jobs`. `crossreg` and the `grid()` of
-Dabrowska's surface use one, or `n_jobs`. Threads never exceed the cores, `OMP_NUM_THREADS` or `NUMBA_NUM_THREADS`, and
-their number changes no bit of the answer. In a bootstrap, `n_jobs` is the number of processes.
+From 250,000 pairs, `survcopula` and `crossratio` use `n_jobs` threads. The default is up to four, but one past four
+million pairs, to save memory. `crossreg` and the `grid()` of Dabrowska's surface use one, or `n_jobs`. Threads never
+exceed the cores, `OMP_NUM_THREADS` or `NUMBA_NUM_THREADS`, and their number changes no bit of the answer. In a
+bootstrap, `n_jobs` is the number of processes.
 
 """
 

@@ -41,10 +41,9 @@ def run(bench):
     assert_allclose(fit.coef(), peer.params_, atol=1e-4)
     bench.speed("`coxph`, 100,000 rows, 5 covariates", ours, "lifelines", slower)
 
-    ours, fit = timed(lambda: strips(data))
+    ours, fit = on_a_million(bench, "`crossratio`, 4 strips", partial(strips, data))
     assert np.all(np.abs(fit.coef() - [0.9, 2.0, 4.0, 1.5]) < 4 * fit.se())
     bench.speed("`crossratio`, 1,000,000 pairs, 4 strips, 5 covariates", ours, "R `coxph`, one margin", theirs)
-    on_a_million(bench, "`crossratio`, 4 strips", partial(strips, data))
     bench.memory("`crossratio`", partial(strips, data[:100_000]), 100_000)
 
     women = ps.datasets.load("menopause")

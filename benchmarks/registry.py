@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 import pairsurv as ps
-from benchmarks._bench import timed
+from benchmarks._bench import in_turns, timed
 
 FORMULA = "Surv2(x1, 1, x2, d2) ~ 1"
 FRANK, GROWTH = -4.747, 0.0012
@@ -26,6 +26,11 @@ def fit(data):
     return ps.survcopula(FORMULA, data, "frank", sampling=DESIGN)
 
 
+def timed_unchecked(data):
+    with mock.patch("pairsurv.models.survcopula._checks.moved_by_ties", return_value=[]):
+        return timed(lambda: fit(data))
+
+
 def by_surpyval(data):
     """The nearest that it offers: Weibull margins, with each onset truncated to the window given the birth."""
     from surpyval import Weibull  # here, since a test borrows this module's data
@@ -39,13 +44,11 @@ def by_surpyval(data):
 
 def run(bench):
     data = cancer_registry()
-    seconds, result = timed(lambda: fit(data))
+    (seconds, result), (unchecked, _) = in_turns(lambda: timed(lambda: fit(data)), lambda: timed_unchecked(data))
     assert abs(result.coef()["theta"] - FRANK) < 4 * result.se()["theta"]
     theirs, theta = timed(lambda: by_surpyval(data), 1)
     assert abs(theta / FRANK - 1) < 0.2
     work = "`survcopula`, a registry of 36,728 cases with a fitted intensity"
     bench.speed(work, seconds, "SurPyval, truncated Weibull margins", theirs)
-    with mock.patch("pairsurv.models.survcopula._checks.moved_by_ties", return_value=[]):
-        unchecked, _ = timed(lambda: fit(data))
-    bench.speed(work, timed(lambda: fit(data))[0], "the same without its check of ties", unchecked)
+    bench.speed(work, seconds, "the same without its check of ties", unchecked)
     bench.growth("`survcopula`, interval sampling", cancer_registry, fit, 300_000)

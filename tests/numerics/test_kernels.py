@@ -123,6 +123,9 @@ def test_a_large_fit_on_threads(call, right, options, monkeypatch, four_cores):
     monkeypatch.setattr(_threads, "_SHARED_SPAN", 37)
     limits = threadpool_info()
     one = coefficients(fit(n_jobs=1))
+    with monkeypatch.context() as patch:
+        patch.setattr(_threads, "_HUGE", 200)
+        assert_array_equal(coefficients(fit()), one)
     assert not any(name.startswith("ThreadPoolExecutor") for name in four_cores)
     several = coefficients(fit())
     assert any(name.startswith("ThreadPoolExecutor") for name in four_cores)

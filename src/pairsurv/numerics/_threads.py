@@ -18,10 +18,12 @@ Result = TypeVar("Result")
 # joblib sets these in its workers, so threads do not multiply with processes.
 _LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 
-# In a fit of fewer rows, threads spend more on waiting for each other than they save.
-_LARGE = 50_000
+# In a fit of fewer pairs, threads spend more on starting and on waiting for each other than they save.
+_LARGE = 250_000
+# With more pairs, memory is the scarcer, and two margins side by side need more of it. Threads must then be asked for.
+_HUGE = 4_000_000
 # On shorter spans of rows, NumPy's calls are so brief that threads only wait for Python's lock.
-_SHARED_SPAN = 32_768
+_SHARED_SPAN = 65_536
 # Each thread holds a block of its own, and more of them only wait for the memory.
 _MOST_BY_DEFAULT = 4
 
@@ -60,14 +62,16 @@ def thread_count(n_jobs: int | None) -> int:
 
 @contextmanager
 def sharing_cores(n_jobs: int | None, n_rows: int) -> Iterator[None]:
-    """Give ``in_parallel`` its threads, however deep in a large fit it lies.
+    """Give ``in_parallel`` its threads, however deep in a large fit it lies. Each member is one of ``n_rows``.
 
     The BLAS has one thread meanwhile. Its own would compete with ours, and their number would change the last bits.
     """
-    if n_rows < _LARGE:
+    n_pairs = n_rows // 2
+    if n_pairs < _LARGE:
         yield
         return
-    token = _threads.set(thread_count(n_jobs or _MOST_BY_DEFAULT))
+    by_default = _MOST_BY_DEFAULT if n_pairs <= _HUGE else 1
+    token = _threads.set(thread_count(n_jobs or by_default))
     try:
         with one_blas_thread():
             yield
@@ -91,7 +95,7 @@ def spans(size: int, cached: int) -> list[slice]:
 
     The spans depend on the size alone, and never on the threads, since they set the order of sums.
     """
-    length = cached if size < _LARGE else min(max(size // 16, _SHARED_SPAN), 2 * _SHARED_SPAN)
+    length = cached if size < _LARGE else _SHARED_SPAN
     return [slice(start, start + length) for start in range(0, size, length)]
 
 

@@ -95,8 +95,8 @@ def crossratio(
     seed : int or Generator, optional
         For the bootstrap. The summary shows the seed that was used.
     n_jobs : int, optional
-        Threads for a large fit, by default up to four; and processes for the bootstrap, by default one. -1 is all
-        cores. The answer does not depend on it.
+        Threads for a fit of 250,000 pairs or more, and processes for the bootstrap; -1 is all cores. By default there
+        are up to four threads, and one process. The answer does not depend on it.
     progress : bool, optional
         Whether to show a progress bar. By default one appears after three seconds.
 
