@@ -111,6 +111,10 @@ class JointSource:
         n_times = len(terms[0].slots)
         return in_blocks(n_times, 4 * len(self.pairs), block)
 
+    def _standardised_gradient(self) -> Floats:
+        """The gradient of each standardised coefficient."""
+        return self.estimate.gradient_in(self.margin.span, np.eye(self.margin.estimable.sum()))
+
     @cached_property
     def _known_moments(self) -> dict[bytes, Floats]:
         return {}
@@ -119,13 +123,13 @@ class JointSource:
         """(1 + p, m): the baseline's variance at each slot, and its covariances with the standardised coefficients."""
         margin = self.margin
         sets = margin.risk_sets
-        of_coefficients = self.estimate.gradient_in(margin.span, np.eye(margin.estimable.sum()))
 
         def block(span: slice) -> Floats:
             own = slots[span]
             slopes = HazardSlopes(self.which, sets.times[own], margin.at_centre(sets.stratum[own]), np.ones(len(own)))
             of_baseline = self.estimate.gradient(np.zeros((len(own), len(self.estimate.point))), [slopes])
-            covariance = self.errors.covariance(np.vstack([of_baseline, of_coefficients]))[:, : len(own)]
+            gradient = np.vstack([of_baseline, self._standardised_gradient()])
+            covariance = self.errors.covariance(gradient)[:, : len(own)]
             return np.vstack([np.diag(covariance), covariance[len(own) :]])
 
         key = slots.tobytes()
@@ -136,7 +140,7 @@ class JointSource:
     @cached_property
     def _coefficient_covariance(self) -> Floats:
         """That of the standardised coefficients."""
-        return self.errors.covariance(self.estimate.gradient_in(self.margin.span, np.eye(self.margin.estimable.sum())))
+        return self.errors.covariance(self._standardised_gradient())
 
     def _from_baseline(self, term: HazardTerm) -> Floats:
         """What ``_variances`` gives. A hazard is the baseline times a risk, so all subjects share their solves."""
